@@ -12,8 +12,6 @@ pub struct Native {
     stack_base: usize,
     stack_limit: usize,
     pub context: usize,
-    /// The branch predictor's table.
-    pub counters: usize,
     /// The FPU is dirty, rounds to nearest-even, and has inexact set already.
     float_ready: bool,
 }
@@ -34,7 +32,6 @@ pub const DIRTY: i8 = FloatState::Dirty as i8;
 pub const FLOAT_READY: i32 = offset_of!(Hart, native.float_ready) as i32;
 pub const STACK_BASE: i32 = offset_of!(Hart, native.stack_base) as i32;
 pub const STACK_LIMIT: i32 = offset_of!(Hart, native.stack_limit) as i32;
-pub const COUNTERS: i32 = offset_of!(Hart, native.counters) as i32;
 
 pub fn x(register: u8) -> i32 {
     offset_of!(Hart, x) as i32 + 8 * i32::from(register)

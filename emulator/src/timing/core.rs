@@ -6,7 +6,6 @@
 
 use super::cache::Cache;
 use super::filter::Filter;
-use super::hierarchy::Private;
 use super::parameters::{Config, LINE};
 use super::predictor::Predictor;
 use super::probes::Probes;
@@ -66,20 +65,20 @@ pub struct Core {
     pub last_taken: u64,
     /// The virtual line that instructions are coming from.
     pub fetch_line: u64,
-    /// A run stops when `dispatch` reaches this.
+    /// A run stops when `last_taken` reaches this.
     pub deadline: u64,
     pub latencies: Latencies,
     pub predictor: Predictor,
     pub fetches: Filter,
     pub data: Filter,
-    pub itlb: Cache,
-    pub dtlb: Cache,
     pub l2tlb: Cache,
     /// What the filters' virtual addresses mean: `satp` and the modes.
     pub context: (u64, u8),
     pub unit: UnitState,
     /// The latest jump landed on a probe.
     pub probed: bool,
+    /// The address of the probes' hints, for generated code.
+    pub hints: usize,
     pub activity: Activity,
     /// Ticks by activity, up to `accounted`.
     pub ticks: [u64; ACTIVITIES],
@@ -89,8 +88,9 @@ pub struct Core {
 }
 
 impl Core {
-    pub fn new(config: &Config, id: usize, caches: &Private) -> Self {
-        let l1tlb = || Cache::new(config.l1tlb_entries, config.l1tlb_ways);
+    pub fn new(config: &Config, id: usize) -> Self {
+        let filter =
+            || Filter::new(Cache::new(config.l1tlb_entries, config.l1tlb_ways), config.filter != 0);
         Self {
             id,
             dispatch: 0,
@@ -115,14 +115,13 @@ impl Core {
                 hot: config.ticks(config.hot_latency),
             },
             predictor: Predictor::new(config),
-            fetches: Filter::new(&caches.l1i, &l1tlb(), config.filter != 0),
-            data: Filter::new(&caches.l1d, &l1tlb(), config.filter != 0),
-            itlb: l1tlb(),
-            dtlb: l1tlb(),
+            fetches: filter(),
+            data: filter(),
             l2tlb: Cache::new(config.l2tlb_entries, config.l2tlb_ways),
             context: (0, 0),
             unit: UnitState::default(),
             probed: false,
+            hints: 0,
             activity: Activity::Application,
             ticks: [0; ACTIVITIES],
             accounted: 0,
@@ -188,7 +187,8 @@ impl Driver<'_> {
     pub fn fetch(&mut self, hart: &Hart, bus: &Bus, pc: u64) {
         if self.core.fetch_line != pc / LINE {
             self.core.fetch_line = pc / LINE;
-            if self.core.fetches.hit(pc, 1, false).is_none() {
+            let l1i = &mut self.shared.memory.private[self.core.id].l1i;
+            if self.core.fetches.hit(l1i, pc, false).is_none() {
                 self.model(hart, bus).fetch_slowly(pc);
             }
         }
@@ -205,7 +205,9 @@ impl Model<'_> {
     /// When the line of a data access that starts at `time` is there.
     #[inline(always)]
     fn access(&mut self, address: u64, bytes: u64, write: bool, time: u64) -> u64 {
-        match self.core.data.hit(address, bytes, write) {
+        let (filter, l1d) =
+            (&mut self.core.data, &mut self.shared.memory.private[self.core.id].l1d);
+        match address.is_multiple_of(bytes).then(|| filter.hit(l1d, address, write)).flatten() {
             Some(arrival) => arrival.max(time + self.core.latencies.l1d),
             None => self.lend().access_slowly(address, bytes, write, time),
         }
@@ -246,6 +248,9 @@ impl Model<'_> {
         core.rob.push(done);
         if matches!(shape.kind, Kind::Branch | Kind::Jal | Kind::Jalr) {
             core.steer(&retired, done, &self.shared.probes);
+        } else if shape.kind == Kind::System && retired.flow != Flow::Next {
+            // A loop of `mret` alone has to meet the deadline too.
+            core.last_taken = core.dispatch;
         }
     }
 

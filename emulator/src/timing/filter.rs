@@ -1,108 +1,140 @@
-//! The fast filter: the most recently used line and page of each set, by virtual address.
-//!
-//! A hit on those cannot change an LRU order, so it needs only to be counted. Sets are grouped by
-//! the index bits that translation leaves alone, and each group remembers one entry.
+//! The fast filter: direct-mapped tables that say where a page is in a first-level TLB, and where a
+//! line is in the L1 cache behind it. A hit in both is only counted and stamped.
 
-use super::cache::Cache;
+use super::cache::{Cache, Entry};
 use super::parameters::LINE;
 use crate::memory::PAGE_SIZE;
 
-pub const GROUPS: usize = (PAGE_SIZE / LINE) as usize;
-const NONE: u64 = u64::MAX;
+pub const PAGES: usize = 256;
+pub const LINES: usize = 2048;
 
+/// Where an entry is in its cache, in bytes, which saves generated code a shift.
 #[derive(Clone, Copy)]
-pub struct Line {
-    /// The virtual line's number, and the same again if the line is dirty.
-    pub readable: u64,
-    pub writable: u64,
-    /// When its data arrives.
-    pub arrival: u64,
+pub struct Place(u32);
+
+impl Place {
+    fn of(index: usize) -> Self {
+        Self((index * size_of::<Entry>()) as u32)
+    }
+
+    #[inline(always)]
+    fn index(self) -> usize {
+        self.0 as usize / size_of::<Entry>()
+    }
 }
 
-pub const NO_LINE: Line = Line { readable: NONE, writable: NONE, arrival: 0 };
-
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 pub struct Page {
     /// The virtual page's number.
     pub number: u64,
-    pub frame: u64,
-    /// The set of the TLB that holds it. For a superpage that is not the one its number suggests.
-    pub set: u64,
+    /// What translation adds to an address.
+    pub delta: u64,
+    pub place: Place,
 }
 
-const NO_PAGE: Page = Page { number: NONE, frame: 0, set: NONE };
+const NO_PAGE: Page = Page { number: u64::MAX, delta: 0, place: Place(u32::MAX) };
 
-/// The filter before one L1 cache and its TLB.
+/// A first-level TLB, and the filter before it and its L1 cache.
 pub struct Filter {
-    pub lines: [Line; GROUPS],
-    pub pages: [Page; GROUPS],
-    pub line_mask: u64,
-    pub page_mask: u64,
-    /// Accesses that it answered whole, and those of which it knew only the page.
-    pub hits: u64,
+    pub tlb: Cache,
+    pub pages: [Page; PAGES],
+    /// By physical line. These are only hints: the entry's key has the last word.
+    pub lines: [Place; LINES],
+    /// The latest stamp, in the TLB and the cache alike.
+    pub clock: u64,
+    /// The stamps that did not go to an access that the filter answered whole.
+    other_stamps: u64,
+    /// Accesses of which it knew only the page.
     pub page_hits: u64,
-    has_superpages: bool,
+    /// The addresses of the TLB's and the cache's entries, for generated code.
+    pub tlb_entries: usize,
+    pub cache_entries: usize,
     enabled: bool,
 }
 
 impl Filter {
-    pub fn new(cache: &Cache, tlb: &Cache, enabled: bool) -> Self {
-        let limit = GROUPS as u64 - 1;
+    pub fn new(tlb: Cache, enabled: bool) -> Self {
         Self {
-            lines: [NO_LINE; GROUPS],
-            pages: [NO_PAGE; GROUPS],
-            line_mask: cache.shared_bits(limit),
-            page_mask: tlb.shared_bits(limit),
-            hits: 0,
+            tlb,
+            pages: [NO_PAGE; PAGES],
+            lines: [Place(0); LINES],
+            clock: 0,
+            other_stamps: 0,
             page_hits: 0,
-            has_superpages: false,
+            tlb_entries: 0,
+            cache_entries: 0,
             enabled,
         }
     }
 
-    #[inline(always)]
-    pub fn frame(&self, address: u64) -> Option<u64> {
-        let page = &self.pages[((address / PAGE_SIZE) & self.page_mask) as usize % GROUPS];
-        (page.number == address / PAGE_SIZE).then_some(page.frame)
+    /// Accesses that it answered whole.
+    pub fn hits(&self) -> u64 {
+        self.clock - self.other_stamps
     }
 
-    /// When the data of the access arrives, if it lies in one line and changes nothing.
+    /// The stamp for one look-up in the TLB or the cache that goes past the filter.
     #[inline(always)]
-    pub fn hit(&mut self, address: u64, bytes: u64, write: bool) -> Option<u64> {
-        let line = &self.lines[((address / LINE) & self.line_mask) as usize % GROUPS];
-        let known = if write { line.writable } else { line.readable };
-        let hit = known == address / LINE
-            && address % LINE + bytes <= LINE
-            && self.frame(address).is_some();
-        hit.then(|| {
-            self.hits += 1;
-            line.arrival
+    pub fn stamp(&mut self) -> u64 {
+        self.other_stamps += 1;
+        self.clock += 1;
+        self.clock
+    }
+
+    #[inline(always)]
+    fn page(&self, address: u64) -> Option<Page> {
+        let page = self.pages[(address / PAGE_SIZE) as usize % PAGES];
+        (page.number == address / PAGE_SIZE).then_some(page)
+    }
+
+    /// The physical address, if the page is known.
+    #[inline(always)]
+    pub fn translate(&mut self, address: u64) -> Option<u64> {
+        let page = self.page(address)?;
+        self.page_hits += 1;
+        self.tlb.entries[page.place.index()].used = self.stamp();
+        Some(address.wrapping_add(page.delta))
+    }
+
+    /// When the data of an aligned access arrives, if it hits in the TLB and in `cache`.
+    #[inline(always)]
+    pub fn hit(&mut self, cache: &mut Cache, address: u64, write: bool) -> Option<u64> {
+        let page = self.page(address)?;
+        let line = address.wrapping_add(page.delta) / LINE;
+        let entry = &mut cache.entries[self.lines[line as usize % LINES].index()];
+        (entry.key == line && (entry.dirty || !write)).then(|| {
+            self.clock += 1;
+            (entry.used, self.tlb.entries[page.place.index()].used) = (self.clock, self.clock);
+            entry.value
         })
     }
 
-    /// Records the latest access to the group of the physical `line`.
+    /// Records where the physical `line` is, which `cache` has just served.
     #[inline(always)]
-    pub fn note_line(&mut self, line: u64, latest: Line) {
+    pub fn note_line(&mut self, cache: &Cache, line: u64) {
+        self.lines[line as usize % LINES] = Place::of(cache.latest);
+    }
+
+    /// Records that the TLB's entry at `index` maps the page of `address` to `frame`.
+    pub fn note_page(&mut self, address: u64, frame: u64, index: usize) {
+        let number = address / PAGE_SIZE;
+        let delta = frame.wrapping_sub(number * PAGE_SIZE);
         if self.enabled {
-            self.lines[(line & self.line_mask) as usize % GROUPS] = latest;
+            self.pages[number as usize % PAGES] = Page { number, delta, place: Place::of(index) };
         }
     }
 
-    pub fn note_page(&mut self, page: Page, is_superpage: bool) {
-        self.has_superpages |= is_superpage;
-        if self.has_superpages {
-            self.pages
-                .iter_mut()
-                .filter(|other| other.set == page.set)
-                .for_each(|other| *other = NO_PAGE);
-        }
-        if self.enabled {
-            self.pages[(page.number & self.page_mask) as usize % GROUPS] = page;
-        }
+    /// Forgets the entry that has just left the TLB. Its key starts with the number of its page.
+    pub fn forget(&mut self, key: u64, is_superpage: bool) {
+        let (index, own) = (self.tlb.latest, key as usize % PAGES);
+        let pages = if is_superpage { &mut self.pages[..] } else { &mut self.pages[own..=own] };
+        pages
+            .iter_mut()
+            .filter(|page| page.place.index() == index)
+            .for_each(|page| *page = NO_PAGE);
     }
 
-    pub fn clear(&mut self) {
-        (self.lines, self.pages, self.has_superpages) =
-            ([NO_LINE; GROUPS], [NO_PAGE; GROUPS], false);
+    pub fn forget_all(&mut self) {
+        self.pages.iter_mut().for_each(|page| page.number = NO_PAGE.number);
     }
 }

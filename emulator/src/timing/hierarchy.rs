@@ -13,8 +13,6 @@ pub struct Private {
     pub l1d: Cache,
     pub l2: Cache,
     outstanding: Queue,
-    /// Someone else has changed the L1D, so what the core remembers of it is void.
-    pub disturbed: bool,
 }
 
 /// A request for one line of data.
@@ -46,7 +44,6 @@ impl Hierarchy {
             l1d: Cache::new(config.l1d_size / LINE, config.l1d_ways),
             l2: Cache::new(config.l2_size / LINE, config.l2_ways),
             outstanding: Queue::new(config.l1d_misses),
-            disturbed: false,
         };
         Self {
             private: (0..harts).map(|_| private()).collect(),
@@ -66,7 +63,7 @@ impl Hierarchy {
             return None;
         }
         let arrival = self.beyond_l1(Request { hart, line, write: false, is_new: false, time });
-        self.private[hart].l1i.insert(Entry { key: line, value: arrival, dirty: false });
+        self.private[hart].l1i.insert(Entry::new(line, arrival, false));
         Some(arrival)
     }
 
@@ -94,8 +91,7 @@ impl Hierarchy {
     fn miss(&mut self, request: Request) -> Entry {
         let Request { hart, line, write, .. } = request;
         let time = request.time.max(self.private[hart].outstanding.next_vacancy());
-        let entry =
-            Entry { key: line, value: self.beyond_l1(Request { time, ..request }), dirty: write };
+        let entry = Entry::new(line, self.beyond_l1(Request { time, ..request }), write);
         let private = &mut self.private[hart];
         private.outstanding.push(entry.value);
         if let Some(victim) =
@@ -116,9 +112,7 @@ impl Hierarchy {
             Some(delay) => time + delay,
             None => self.read_llc(line, request.is_new, time),
         };
-        if let Some(victim) =
-            self.private[hart].l2.insert(Entry { key: line, value: arrival, dirty: false })
-        {
+        if let Some(victim) = self.private[hart].l2.insert(Entry::new(line, arrival, false)) {
             self.write_to_llc(victim, time);
         }
         arrival
@@ -133,7 +127,7 @@ impl Hierarchy {
             } else {
                 arrival = self.dram.access(line, false, arrival);
             }
-            if let Some(victim) = self.llc.insert(Entry { key: line, value: 0, dirty: false }) {
+            if let Some(victim) = self.llc.insert(Entry::new(line, 0, false)) {
                 self.dram.access(victim, true, time + self.llc_latency);
             }
         }
@@ -160,7 +154,7 @@ impl Hierarchy {
                 if write {
                     cache.remove(line);
                 }
-                (involved, other.disturbed) = (true, true);
+                involved = true;
             }
         }
         if was_dirty && !write {
@@ -173,7 +167,7 @@ impl Hierarchy {
     /// The memory controller overwrites a line in DRAM, which voids every cached copy.
     pub fn overwrite(&mut self, line: u64, time: u64) -> u64 {
         for private in &mut self.private {
-            private.disturbed |= private.l1d.remove(line).is_some();
+            private.l1d.remove(line);
             private.l2.remove(line);
         }
         self.llc.remove(line);
@@ -184,7 +178,7 @@ impl Hierarchy {
 /// Puts a whole dirty line into `cache`, which needs no fetch. Returns a dirty line that this evicts.
 fn write_back(cache: &mut Cache, line: u64) -> Option<u64> {
     let Some(entry) = cache.touch(line) else {
-        return cache.insert(Entry { key: line, value: 0, dirty: true });
+        return cache.insert(Entry::new(line, 0, true));
     };
     entry.dirty = true;
     None

@@ -2,32 +2,45 @@
 
 use std::mem::offset_of;
 
+use super::cache::Entry;
 use super::core::{Core, STORES, Store};
-use super::filter::{Filter, Line, Page};
-use super::parameters::MAX_WINDOW;
-use super::predictor::Counters;
-use super::queue::Queue;
+use super::filter::{Filter, LINES, PAGES, Page, Place};
+use super::predictor::{Counters, RETURNS};
+use super::probes::HINTS;
+use super::queue::{Queue, SLIDE};
 use super::{Driver, Kind, Timing};
 
-// Generated code scales indices by these sizes.
-const _: () = assert!(size_of::<Line>() == 24 && size_of::<Page>() == 24);
-const _: () = assert!(size_of::<Store>() == 16 && size_of::<Counters>() == 3);
+// Generated code scales indices by these sizes, and indexes pages by one byte.
+const _: () = assert!(size_of::<Place>() == 4 && size_of::<Page>() == 32 && PAGES == 256);
+const _: () = assert!(size_of::<Store>() == 16 && size_of::<Counters>() == 2);
 
+/// Offsets count from the middle of the integer registers' scoreboard, so that those fit a byte.
+const ORIGIN: usize = offset_of!(Core, ready) + 128;
+
+fn at(offset: usize) -> i32 {
+    offset as i32 - ORIGIN as i32
+}
+
+#[derive(Clone, Copy)]
 pub struct QueueLayout {
     pub vacancies: i32,
-    pub count: i32,
+    /// From here on the queue needs a rewind.
+    pub end: i32,
+    pub next: i32,
+    /// In bytes.
     pub size: i32,
 }
 
-/// The offsets are those of the first line and the first page.
+#[derive(Clone, Copy)]
 pub struct FilterLayout {
-    pub readable: i32,
-    pub writable: i32,
-    pub arrival: i32,
-    pub page: i32,
-    pub hits: i32,
-    pub line_mask: i32,
-    pub page_mask: i32,
+    /// These three are of the first page.
+    pub number: i32,
+    pub delta: i32,
+    pub place: i32,
+    pub lines: i32,
+    pub clock: i32,
+    pub tlb_entries: i32,
+    pub cache_entries: i32,
 }
 
 pub struct Layout {
@@ -45,12 +58,13 @@ pub struct Layout {
     pub lsq: QueueLayout,
     pub fetches: FilterLayout,
     pub data: FilterLayout,
-    /// Offsets in one entry of the predictor's table.
-    pub bimodal: i32,
+    /// These two are of the predictor's first entry.
+    pub own_counters: i32,
     pub gshare: i32,
-    pub chooser: i32,
-    pub queue_mask: i32,
-    pub store_mask: i32,
+    pub outcomes: i32,
+    pub returns: i32,
+    pub depth: i32,
+    pub hints: i32,
     pub counter_mask: i32,
     /// Latencies.
     pub cycle: i32,
@@ -60,6 +74,15 @@ pub struct Layout {
 }
 
 impl Layout {
+    pub const KEY: i8 = offset_of!(Entry, key) as i8;
+    pub const ARRIVAL: i8 = offset_of!(Entry, value) as i8;
+    pub const DIRTY: i8 = offset_of!(Entry, dirty) as i8;
+    pub const USED: i8 = offset_of!(Entry, used) as i8;
+    pub const LINE_MASK: i32 = LINES as i32 - 1;
+    pub const STORE_MASK: i32 = STORES as i32 - 1;
+    pub const RETURN_MASK: i32 = RETURNS as i32 - 1;
+    pub const HINT_MASK: i32 = HINTS as i32 - 1;
+
     /// The latency of an instruction that reaches no memory.
     pub fn latency(&self, kind: Kind) -> i32 {
         self.arithmetic
@@ -71,26 +94,27 @@ impl Layout {
 
 impl QueueLayout {
     fn new(start: usize, queue: &Queue) -> Self {
-        let at = |offset: usize| (start + offset) as i32;
+        let vacancies = at(start + offset_of!(Queue, vacancies));
         Self {
-            vacancies: at(offset_of!(Queue, vacancies)),
-            count: at(offset_of!(Queue, count)),
-            size: queue.size as i32,
+            vacancies,
+            end: vacancies + 8 * SLIDE as i32,
+            next: at(start + offset_of!(Queue, next)),
+            size: 8 * queue.size as i32,
         }
     }
 }
 
 impl FilterLayout {
-    fn new(start: usize, filter: &Filter) -> Self {
-        let line = |offset: usize| (start + offset_of!(Filter, lines) + offset) as i32;
+    fn new(start: usize) -> Self {
+        let page = |offset: usize| at(start + offset_of!(Filter, pages) + offset);
         Self {
-            readable: line(offset_of!(Line, readable)),
-            writable: line(offset_of!(Line, writable)),
-            arrival: line(offset_of!(Line, arrival)),
-            page: (start + offset_of!(Filter, pages) + offset_of!(Page, number)) as i32,
-            hits: (start + offset_of!(Filter, hits)) as i32,
-            line_mask: filter.line_mask as i32,
-            page_mask: filter.page_mask as i32,
+            number: page(offset_of!(Page, number)),
+            delta: page(offset_of!(Page, delta)),
+            place: page(offset_of!(Page, place)),
+            lines: at(start + offset_of!(Filter, lines)),
+            clock: at(start + offset_of!(Filter, clock)),
+            tlb_entries: at(start + offset_of!(Filter, tlb_entries)),
+            cache_entries: at(start + offset_of!(Filter, cache_entries)),
         }
     }
 }
@@ -101,26 +125,27 @@ impl Timing {
         let core = &self.cores[0];
         let latencies = &core.latencies;
         Layout {
-            dispatch: offset_of!(Core, dispatch) as i32,
-            deadline: offset_of!(Core, deadline) as i32,
-            ready: offset_of!(Core, ready) as i32,
-            last_taken: offset_of!(Core, last_taken) as i32,
-            fetch_line: offset_of!(Core, fetch_line) as i32,
-            store_word: (offset_of!(Core, stores) + offset_of!(Store, word)) as i32,
-            store_ready: (offset_of!(Core, stores) + offset_of!(Store, ready)) as i32,
-            history: offset_of!(Core, predictor.history) as i32,
-            branches: offset_of!(Core, predictor.stats.count) as i32,
-            mispredictions: offset_of!(Core, predictor.stats.mispredictions) as i32,
+            dispatch: at(offset_of!(Core, dispatch)),
+            deadline: at(offset_of!(Core, deadline)),
+            ready: at(offset_of!(Core, ready)),
+            last_taken: at(offset_of!(Core, last_taken)),
+            fetch_line: at(offset_of!(Core, fetch_line)),
+            store_word: at(offset_of!(Core, stores) + offset_of!(Store, word)),
+            store_ready: at(offset_of!(Core, stores) + offset_of!(Store, ready)),
+            history: at(offset_of!(Core, predictor.history)),
+            branches: at(offset_of!(Core, predictor.stats.count)),
+            mispredictions: at(offset_of!(Core, predictor.stats.mispredictions)),
             rob: QueueLayout::new(offset_of!(Core, rob), &core.rob),
             lsq: QueueLayout::new(offset_of!(Core, lsq), &core.lsq),
-            fetches: FilterLayout::new(offset_of!(Core, fetches), &core.fetches),
-            data: FilterLayout::new(offset_of!(Core, data), &core.data),
-            bimodal: offset_of!(Counters, bimodal) as i32,
-            gshare: offset_of!(Counters, gshare) as i32,
-            chooser: offset_of!(Counters, chooser) as i32,
-            queue_mask: MAX_WINDOW as i32 - 1,
-            store_mask: STORES as i32 - 1,
-            counter_mask: core.predictor.counters.len() as i32 - 1,
+            fetches: FilterLayout::new(offset_of!(Core, fetches)),
+            data: FilterLayout::new(offset_of!(Core, data)),
+            own_counters: at(offset_of!(Core, predictor.counters) + offset_of!(Counters, own)),
+            gshare: at(offset_of!(Core, predictor.counters) + offset_of!(Counters, gshare)),
+            outcomes: at(offset_of!(Core, predictor.outcomes)),
+            returns: at(offset_of!(Core, predictor.returns)),
+            depth: at(offset_of!(Core, predictor.depth)),
+            hints: at(offset_of!(Core, hints)),
+            counter_mask: core.predictor.mask as i32,
             cycle: latencies.cycle as i32,
             l1d: latencies.l1d as i32,
             misprediction: latencies.misprediction as i32,
@@ -135,9 +160,22 @@ impl Timing {
 }
 
 impl Driver<'_> {
-    /// The addresses of the core and of its predictor's table.
-    pub fn addresses(&mut self) -> (usize, usize) {
-        let counters = self.core.predictor.counters.as_mut_ptr().expose_provenance();
-        ((&raw mut *self.core).expose_provenance(), counters)
+    /// The address that the layout counts from. The core learns those of the tables outside it.
+    pub fn origin(&mut self) -> usize {
+        let (core, caches) = (&mut *self.core, &mut self.shared.memory.private);
+        let caches = &mut caches[core.id];
+        for (filter, cache) in
+            [(&mut core.fetches, &mut caches.l1i), (&mut core.data, &mut caches.l1d)]
+        {
+            filter.tlb_entries = filter.tlb.entries.as_mut_ptr().expose_provenance();
+            filter.cache_entries = cache.entries.as_mut_ptr().expose_provenance();
+        }
+        core.hints = self.shared.probes.hints.as_ptr().expose_provenance();
+        (&raw mut *core).expose_provenance() + ORIGIN
+    }
+
+    pub fn rewind_queues(&mut self) {
+        self.core.rob.rewind();
+        self.core.lsq.rewind();
     }
 }

@@ -20,11 +20,11 @@ mod unit;
 use self::core::Core;
 pub use self::core::Retired;
 use self::hierarchy::Hierarchy;
-pub use self::layout::Layout;
+pub use self::layout::{FilterLayout, Layout, QueueLayout};
 use self::parameters::LINE;
 pub use self::parameters::{Config, PARAMETERS};
-pub use self::predictor::OUTCOMES;
 use self::probes::Probes;
+pub use self::queue::MAX_BATCH;
 pub use self::shape::{Kind, Shape, is_link, is_return};
 pub use self::stats::TimingStats;
 use self::unit::Controller;
@@ -76,12 +76,7 @@ pub struct Driver<'a> {
 impl Timing {
     pub fn new(config: &Config, harts: usize) -> Self {
         let memory = Hierarchy::new(config, harts);
-        let cores = memory
-            .private
-            .iter()
-            .enumerate()
-            .map(|(id, caches)| Core::new(config, id, caches))
-            .collect();
+        let cores = (0..harts).map(|id| Core::new(config, id)).collect();
         let controller = Controller::new(config);
         Self {
             cores,
@@ -145,9 +140,7 @@ impl Driver<'_> {
         {
             self.core.clear_filters();
         }
-        let mut model = self.model(hart, bus);
-        model.notice_disturbance();
-        model.settle();
+        self.model(hart, bus).settle();
         self.set_clock(hart);
     }
 
@@ -159,7 +152,7 @@ impl Driver<'_> {
         self.core.drain();
     }
 
-    /// Makes the run stop at the first instruction that reaches `cycles`.
+    /// Makes the run stop at the first jump or taken branch that reaches `cycles`.
     pub fn set_deadline(&mut self, cycles: u64) {
         self.core.deadline =
             cycles.saturating_sub(self.core.skipped).saturating_mul(self.core.latencies.cycle);
@@ -168,7 +161,7 @@ impl Driver<'_> {
     /// Whether the run has reached its deadline or a probe.
     #[inline(always)]
     pub fn is_due(&self) -> bool {
-        self.core.dispatch >= self.core.deadline
+        self.core.last_taken >= self.core.deadline
     }
 
     pub fn take_probed(&mut self) -> bool {
@@ -183,12 +176,6 @@ impl Driver<'_> {
 }
 
 impl Model<'_> {
-    fn notice_disturbance(&mut self) {
-        if std::mem::take(&mut self.shared.memory.private[self.core.id].disturbed) {
-            self.core.data.clear();
-        }
-    }
-
     /// The kernel's loop of 8-byte loads or stores over `bytes` at `start`.
     pub fn sweep(&mut self, activity: Activity, start: PhysAddr, bytes: u64, access: Access) {
         const WORDS: u64 = LINE / 8;

@@ -52,6 +52,7 @@ macro_rules! parameters {
 pub const LINE: u64 = 64;
 /// The longest queue of instructions.
 pub const MAX_WINDOW: u64 = 1024;
+pub const MAX_COUNTERS: u64 = 1 << 16;
 
 const KIB: u64 = 1 << 10;
 const SIZES: std::ops::RangeInclusive<u64> = LINE..=1 << 30;
@@ -77,7 +78,7 @@ parameters! {
     atomic_latency "core.atomic_latency" Cycles = 16, LATENCIES, "An AMO or sc, on top of its cache access", ASSUMED;
 
     branch_penalty "branch.penalty" Cycles = 14, LATENCIES, "From resolving a mispredicted branch to the next dispatch", ASSUMED;
-    branch_entries "branch.entries" Count = 16384, 1..=1 << 16, "Counters in each table of the tournament predictor; a power of two", ASSUMED;
+    branch_entries "branch.entries" Count = 16384, 1..=MAX_COUNTERS, "Counters in each table of the tournament predictor; a power of two", ASSUMED;
     branch_targets "branch.targets" Count = 4096, 1..=1 << 16, "Entries in each table of indirect targets; a power of two", ASSUMED;
 
     l1tlb_entries "l1tlb.entries" Count = 64, 1..=1 << 20, "Entries of each first-level TLB, for instructions and for data", TABLE_3;

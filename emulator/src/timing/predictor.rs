@@ -3,9 +3,9 @@
 
 use serde::Serialize;
 
-use super::parameters::Config;
+use super::parameters::{Config, MAX_COUNTERS};
 
-const RETURNS: usize = 32;
+pub const RETURNS: usize = 32;
 /// How many bits of an indirect jump's target enter the path history.
 const PATH_SHIFT: u32 = 4;
 
@@ -16,12 +16,19 @@ pub struct BranchStats {
     pub mispredictions: u64,
 }
 
-/// Two-bit counters, which predict "taken" or "trust gshare" from 2 up.
+/// Two-bit counters, which predict "taken" or "trust gshare" from 2 up. Each stands at its place in
+/// an index of [`OUTCOMES`].
 #[derive(Clone, Copy)]
 pub struct Counters {
-    pub bimodal: u8,
+    /// The bimodal counter and the chooser.
+    pub own: u8,
     pub gshare: u8,
-    pub chooser: u8,
+}
+
+impl Counters {
+    const fn new(bimodal: u8, gshare: u8, chooser: u8) -> Self {
+        Self { own: bimodal << 1 | chooser << 5, gshare: gshare << 3 }
+    }
 }
 
 /// A target, and the jump that it was seen at.
@@ -32,14 +39,17 @@ struct Target {
 }
 
 pub struct Predictor {
-    pub counters: Vec<Counters>,
+    pub counters: [Counters; MAX_COUNTERS as usize],
+    pub mask: usize,
+    /// A copy, within reach of generated code.
+    pub outcomes: [[u8; 4]; 128],
     pub history: u64,
     /// By the jump's address alone, and by that and the path to it.
     last_targets: Vec<Target>,
     path_targets: Vec<Target>,
     path: u64,
-    returns: [u64; RETURNS],
-    depth: usize,
+    pub returns: [u64; RETURNS],
+    pub depth: usize,
     pub stats: BranchStats,
 }
 
@@ -47,9 +57,9 @@ const fn trained(counter: u8, up: bool) -> u8 {
     if up { counter + (counter < 3) as u8 } else { counter.saturating_sub(1) }
 }
 
-/// The new bimodal, gshare and chooser counters, and 1 for a misprediction. The index holds, from
-/// its lowest bit, the outcome and the three old counters in the same order.
-pub static OUTCOMES: [[u8; 4]; 128] = {
+/// The new [`Counters`], and 1 for a misprediction. The index holds, from its lowest bit, the
+/// outcome and the old bimodal, gshare and chooser counters.
+const OUTCOMES: [[u8; 4]; 128] = {
     let (mut table, mut index) = ([[0; 4]; 128], 0);
     while index < 128 {
         let (taken, bimodal, gshare, chooser) =
@@ -58,8 +68,8 @@ pub static OUTCOMES: [[u8; 4]; 128] = {
         let right = if chooser >= 2 { gshare_right } else { bimodal_right };
         let chooser =
             if gshare_right == bimodal_right { chooser } else { trained(chooser, gshare_right) };
-        table[index as usize] =
-            [trained(bimodal, taken), trained(gshare, taken), chooser, !right as u8];
+        let new = Counters::new(trained(bimodal, taken), trained(gshare, taken), chooser);
+        table[index as usize] = [new.own, new.gshare, !right as u8, 0];
         index += 1;
     }
     table
@@ -69,10 +79,9 @@ impl Predictor {
     pub fn new(config: &Config) -> Self {
         let targets = vec![Target::default(); config.branch_targets as usize];
         Self {
-            counters: vec![
-                Counters { bimodal: 1, gshare: 1, chooser: 1 };
-                config.branch_entries as usize
-            ],
+            counters: [Counters::new(1, 1, 1); MAX_COUNTERS as usize],
+            mask: config.branch_entries as usize - 1,
+            outcomes: OUTCOMES,
             history: 0,
             last_targets: targets.clone(),
             path_targets: targets,
@@ -93,14 +102,12 @@ impl Predictor {
     /// Whether a conditional branch was predicted.
     #[inline(always)]
     pub fn branch(&mut self, pc: u64, taken: bool) -> bool {
-        let mask = self.counters.len() - 1;
-        let (own, shared) = ((pc >> 1) as usize & mask, (pc >> 1 ^ self.history) as usize & mask);
-        let Counters { bimodal, chooser, .. } = self.counters[own];
-        let index =
-            u8::from(taken) | bimodal << 1 | self.counters[shared].gshare << 3 | chooser << 5;
-        let [bimodal, gshare, chooser, wrong] = OUTCOMES[usize::from(index % 128)];
-        self.counters[shared].gshare = gshare;
-        (self.counters[own].bimodal, self.counters[own].chooser) = (bimodal, chooser);
+        let [own, shared] = [pc >> 1, pc >> 1 ^ self.history]
+            .map(|index| (index as usize & self.mask) % MAX_COUNTERS as usize);
+        let index = u8::from(taken) | self.counters[own].own | self.counters[shared].gshare;
+        let wrong;
+        [self.counters[own].own, self.counters[shared].gshare, wrong, _] =
+            self.outcomes[usize::from(index % 128)];
         self.history = self.history << 1 | u64::from(taken);
         self.score(wrong == 0)
     }

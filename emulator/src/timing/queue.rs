@@ -3,38 +3,53 @@
 
 use super::parameters::MAX_WINDOW;
 
-const SLOTS: usize = MAX_WINDOW as usize;
+/// The entries slide along an array, and go back to its start once they have passed this point.
+pub const SLIDE: usize = 512;
+/// How many entries may be added between two calls of [`Queue::rewind`].
+pub const MAX_BATCH: usize = 128;
+const SLOTS: usize = SLIDE + MAX_BATCH + MAX_WINDOW as usize + 1;
 
 pub struct Queue {
     /// For each coming entry, when the one `size` before it finishes.
     pub vacancies: [u64; SLOTS],
-    /// How many entries there have been.
-    pub count: u64,
-    pub size: u64,
+    /// The next entry's index.
+    pub next: usize,
+    pub size: usize,
 }
 
 impl Queue {
     pub fn new(size: u64) -> Self {
-        Self { vacancies: [0; SLOTS], count: 0, size }
+        Self { vacancies: [0; SLOTS], next: 0, size: size as usize }
     }
 
     /// When the next entry finds room.
     #[inline(always)]
     pub fn next_vacancy(&self) -> u64 {
-        self.vacancies[self.count as usize % SLOTS]
+        self.vacancies[self.next]
     }
 
     #[inline(always)]
     pub fn push(&mut self, finish: u64) {
-        self.vacancies[(self.count + self.size) as usize % SLOTS] = finish;
-        self.count += 1;
+        self.vacancies[self.next + self.size] = finish;
+        self.next += 1;
+        self.rewind();
+    }
+
+    #[inline(always)]
+    pub fn rewind(&mut self) {
+        if self.next >= SLIDE {
+            self.move_to_start();
+        }
+    }
+
+    #[cold]
+    fn move_to_start(&mut self) {
+        let next = std::mem::take(&mut self.next);
+        self.vacancies.copy_within(next..next + self.size, 0);
     }
 
     /// When all entries have finished.
     pub fn drained(&self) -> u64 {
-        (self.count..self.count + self.size)
-            .map(|index| self.vacancies[index as usize % SLOTS])
-            .max()
-            .unwrap_or(0)
+        self.vacancies[self.next..][..self.size].iter().copied().max().unwrap_or(0)
     }
 }

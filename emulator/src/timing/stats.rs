@@ -69,14 +69,14 @@ impl HartStats {
         let idle = idle.saturating_add(core.skipped).saturating_add(elapsed - core.cycles());
         let with_hits =
             |stats: CacheStats, accesses| stats + CacheStats { accesses, ..CacheStats::default() };
-        let pages = |filter: &Filter| filter.hits + filter.page_hits;
+        let pages = |filter: &Filter| filter.hits() + filter.page_hits;
         Self {
             cycles: Cycles { application, alloc, free, page_management, kernel, idle },
-            l1i: with_hits(caches.l1i.stats, core.fetches.hits),
-            l1d: with_hits(caches.l1d.stats, core.data.hits),
+            l1i: with_hits(caches.l1i.stats, core.fetches.hits()),
+            l1d: with_hits(caches.l1d.stats, core.data.hits()),
             l2: caches.l2.stats,
-            itlb: with_hits(core.itlb.stats, pages(&core.fetches)),
-            dtlb: with_hits(core.dtlb.stats, pages(&core.data)),
+            itlb: with_hits(core.fetches.tlb.stats, pages(&core.fetches)),
+            dtlb: with_hits(core.data.tlb.stats, pages(&core.data)),
             l2tlb: core.l2tlb.stats,
             branches: core.predictor.stats,
         }

@@ -3,18 +3,22 @@
 use super::Model;
 use super::cache::{Cache, Entry};
 use super::core::Core;
-use super::filter::{Line, NO_LINE, Page};
+use super::filter::Filter;
 use super::hierarchy::Request;
 use super::parameters::LINE;
 use crate::hart::{Fence, Root};
 use crate::memory::sv39::{self, ROOT_LEVEL};
-use crate::memory::{Access, AccessFault, PAGE_SIZE, PhysAddr, VirtAddr};
+use crate::memory::{Access, AccessFault, PhysAddr, VirtAddr};
 
 /// A TLB's key: the page's number at its level, then the ASID, then the level.
 fn key(address: u64, level: u32, satp: u64) -> u64 {
     (address % (1 << 39) / sv39::page_bytes(level))
         | (satp >> 44 & 0xffff) << 32
         | u64::from(level) << 48
+}
+
+fn is_superpage(key: u64) -> bool {
+    matches!(key >> 48, 1 | 2)
 }
 
 /// One look-up, for pages of all sizes: the level and the frame.
@@ -27,24 +31,32 @@ fn look_up(tlb: &mut Cache, address: u64, satp: u64) -> Option<(u32, u64)> {
 }
 
 impl Core {
+    fn filter(&mut self, access: Access) -> &mut Filter {
+        if access == Access::Fetch { &mut self.fetches } else { &mut self.data }
+    }
+
     pub fn clear_filters(&mut self) {
-        self.fetches.clear();
-        self.data.clear();
+        self.fetches.forget_all();
+        self.data.forget_all();
         self.fetch_line = u64::MAX;
     }
 
     pub fn fence(&mut self, fence: Fence) {
-        for tlb in [&mut self.itlb, &mut self.dtlb, &mut self.l2tlb] {
-            match fence {
-                Fence::All => tlb.clear(),
-                Fence::Page(address, satp) => {
-                    for level in 0..=ROOT_LEVEL {
-                        tlb.remove(key(address.0, level, satp));
-                    }
+        let Fence::Page(address, satp) = fence else {
+            [&mut self.fetches.tlb, &mut self.data.tlb, &mut self.l2tlb]
+                .into_iter()
+                .for_each(Cache::clear);
+            return self.clear_filters();
+        };
+        for key in (0..=ROOT_LEVEL).map(|level| key(address.0, level, satp)) {
+            self.l2tlb.remove(key);
+            for filter in [&mut self.fetches, &mut self.data] {
+                if filter.tlb.remove(key).is_some() {
+                    filter.forget(key, is_superpage(key));
                 }
             }
         }
-        self.clear_filters();
+        self.fetch_line = u64::MAX;
     }
 }
 
@@ -58,16 +70,10 @@ impl Model<'_> {
         access: Access,
         time: u64,
     ) -> Option<(u64, u64)> {
-        let filter =
-            if access == Access::Fetch { &mut self.core.fetches } else { &mut self.core.data };
-        let (frame, time) = match filter.frame(address) {
-            Some(frame) => {
-                filter.page_hits += 1;
-                (frame, time)
-            }
-            None => self.translate_slowly(address, access, time)?,
-        };
-        Some((frame + address % PAGE_SIZE, time))
+        match self.core.filter(access).translate(address) {
+            Some(physical) => Some((physical, time)),
+            None => self.translate_slowly(address, access, time),
+        }
     }
 
     #[inline(never)]
@@ -77,22 +83,17 @@ impl Model<'_> {
         access: Access,
         mut time: u64,
     ) -> Option<(u64, u64)> {
-        let (satp, is_fetch) = (self.core.context.0, access == Access::Fetch);
+        let (satp, filter) = (self.core.context.0, self.core.filter(access));
         let Some(Root::Satp(root) | Root::Mptr(root)) =
             self.hart.root_for(self.bus, access, VirtAddr(address))
         else {
             // Without paging every look-up counts as a hit.
-            let (core, frame) = (&mut *self.core, VirtAddr(address).page().0);
-            let filter = if is_fetch { &mut core.fetches } else { &mut core.data };
             filter.page_hits += 1;
-            filter.note_page(Page { number: address / PAGE_SIZE, frame, set: 0 }, false);
-            return Some((frame, time));
+            filter.note_page(address, VirtAddr(address).page().0, filter.tlb.spare());
+            return Some((address, time));
         };
-        let cached = look_up(
-            if is_fetch { &mut self.core.itlb } else { &mut self.core.dtlb },
-            address,
-            satp,
-        );
+        filter.tlb.now = filter.stamp();
+        let cached = look_up(&mut filter.tlb, address, satp);
         let (level, base) = match cached {
             Some(found) => found,
             None => {
@@ -101,21 +102,14 @@ impl Model<'_> {
                     .or_else(|| self.walk(root, address, &mut time))?
             }
         };
-        let (core, key) = (&mut *self.core, key(address, level, satp));
-        let (tlb, filter) = if is_fetch {
-            (&mut core.itlb, &mut core.fetches)
-        } else {
-            (&mut core.dtlb, &mut core.data)
-        };
+        let filter = self.core.filter(access);
         if cached.is_none() {
-            tlb.insert(Entry { key, value: base, dirty: false });
+            let victim = filter.tlb.replace(Entry::new(key(address, level, satp), base, false)).key;
+            filter.forget(victim, is_superpage(victim));
         }
-        let frame = base + VirtAddr(address % sv39::page_bytes(level)).page().0;
-        filter.note_page(
-            Page { number: address / PAGE_SIZE, frame, set: tlb.set_of(key) },
-            level > 0,
-        );
-        Some((frame, time))
+        let physical = VirtAddr(base + address % sv39::page_bytes(level));
+        filter.note_page(address, physical.page().0, filter.tlb.latest);
+        Some((physical.0, time))
     }
 
     /// Reads each level through the data caches, and fills the second-level TLB.
@@ -126,25 +120,21 @@ impl Model<'_> {
             ram.read_u64(slot).ok_or(AccessFault)
         });
         let (level, base) = leaf.ok()?.map(|leaf| (leaf.level, leaf.pte.address().0))?;
-        self.core.l2tlb.insert(Entry {
-            key: key(address, level, self.core.context.0),
-            value: base,
-            dirty: false,
-        });
+        self.core.l2tlb.insert(Entry::new(key(address, level, self.core.context.0), base, false));
         Some((level, base))
     }
 
     /// An access through the L1D by the walker, the unit or the kernel. Returns when it is done.
     pub(super) fn access_physical(&mut self, address: PhysAddr, write: bool, time: u64) -> u64 {
-        let line = address.0 / LINE;
-        self.core.data.note_line(line, NO_LINE);
-        let entry = self.shared.memory.data(Request {
-            hart: self.core.id,
-            line,
-            write,
-            is_new: false,
-            time,
-        });
+        self.access_l1d(address.0 / LINE, write, false, time)
+    }
+
+    #[inline(always)]
+    fn access_l1d(&mut self, line: u64, write: bool, is_new: bool, time: u64) -> u64 {
+        let (hart, filter, memory) = (self.core.id, &mut self.core.data, &mut self.shared.memory);
+        memory.private[hart].l1d.now = filter.stamp();
+        let entry = memory.data(Request { hart, line, write, is_new, time });
+        filter.note_line(&memory.private[hart].l1d, line);
         entry.value.max(time + self.core.latencies.l1d)
     }
 
@@ -154,10 +144,12 @@ impl Model<'_> {
             return;
         };
         let (core, line) = (&mut *self.core, physical / LINE);
-        let arrival = self.shared.memory.fetch(core.id, line, time);
+        let memory = &mut self.shared.memory;
+        memory.private[core.id].l1i.now = core.fetches.stamp();
+        let arrival = memory.fetch(core.id, line, time);
         core.dispatch =
             time.max(arrival.map_or(0, |arrival| arrival.saturating_sub(core.latencies.l1i)));
-        core.fetches.note_line(line, Line { readable: pc / LINE, ..NO_LINE });
+        core.fetches.note_line(&memory.private[core.id].l1i, line);
     }
 
     #[inline(never)]
@@ -177,12 +169,7 @@ impl Model<'_> {
         if !self.bus.ram.contains(PhysAddr(physical), 1) {
             return time + self.shared.memory.llc_latency;
         }
-        let (line, own) = (physical / LINE, address / LINE);
-        let is_new = self.is_new_line(address, line);
-        let entry =
-            self.shared.memory.data(Request { hart: self.core.id, line, write, is_new, time });
-        let writable = if entry.dirty { own } else { NO_LINE.writable };
-        self.core.data.note_line(line, Line { readable: own, writable, arrival: entry.value });
-        entry.value.max(time + self.core.latencies.l1d)
+        let is_new = self.is_new_line(address, physical / LINE);
+        self.access_l1d(physical / LINE, write, is_new, time)
     }
 }

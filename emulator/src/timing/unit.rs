@@ -139,7 +139,6 @@ impl Model<'_> {
                 Event::Shootdown => time + memory.transfer_latency,
                 Event::Replaced => time,
             };
-            self.notice_disturbance();
         }
         time
     }

@@ -23,6 +23,12 @@ macro_rules! handlers {
 }
 for_each_instruction!(handlers);
 
+impl Op {
+    pub fn shape(&self) -> Shape {
+        SHAPES[self.opcode as usize]
+    }
+}
+
 /// Runs an op that has been fetched on the fast path, if it can.
 #[inline(always)]
 pub fn run_timed(
@@ -91,7 +97,7 @@ pub fn run(
                 break (op, flow);
             }
             pc = pc.wrapping_add(op.length.into());
-            if retired == budget || timing.is_due() {
+            if retired == budget {
                 break 'run;
             }
         };

@@ -12,6 +12,7 @@ mod float;
 mod integer;
 mod memory;
 mod native;
+mod routines;
 mod timed;
 mod translate;
 

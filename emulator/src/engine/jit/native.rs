@@ -10,6 +10,8 @@ use dynasmrt::DynasmApi;
 
 use super::buffer::Buffer;
 use super::emit::{Assembler, HOME, asm};
+use super::routines::Routines;
+use super::timed::{LSQ, ROB};
 use crate::engine::interpreter::{Op, run_timed};
 use crate::hart::execute::FUNCTIONS;
 use crate::hart::{Bus, Cpu, Flow, Hart, layout as hart};
@@ -104,6 +106,13 @@ extern "sysv64" fn access(hart: *mut Hart, address: u64, kind: u64, time: u64) -
     })
 }
 
+extern "sysv64" fn rewind(hart: *mut Hart, _: u64, _: u64, _: u64) -> u64 {
+    in_context(hart, |_, context| {
+        context.timing.iter_mut().for_each(|timing| timing.rewind_queues())
+    });
+    0
+}
+
 #[repr(C)]
 struct Return {
     exit: i64,
@@ -118,21 +127,29 @@ pub struct Thunks {
     pub exit: usize,
     /// Leaves for the guest address in `rax`.
     pub miss: usize,
-    /// These three call the functions of their names, with the arguments in `rax`, `rdx` and `rcx`.
+    /// These call the functions of their names, with the arguments in `rax`, `rdx` and `rcx`.
     /// They keep guest registers, and with timing `r8` to `r10`.
     pub execute: usize,
     pub fetch: usize,
     pub access: usize,
+    pub rewind: usize,
+    pub routines: Routines,
 }
 
 /// Moves what generated code keeps in host registers to memory, or back.
 fn transfer(ops: &mut Assembler, layout: Option<&Layout>, save: bool) {
     match layout {
         Some(core) if save => {
-            asm!(ops; mov [r13 + core.dispatch], r12; mov [r13 + core.rob.count], rbx)
+            asm!(ops; mov [r13 + core.dispatch], r12);
+            for (queue, next) in [(core.rob, ROB), (core.lsq, LSQ)] {
+                asm!(ops; lea rdi, [Rq(next) - queue.vacancies]; sub rdi, r13; shr edi, 3; mov [r13 + queue.next], rdi);
+            }
         }
         Some(core) => {
-            asm!(ops; mov r12, [r13 + core.dispatch]; mov ebx, [r13 + core.rob.count]; and ebx, core.queue_mask)
+            asm!(ops; mov r12, [r13 + core.dispatch]);
+            for (queue, next) in [(core.rob, ROB), (core.lsq, LSQ)] {
+                asm!(ops; mov rdi, [r13 + queue.next]; lea Rq(next), [r13 + rdi * 8 + queue.vacancies]);
+            }
         }
         None => {
             for (guest, host) in HOME {
@@ -169,7 +186,7 @@ impl Thunks {
             ; pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx; ret
         );
 
-        let [execute, fetch, access] = [execute as Callback, fetch, access].map(|callback| {
+        let [execute, fetch, access, rewind] = [execute as Callback, fetch, access, rewind].map(|callback| {
             let address = start + ops.offset().0;
             transfer(&mut ops, layout, true);
             match layout {
@@ -186,7 +203,12 @@ impl Thunks {
             address
         });
         buffer.append(&ops.finalize().expect("thunks have no labels"));
-        Self { enter: start, exit, miss, execute, fetch, access }
+        let routines = Routines::default();
+        let thunks = Self { enter: start, exit, miss, execute, fetch, access, rewind, routines };
+        Self {
+            routines: layout.map_or(routines, |core| Routines::new(buffer, thunks, core)),
+            ..thunks
+        }
     }
 
     /// Runs generated code from `code` for at most `fuel` instructions, and leaves the hart exact.
@@ -200,14 +222,13 @@ impl Thunks {
         calls: &[Call],
     ) -> Exit {
         type Enter = extern "sysv64" fn(*mut Hart, usize, u64, usize, usize) -> Return;
-        let (core, counters) = timing.as_mut().map_or((0, 0), |timing| timing.addresses());
+        let core = timing.as_mut().map_or(0, |timing| timing.origin());
         let mut context = Context { bus, timing, calls, jumped: false };
         hart.native.context = (&raw mut context).expose_provenance();
-        hart.native.counters = counters;
         hart.note_float_state();
         let tlb = hart.tlb.address();
         // SAFETY: `new` put code of this type there. It and the blocks touch only the hart, its TLB,
-        // the core, and RAM through TLB entries, all of which are borrowed exclusively here.
+        // the timing model, and RAM through TLB entries, all of which are borrowed exclusively here.
         let enter = unsafe {
             std::mem::transmute::<*const (), Enter>(std::ptr::with_exposed_provenance(self.enter))
         };

@@ -1,182 +1,219 @@
-//! `Driver::fetch` and `Model::retire` as inline code. They must agree with those to the tick.
+//! `Driver::fetch` and `Model::retire` as generated code. They must agree with those to the tick.
 //!
-//! `r13` is the core, `r12` its `dispatch`, and `rbx` the count of its reorder buffer.
+//! `r13` is the core and `r12` its `dispatch`. `rbx` and `r11` point at the next vacancies of its
+//! reorder buffer and its load/store queue.
 
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 
-use super::emit::{Emitter, RAX, Site, asm};
+use super::emit::{Emitter, RAX, RCX, RDX, Site, asm};
 use super::native::Exit;
 use crate::hart::layout as hart;
 use crate::isa::Opcode::*;
-use crate::timing::{Kind, Layout, OUTCOMES, Shape};
+use crate::isa::X0_SINK;
+use crate::timing::{Kind, Layout, QueueLayout, is_link, is_return};
 
+pub const ROB: u8 = 3;
+pub const LSQ: u8 = 11;
+const R8: u8 = 8;
+const R9: u8 = 9;
 const R10: u8 = 10;
 
 impl<'a> Emitter<'a> {
-    /// Raises `register` to the word at `offset` in the core.
-    fn at_least(&mut self, register: u8, offset: i32) {
-        asm!(self.ops; cmp Rq(register), [r13 + offset]; cmovb Rq(register), [r13 + offset]);
+    /// Raises `register` to the time at which the scoreboard's `source` is ready.
+    fn wait_for(&mut self, core: &Layout, register: u8, source: Option<u8>) {
+        let Some(source @ 1..) = source else { return };
+        let offset = core.ready + 8 * i32::from(source);
+        match i8::try_from(offset) {
+            Ok(offset) => {
+                asm!(self.ops; cmp Rq(register), [BYTE r13 + offset]; cmovb Rq(register), [BYTE r13 + offset])
+            }
+            Err(_) => {
+                asm!(self.ops; cmp Rq(register), [r13 + offset]; cmovb Rq(register), [r13 + offset])
+            }
+        }
     }
 
-    pub fn fetch(&mut self, core: &Layout, pc: u64) {
-        let (fetched, filter) = (self.ops.new_dynamic_label(), &core.fetches);
-        let slow = self.cold(move |e| {
-            e.constant(RAX, pc);
-            e.call_far(e.thunks.fetch);
-            asm!(e.ops; jmp =>fetched);
+    /// Makes room in the queues for all the instructions of a block.
+    pub fn make_room(&mut self, core: &Layout, has_accesses: bool) {
+        let has_room = self.ops.new_dynamic_label();
+        let rewind = self.cold(move |e| {
+            e.call_far(e.thunks.rewind);
+            asm!(e.ops; jmp =>has_room);
         });
+        let mut check = |queue: QueueLayout, next: u8| {
+            asm!(self.ops; lea rax, [r13 + queue.end]; cmp Rq(next), rax; jae =>rewind);
+        };
+        check(core.rob, ROB);
+        if has_accesses {
+            check(core.lsq, LSQ);
+        }
+        asm!(self.ops; =>has_room);
+    }
+
+    /// Only the first instruction of a block can be in the line that the core has already.
+    pub fn fetch(&mut self, core: &Layout, pc: u64, is_first: bool) {
+        let fetched = self.ops.new_dynamic_label();
         self.probed = None;
-        self.constant(RAX, pc >> 6);
-        asm!(self.ops
-            ; cmp rax, [r13 + core.fetch_line]; je =>fetched
-            ; mov [r13 + core.fetch_line], rax
-            ; cmp rax, [r13 + filter.readable + ((pc >> 6) as i32 & filter.line_mask) * 24]; jne =>slow
-            ; shr rax, 6
-            ; cmp rax, [r13 + filter.page + ((pc >> 12) as i32 & filter.page_mask) * 24]; jne =>slow
-            ; inc QWORD [r13 + filter.hits]
-            ; =>fetched
-        );
+        if is_first {
+            self.constant(RAX, pc >> 6);
+            asm!(self.ops; cmp rax, [r13 + core.fetch_line]; je BYTE =>fetched);
+        }
+        self.constant(R8, pc);
+        self.call_far(self.thunks.routines.fetch);
+        asm!(self.ops; =>fetched);
     }
 
-    /// Leaves for `pc`, with `unspent` instructions not run, if the deadline has come.
-    pub fn leave_if_due(&mut self, core: &Layout, pc: u64, unspent: usize) {
-        let due = self.exit(Exit::Jump.encode(pc, unspent));
-        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
-    }
-
-    /// Accounts for an instruction that is no jump, and leaves when it finishes in `rax`. The
+    /// Accounts for an instruction up to its steering, and leaves when it finishes in `rax`. The
     /// address of a load or a store is in `r8`. It keeps `rcx` and `rdx`.
-    pub fn retire(&mut self, core: &'a Layout, site: Site) {
-        let (shape, i) = (Shape::of(site.op.opcode), site.op.operands());
-        let is_access = matches!(shape.kind, Kind::Load | Kind::Store);
-        asm!(self.ops; inc r12; cmp r12, [r13 + rbx * 8 + core.rob.vacancies]; cmovb r12, [r13 + rbx * 8 + core.rob.vacancies]);
-        if is_access {
-            asm!(self.ops
-                ; mov eax, [r13 + core.lsq.count]; and eax, core.queue_mask
-                ; cmp r12, [r13 + rax * 8 + core.lsq.vacancies]; cmovb r12, [r13 + rax * 8 + core.lsq.vacancies]
-            );
-        }
-        asm!(self.ops; mov r10, r12);
-        for (index, source) in shape.sources(i).into_iter().enumerate() {
-            if let Some(source @ 1..) = source {
-                self.at_least(R10, core.ready + 8 * i32::from(source));
+    pub fn retire(&mut self, core: &Layout, site: Site) {
+        let (shape, i) = (site.op.shape(), site.op.operands());
+        let [rs1, rs2, rs3] = shape.sources(i);
+        asm!(self.ops; inc r12; cmp r12, [rbx]; cmovb r12, [rbx]);
+        if let Kind::Load | Kind::Store = shape.kind {
+            asm!(self.ops; cmp r12, [r11]; cmovb r12, [r11]; mov r9, r12);
+            self.wait_for(core, R9, rs1);
+            let mut routines = self.thunks.routines.loads;
+            if shape.kind == Kind::Store {
+                asm!(self.ops; mov r10, r9);
+                self.wait_for(core, R10, rs2);
+                routines = self.thunks.routines.stores;
             }
-            if index == 0 && is_access {
-                asm!(self.ops; mov r9, r10);
-            }
-        }
-        match is_access {
-            true => self.load_or_store(core, shape),
-            false => asm!(self.ops; lea rax, [r10 + core.latency(shape.kind)]),
-        }
-        if let Some(destination) = shape.destination(i) {
-            asm!(self.ops; mov [r13 + core.ready + 8 * i32::from(destination)], rax);
-        }
-        asm!(self.ops
-            ; lea esi, [rbx + core.rob.size]; and esi, core.queue_mask; mov [r13 + rsi * 8 + core.rob.vacancies], rax
-            ; inc ebx; and ebx, core.queue_mask
-        );
-    }
-
-    /// `Model::load_or_store`, with `addressed` in `r9` and `start` in `r10`.
-    fn load_or_store(&mut self, core: &'a Layout, shape: Shape) {
-        let (arrived, filter, is_store) =
-            (self.ops.new_dynamic_label(), &core.data, shape.kind == Kind::Store);
-        let slow = self.cold(move |e| {
-            let kind = 2 * shape.bytes as i32 + i32::from(is_store);
-            asm!(e.ops; push rcx; push rdx; mov rax, r8; mov edx, kind; mov rcx, r9);
-            e.call_far(e.thunks.access);
-            asm!(e.ops; pop rdx; pop rcx; jmp =>arrived);
-        });
-        let known = if is_store { filter.writable } else { filter.readable };
-        asm!(self.ops
-            ; mov rax, r8; shr rax, 6
-            ; mov esi, eax; and esi, filter.line_mask; lea esi, [rsi + rsi * 2]
-            ; cmp rax, [r13 + rsi * 8 + known]; jne =>slow
-        );
-        if shape.bytes > 1 {
-            asm!(self.ops; mov edi, r8d; and edi, 63; cmp edi, 64 - shape.bytes as i32; ja =>slow);
-        }
-        asm!(self.ops
-            ; shr rax, 6
-            ; mov edi, eax; and edi, filter.page_mask; lea edi, [rdi + rdi * 2]
-            ; cmp rax, [r13 + rdi * 8 + filter.page]; jne =>slow
-            ; inc QWORD [r13 + filter.hits]
-            ; lea rax, [r9 + core.l1d]
-            ; cmp rax, [r13 + rsi * 8 + filter.arrival]; cmovb rax, [r13 + rsi * 8 + filter.arrival]
-            ; =>arrived
-            ; mov r11, rax
-            ; shr r8, 3; mov esi, r8d; and esi, core.store_mask; add esi, esi
-        );
-        if is_store {
-            asm!(self.ops
-                ; lea rax, [r10 + core.cycle]
-                ; mov [r13 + rsi * 8 + core.store_word], r8; mov [r13 + rsi * 8 + core.store_ready], rax
-            );
+            self.call_far(routines[shape.bytes.ilog2() as usize]);
         } else {
+            asm!(self.ops; mov rax, r12);
+            [rs1, rs2, rs3].into_iter().for_each(|source| self.wait_for(core, RAX, source));
+            match i8::try_from(core.latency(shape.kind)) {
+                Ok(latency) => asm!(self.ops; add rax, BYTE latency),
+                Err(_) => asm!(self.ops; add rax, core.latency(shape.kind)),
+            }
+        }
+        if let Some(destination) = shape.destination(i).filter(|&index| index != X0_SINK) {
+            let offset = core.ready + 8 * i32::from(destination);
+            match i8::try_from(offset) {
+                Ok(offset) => asm!(self.ops; mov [BYTE r13 + offset], rax),
+                Err(_) => asm!(self.ops; mov [r13 + offset], rax),
+            }
+        }
+        asm!(self.ops; mov [rbx + core.rob.size], rax; add rbx, 8);
+    }
+
+    /// Fetch follows one taken branch in a cycle. It leaves `last_taken` in `rdi`.
+    fn take(&mut self, core: &Layout) {
+        asm!(self.ops
+            ; mov rdi, [r13 + core.last_taken]; add rdi, core.cycle; cmp rdi, r12; cmovb rdi, r12
+            ; mov [r13 + core.last_taken], rdi; mov r12, rdi
+        );
+    }
+
+    /// Holds dispatch for a misprediction that is found at `rax`.
+    fn mispredict(&mut self, core: &Layout) {
+        asm!(self.ops; inc QWORD [r13 + core.mispredictions]; add rax, core.misprediction; cmp r12, rax; cmovb r12, rax);
+    }
+
+    /// Goes to the target of a direct jump, or leaves for it if the deadline has come.
+    fn jump_unless_due(&mut self, core: &Layout, site: Site) {
+        let due = self.exit(Exit::Jump.encode(site.target(), 0));
+        asm!(self.ops; cmp rdi, [r13 + core.deadline]; jae =>due);
+        self.jump(site.pc, site.target());
+    }
+
+    /// `Predictor::branch` and `Core::steer` for one outcome.
+    fn predict(&mut self, core: &'a Layout, site: Site, taken: bool) {
+        let index = (site.pc >> 1) as i32 & core.counter_mask;
+        let (own, steered) = (core.own_counters + 2 * index, self.ops.new_dynamic_label());
+        let wrong = self.cold(move |e| {
+            e.mispredict(core);
+            asm!(e.ops; jmp =>steered);
+        });
+        if taken {
+            self.take(core);
+        }
+        asm!(self.ops
+            ; lea rdx, [rcx + rcx + i32::from(taken)]; mov [r13 + core.history], rdx
+            ; xor ecx, index; and ecx, core.counter_mask; lea rcx, [r13 + rcx * 2]
+            ; movzx edx, BYTE [r13 + own]; movzx esi, BYTE [rcx + core.gshare]; or edx, esi
+            ; mov edx, [r13 + rdx * 4 + (core.outcomes + 4 * i32::from(taken))]
+            ; mov [r13 + own], dl; mov [rcx + core.gshare], dh
+            ; shr edx, 16; jnz =>wrong; =>steered
+        );
+    }
+
+    pub fn timed_branch(&mut self, core: &'a Layout, site: Site) {
+        let not_taken = self.ops.new_dynamic_label();
+        self.retire(core, site);
+        asm!(self.ops; inc QWORD [r13 + core.branches]; mov rcx, [r13 + core.history]);
+        self.read(RDX, site.op.rs1);
+        asm!(self.ops; cmp rdx, [rbp + hart::x(site.op.rs2)]);
+        match site.op.opcode {
+            Beq => asm!(self.ops; jne =>not_taken),
+            Bne => asm!(self.ops; je =>not_taken),
+            Blt => asm!(self.ops; jge =>not_taken),
+            Bge => asm!(self.ops; jl =>not_taken),
+            Bltu => asm!(self.ops; jae =>not_taken),
+            _ => asm!(self.ops; jb =>not_taken),
+        }
+        self.predict(core, site, true);
+        self.jump_unless_due(core, site);
+        asm!(self.ops; =>not_taken);
+        self.predict(core, site, false);
+    }
+
+    /// A `jal` or `jalr`.
+    pub fn timed_jump(&mut self, core: &'a Layout, site: Site<'a>) {
+        let op = site.op;
+        if op.opcode == Jalr && !is_return(op.operands()) {
+            return self.jump_by_function(core, site);
+        }
+        let maybe_probe = self.cold(move |e| e.jump_by_function(core, site));
+        asm!(self.ops; mov rax, [r13 + core.hints]);
+        if op.opcode == Jal {
+            asm!(self.ops; cmp BYTE [rax + ((site.target() / 2) as i32 & Layout::HINT_MASK)], 0);
+        } else {
+            self.read(RCX, op.rs1);
+            asm!(self.ops; add rcx, op.imm; and rcx, -2);
+            asm!(self.ops; rorx rdx, rcx, 1; and edx, Layout::HINT_MASK; cmp BYTE [rax + rdx], 0);
+        }
+        asm!(self.ops; jne =>maybe_probe);
+        self.retire(core, site);
+        self.take(core);
+        if op.opcode == Jalr {
+            return self.timed_return(core);
+        }
+        if op.rd != X0_SINK {
+            self.constant(RDX, site.next_pc());
+            self.write(op.rd, RDX);
+        }
+        if is_link(op.rd) {
             asm!(self.ops
-                ; xor edi, edi; cmp r8, [r13 + rsi * 8 + core.store_word]; cmove rdi, [r13 + rsi * 8 + core.store_ready]
-                ; lea rsi, [rdi + core.l1d]; cmp rdi, r9; cmova rax, rsi
+                ; mov rax, [r13 + core.depth]; inc rax; mov [r13 + core.depth], rax
+                ; and eax, Layout::RETURN_MASK; mov [r13 + rax * 8 + core.returns], rdx
             );
         }
-        asm!(self.ops
-            ; cmp r11, rax; cmovb r11, rax
-            ; mov esi, [r13 + core.lsq.count]; inc QWORD [r13 + core.lsq.count]
-            ; add esi, core.lsq.size; and esi, core.queue_mask; mov [r13 + rsi * 8 + core.lsq.vacancies], r11
-        );
+        self.jump_unless_due(core, site);
     }
 
-    /// A conditional branch, with `Predictor::branch` and `Core::steer`.
-    pub fn timed_branch(&mut self, core: &'a Layout, site: Site) {
-        asm!(self.ops; xor r8d, r8d);
-        self.compare(site.op.rs1, site.op.rs2);
-        match site.op.opcode {
-            Beq => asm!(self.ops; sete r8b),
-            Bne => asm!(self.ops; setne r8b),
-            Blt => asm!(self.ops; setl r8b),
-            Bge => asm!(self.ops; setge r8b),
-            Bltu => asm!(self.ops; setb r8b),
-            _ => asm!(self.ops; setae r8b),
-        }
-        self.retire(core, site);
-        let index = (site.pc >> 1) as i32 & core.counter_mask;
-        let [bimodal, chooser] = [core.bimodal, core.chooser].map(|field| 3 * index + field);
+    /// `Predictor::ret`, and the jump to `rcx`.
+    fn timed_return(&mut self, core: &'a Layout) {
+        let steered = self.ops.new_dynamic_label();
+        let wrong = self.cold(move |e| {
+            e.mispredict(core);
+            asm!(e.ops; jmp =>steered);
+        });
+        let due = self.cold(|e| e.jump_far(e.thunks.miss));
         asm!(self.ops
-            ; mov r11, [rbp + hart::COUNTERS]
-            ; mov rcx, [r13 + core.history]; lea rdx, [r8 + rcx * 2]; mov [r13 + core.history], rdx
-            ; xor ecx, index; and ecx, core.counter_mask; lea ecx, [rcx + rcx * 2]
-            ; movzx edx, BYTE [r11 + chooser]
-            ; movzx esi, BYTE [r11 + rcx + core.gshare]; lea edx, [rsi + rdx * 4]
-            ; movzx esi, BYTE [r11 + bimodal]; lea edx, [rsi + rdx * 4]
-            ; lea edx, [r8 + rdx * 2]
-            ; mov rsi, QWORD OUTCOMES.as_ptr().expose_provenance() as i64
-            ; mov edx, [rsi + rdx * 4]
-            ; mov [r11 + bimodal], dl; shr edx, 8; mov [r11 + rcx + core.gshare], dl; shr edx, 8
-            ; mov [r11 + chooser], dl; shr edx, 8
-            ; inc QWORD [r13 + core.branches]; add [r13 + core.mispredictions], rdx
-            // The time from which dispatch goes on: 0 unless the branch was mispredicted.
-            ; add rax, core.misprediction; neg rdx; and rax, rdx
+            ; mov rdx, [r13 + core.depth]; dec QWORD [r13 + core.depth]; and edx, Layout::RETURN_MASK
+            ; inc QWORD [r13 + core.branches]
+            ; cmp rcx, [r13 + rdx * 8 + core.returns]; jne =>wrong; =>steered
+            ; mov rax, rcx; cmp rdi, [r13 + core.deadline]; jae =>due
         );
-        let not_taken = self.ops.new_dynamic_label();
-        asm!(self.ops
-            ; test r8d, r8d; jz =>not_taken
-            ; mov rcx, [r13 + core.last_taken]; add rcx, core.cycle; cmp r12, rcx; cmovb r12, rcx
-            ; mov [r13 + core.last_taken], r12
-            ; cmp r12, rax; cmovb r12, rax
-        );
-        self.leave_if_due(core, site.target(), 0);
-        self.jump(site.pc, site.target());
-        asm!(self.ops; =>not_taken; cmp r12, rax; cmovb r12, rax);
+        self.jump_indirect();
     }
 
-    /// A `jal` or `jalr`. Its function also looks for probes, which bring the deadline forward.
-    pub fn timed_jump(&mut self, core: &Layout, site: Site) {
+    /// The function also looks for probes, which bring the deadline forward.
+    fn jump_by_function(&mut self, core: &Layout, site: Site) {
         self.call_function(site);
         let due = self.exit(0);
-        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
-        if site.op.opcode == Jal {
-            return self.jump(site.pc, site.target());
-        }
+        asm!(self.ops; mov rax, [r13 + core.last_taken]; cmp rax, [r13 + core.deadline]; jae =>due);
         asm!(self.ops; mov rax, [rbp + hart::PC]);
         self.jump_indirect();
     }

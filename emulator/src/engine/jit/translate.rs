@@ -9,14 +9,10 @@ use crate::engine::Marker;
 use crate::engine::interpreter::{Code, Op};
 use crate::isa::Opcode::*;
 use crate::memory::{PAGE_SIZE, VirtAddr, sv39};
-use crate::timing::{Kind, Shape, is_link};
+use crate::timing::{Kind, MAX_BATCH, is_link};
 
-/// The count of a block's instructions has to fit a byte.
-const MAX_INSTRUCTIONS: usize = 128;
-
-fn kind(op: &Op) -> Kind {
-    Shape::of(op.opcode).kind
-}
+/// The count of a block's instructions has to fit a byte, and the timing model's queues.
+const MAX_INSTRUCTIONS: usize = MAX_BATCH;
 
 fn is_always_slow(op: &Op) -> bool {
     matches!(op.opcode, Ecall | Ebreak | Mret | Sret | Wfi | SfenceVma)
@@ -51,7 +47,7 @@ impl Jit {
             return None;
         };
         let &(last_pc, last) = run.last()?;
-        let is_direct = |op: &Op| op.opcode == Jal || kind(op) == Kind::Branch;
+        let is_direct = |op: &Op| op.opcode == Jal || op.shape().kind == Kind::Branch;
         let targets: Vec<_> = run
             .iter()
             .filter(|(_, op)| is_direct(op))
@@ -89,25 +85,26 @@ impl<'a> Emitter<'a> {
         let starved = self.exit(Exit::Fuel.encode(block[0].0, block.len()));
         asm!(self.ops; sub r15, block.len() as i32; jb =>starved);
         self.probed = None;
+        if let Some(core) = self.layout {
+            let is_access = |op: &Op| matches!(op.shape().kind, Kind::Load | Kind::Store);
+            self.make_room(core, block.iter().any(|(_, op)| is_access(op)));
+        }
         let (mut line, mut falls_through) = (None, true);
         for (index, &(pc, op)) in block.iter().enumerate() {
             let site =
                 Site { op, pc, unspent: block.len() - index, done: self.ops.new_dynamic_label() };
             if let Some(core) = self.layout.filter(|_| line.replace(pc >> 6) != Some(pc >> 6)) {
-                self.fetch(core, pc);
+                self.fetch(core, pc, index == 0);
             }
             falls_through = self.instruction(site);
             asm!(self.ops; =>site.done);
-            if let Some(core) = self.layout.filter(|_| falls_through) {
-                self.leave_if_due(core, site.next_pc(), site.unspent - 1);
-            }
         }
         falls_through
     }
 
     /// Tells whether the code after it can run.
     fn instruction(&mut self, site: Site<'a>) -> bool {
-        match (kind(site.op), self.layout) {
+        match (site.op.shape().kind, self.layout) {
             _ if is_always_slow(site.op) => {
                 let decline = self.decline(site);
                 asm!(self.ops; jmp =>decline);
