@@ -41,12 +41,12 @@ fn print_piece(
     style: Style,
 ) -> io::Result<()> {
     while let [first, ..] = *bytes {
-        let Some((own, rest)) = bytes.split_at_checked(isa::length_of(first.into()).into()) else {
+        let Some(bits) = isa::bits_at(bytes) else {
             writeln!(out, "{pc:8x}:\t{:<20}\t.byte\t{first:#04x}", format!("{first:02x}"))?;
             (pc, bytes) = (pc.wrapping_add(1), &bytes[1..]);
             continue;
         };
-        let bits = own.iter().rfold(0, |bits, &byte| bits << 8 | u32::from(byte));
+        let (own, rest) = bytes.split_at(isa::length_of(bits).into());
         let instruction = Disassembly { bits, pc };
         let (name, operands) = instruction.parts(style);
         let target = instruction.target().and_then(|target| section.symbols.describe(target));

@@ -14,10 +14,8 @@ type Refusal = &'static str;
 fn instructions(body: &[u8]) -> impl Iterator<Item = (usize, &[u8], Instruction)> {
     let mut offset = 0;
     std::iter::from_fn(move || {
-        let bytes =
-            body.get(offset..offset + usize::from(isa::length_of((*body.get(offset)?).into())))?;
-        let instruction =
-            isa::decode(bytes.iter().rfold(0, |bits, &byte| bits << 8 | u32::from(byte)))?;
+        let instruction = isa::decode(isa::bits_at(&body[offset..])?)?;
+        let bytes = &body[offset..][..instruction.length.into()];
         offset += bytes.len();
         Some((offset - bytes.len(), bytes, instruction))
     })

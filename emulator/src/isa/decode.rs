@@ -20,6 +20,12 @@ pub fn length_of(bits: u32) -> u8 {
     if bits & 3 == 3 { 4 } else { 2 }
 }
 
+/// The bits of the instruction that `bytes` start with, if all of it is there.
+pub fn bits_at(bytes: &[u8]) -> Option<u32> {
+    let own = bytes.get(..length_of((*bytes.first()?).into()).into())?;
+    Some(own.iter().rfold(0, |bits, &byte| bits << 8 | u32::from(byte)))
+}
+
 /// The major opcode and funct3, which leave few rows to try.
 const KEY_MASK: u32 = 0x707c;
 

@@ -9,7 +9,7 @@ mod field;
 mod table;
 mod unsupported;
 
-pub use decode::{Instruction, decode, length_of};
+pub use decode::{Instruction, bits_at, decode, length_of};
 pub use disassemble::{Disassembly, FLOAT_NAMES, INTEGER_NAMES, Style};
 pub use field::{Field, Operands, X0_SINK};
 pub use table::Opcode;

@@ -142,8 +142,12 @@ impl Hierarchy {
 
     /// A write takes the line from every other hart, and a read has a dirty copy written back.
     /// Returns the delay if another hart was involved.
-    #[inline]
-    fn snoop(&mut self, Request { hart, line, write, time, .. }: Request) -> Option<u64> {
+    #[inline(always)]
+    fn snoop(&mut self, request: Request) -> Option<u64> {
+        if self.private.len() == 1 { None } else { self.snoop_others(request) }
+    }
+
+    fn snoop_others(&mut self, Request { hart, line, write, time, .. }: Request) -> Option<u64> {
         let (mut involved, mut was_dirty) = (false, false);
         for (_, other) in self.private.iter_mut().enumerate().filter(|&(other, _)| other != hart) {
             for cache in [&mut other.l1d, &mut other.l2] {

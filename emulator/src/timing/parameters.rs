@@ -146,7 +146,7 @@ parameters! {
     price_memory_step "price.memory_step" Bytes = 1024 * KIB, 1..=1 << 40, "Memory is billed in steps of this size", PRICING;
     price_min_memory "price.min_memory" Bytes = 0, 0..=1 << 40, "The least memory that is billed", "section 6.5 of the paper, which bills what is used";
 
-    filter "model.filter" Switch = 1, 0..=1, "Skip look-ups that cannot change a cache or a TLB. It changes no result", "a check of the simulator itself";
+    filter "model.filter" Switch = 1, 0..=1, "Find first-level hits without searching their sets. It changes no result", "a check of the simulator itself";
 }
 
 impl Config {

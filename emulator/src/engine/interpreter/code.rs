@@ -176,7 +176,5 @@ impl Code {
 }
 
 fn instruction_at(page: &[u8], offset: usize) -> Option<Instruction> {
-    let half = |at: usize| Some(u32::from(u16::from_le_bytes(*page.get(at..)?.first_chunk()?)));
-    let low = half(offset)?;
-    isa::decode(if isa::length_of(low) == 4 { low | half(offset + 2)? << 16 } else { low })
+    isa::decode(isa::bits_at(page.get(offset..)?)?)
 }

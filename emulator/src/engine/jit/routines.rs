@@ -1,5 +1,5 @@
-//! The filter and the load/store queue, as routines that all timed blocks call. Inline copies would
-//! double the code, and a large program already waits for the host's instruction fetch.
+//! The filter and the load/store queue, as routines that all timed blocks call. Inline copies are
+//! no faster, and several times as large.
 
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 
