@@ -82,7 +82,7 @@ impl Machine {
         Ok(machine)
     }
 
-    /// Makes a run of `hart` stop at this time, or with timing at the next jump or taken branch,
+    /// Makes a run of `hart` stop after the first instruction that brings it to this time,
     /// provided that its budget is no more than what this returns.
     pub fn set_deadline(&mut self, hart: usize, nanos: u64) -> u64 {
         self.deadline = nanos;

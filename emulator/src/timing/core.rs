@@ -65,7 +65,7 @@ pub struct Core {
     pub last_taken: u64,
     /// The virtual line that instructions are coming from.
     pub fetch_line: u64,
-    /// A run stops when `last_taken` reaches this.
+    /// A run stops when `dispatch` reaches this.
     pub deadline: u64,
     pub latencies: Latencies,
     pub predictor: Predictor,
@@ -248,9 +248,6 @@ impl Model<'_> {
         core.rob.push(done);
         if matches!(shape.kind, Kind::Branch | Kind::Jal | Kind::Jalr) {
             core.steer(&retired, done, &self.shared.probes);
-        } else if shape.kind == Kind::System && retired.flow != Flow::Next {
-            // A loop of `mret` alone has to meet the deadline too.
-            core.last_taken = core.dispatch;
         }
     }
 

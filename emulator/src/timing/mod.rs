@@ -152,7 +152,7 @@ impl Driver<'_> {
         self.core.drain();
     }
 
-    /// Makes the run stop at the first jump or taken branch that reaches `cycles`.
+    /// Makes the run stop at the first instruction that reaches `cycles`.
     pub fn set_deadline(&mut self, cycles: u64) {
         self.core.deadline =
             cycles.saturating_sub(self.core.skipped).saturating_mul(self.core.latencies.cycle);
@@ -161,7 +161,7 @@ impl Driver<'_> {
     /// Whether the run has reached its deadline or a probe.
     #[inline(always)]
     pub fn is_due(&self) -> bool {
-        self.core.last_taken >= self.core.deadline
+        self.core.dispatch >= self.core.deadline
     }
 
     pub fn take_probed(&mut self) -> bool {

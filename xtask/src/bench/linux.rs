@@ -22,9 +22,9 @@ pub fn against_qemu() -> Result<()> {
         ("sqlite3", &sqlite, &[":memory:", ".read examples/bench/orders.sql"]),
     ];
     println!(
-        "| Linux | Instructions | memento | qemu-user | Speed over qemu-user's | Peak memory, and qemu-user's |"
+        "| Linux | Instructions | memento | qemu-user | Speed over qemu-user's | Peak memory, and qemu-user's | With timing |"
     );
-    println!("| --- | --- | --- | --- | --- | --- |");
+    println!("| --- | --- | --- | --- | --- | --- | --- |");
     let (tree, mut product) = (tree.to_string_lossy(), 1.0);
     for (name, program, args) in programs {
         let with_args = |mut command: Command| {
@@ -35,17 +35,19 @@ pub fn against_qemu() -> Result<()> {
         let commands =
             [memento(&["-L", &tree], program), on("qemu-riscv64", &["-L", &tree], program)];
         let [ours, theirs] = in_turn(LONG_RUNS, commands.map(with_args))?;
+        let [timed] = in_turn(1, [with_args(memento(&["--timing", "-L", &tree], program))])?;
         let ratio = theirs.seconds / ours.seconds;
         println!(
-            "| {name} | {:.2} G | {:.2} s | {:.2} s | {ratio:.2} | {:.0} MB, {:.0} MB |",
+            "| {name} | {:.2} G | {:.2} s | {:.2} s | {ratio:.2} | {:.0} MB, {:.0} MB | {:.0} MIPS |",
             count / 1e9,
             ours.seconds,
             theirs.seconds,
             ours.peak_megabytes,
-            theirs.peak_megabytes
+            theirs.peak_megabytes,
+            count / timed.seconds / 1e6
         );
         product *= ratio;
     }
-    println!("| Geometric mean | | | | {:.2} | |", product.powf(1.0 / programs.len() as f64));
+    println!("| Geometric mean | | | | {:.2} | | |", product.powf(1.0 / programs.len() as f64));
     Ok(())
 }

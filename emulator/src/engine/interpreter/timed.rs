@@ -97,7 +97,7 @@ pub fn run(
                 break (op, flow);
             }
             pc = pc.wrapping_add(op.length.into());
-            if retired == budget {
+            if retired == budget || timing.is_due() {
                 break 'run;
             }
         };

@@ -97,11 +97,11 @@ impl<'a> Emitter<'a> {
         asm!(self.ops; mov [rbx + core.rob.size], rax; add rbx, 8);
     }
 
-    /// Fetch follows one taken branch in a cycle. It leaves `last_taken` in `rdi`.
+    /// Fetch follows one taken branch in a cycle.
     fn take(&mut self, core: &Layout) {
         asm!(self.ops
-            ; mov rdi, [r13 + core.last_taken]; add rdi, core.cycle; cmp rdi, r12; cmovb rdi, r12
-            ; mov [r13 + core.last_taken], rdi; mov r12, rdi
+            ; mov rdi, [r13 + core.last_taken]; add rdi, core.cycle; cmp r12, rdi; cmovb r12, rdi
+            ; mov [r13 + core.last_taken], r12
         );
     }
 
@@ -110,10 +110,14 @@ impl<'a> Emitter<'a> {
         asm!(self.ops; inc QWORD [r13 + core.mispredictions]; add rax, core.misprediction; cmp r12, rax; cmovb r12, rax);
     }
 
-    /// Goes to the target of a direct jump, or leaves for it if the deadline has come.
+    /// Leaves for `pc`, with `unspent` instructions not run, if the deadline has come.
+    pub fn leave_if_due(&mut self, core: &Layout, pc: u64, unspent: usize) {
+        let due = self.exit(Exit::Jump.encode(pc, unspent));
+        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
+    }
+
     fn jump_unless_due(&mut self, core: &Layout, site: Site) {
-        let due = self.exit(Exit::Jump.encode(site.target(), 0));
-        asm!(self.ops; cmp rdi, [r13 + core.deadline]; jae =>due);
+        self.leave_if_due(core, site.target(), 0);
         self.jump(site.pc, site.target());
     }
 
@@ -204,7 +208,7 @@ impl<'a> Emitter<'a> {
             ; mov rdx, [r13 + core.depth]; dec QWORD [r13 + core.depth]; and edx, Layout::RETURN_MASK
             ; inc QWORD [r13 + core.branches]
             ; cmp rcx, [r13 + rdx * 8 + core.returns]; jne =>wrong; =>steered
-            ; mov rax, rcx; cmp rdi, [r13 + core.deadline]; jae =>due
+            ; mov rax, rcx; cmp r12, [r13 + core.deadline]; jae =>due
         );
         self.jump_indirect();
     }
@@ -213,7 +217,7 @@ impl<'a> Emitter<'a> {
     fn jump_by_function(&mut self, core: &Layout, site: Site) {
         self.call_function(site);
         let due = self.exit(0);
-        asm!(self.ops; mov rax, [r13 + core.last_taken]; cmp rax, [r13 + core.deadline]; jae =>due);
+        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
         asm!(self.ops; mov rax, [rbp + hart::PC]);
         self.jump_indirect();
     }

@@ -98,6 +98,9 @@ impl<'a> Emitter<'a> {
             }
             falls_through = self.instruction(site);
             asm!(self.ops; =>site.done);
+            if let Some(core) = self.layout.filter(|_| falls_through) {
+                self.leave_if_due(core, site.next_pc(), site.unspent - 1);
+            }
         }
         falls_through
     }
