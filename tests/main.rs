@@ -10,6 +10,7 @@ mod gdb;
 mod heap;
 mod library;
 mod linux;
+mod managed;
 mod privileged;
 mod profile;
 mod random;

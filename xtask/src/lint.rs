@@ -1,4 +1,5 @@
-//! Formatting and linters for host Rust, shell, Python, Go, C and C++. Guest Rust is linted where it is built.
+//! Formatting and linters for host Rust, shell, Python, JavaScript, Go, C and C++. Guest Rust is
+//! linted where it is built.
 
 use std::fs;
 
@@ -49,6 +50,18 @@ pub fn python() -> Result<()> {
         ruff.args(task).arg("--no-cache").args(&files).run()?;
     }
     command("mypy").args(["--strict", "--cache-dir=target/mypy"]).args(&files).run()
+}
+
+/// Java needs no stage: its test compiles it with every warning denied.
+pub fn javascript() -> Result<()> {
+    let mut files = sources("tests/guests")?;
+    files.retain(|file| has_extension(file, &["js"]));
+    // Only Debian's own node looks here by itself.
+    let mut eslint = command("eslint");
+    eslint.env("NODE_PATH", "/usr/share/nodejs:/usr/lib/nodejs");
+    eslint.args(["--max-warnings=0", "--format=unix"]).args(&files).run()?;
+    let check = ["--allowJs", "--checkJs", "--noEmit", "--strict", "--target", "es2020"];
+    command("tsc").args(check).arg("--skipLibCheck").args(&files).run()
 }
 
 /// Each Go file is a guest program of its own.

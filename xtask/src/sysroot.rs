@@ -12,6 +12,7 @@ const SUITE: &str = "trixie";
 const PACKAGES: &[&str] = &[
     "base-files",
     "bash",
+    "busybox-static",
     "coreutils",
     "dash",
     "grep",
@@ -21,6 +22,8 @@ const PACKAGES: &[&str] = &[
     "libtcmalloc-minimal4t64",
     "memcached",
     "netbase",
+    "nodejs",
+    "openjdk-21-jre-headless",
     "python3",
     "python3-mako",
     "python3-pyaes",
