@@ -101,3 +101,34 @@ fn code_that_a_page_walk_has_made_stale_is_translated_afresh() {
     );
     assert_engines_agree(&[], &program, &[]);
 }
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn the_jit_starts_afresh_when_its_code_buffer_is_full() {
+    // Each round has 900 instructions translated again. Loads and stores take so much host code
+    // that the buffer fills before the interpreter's cache does. `count` outlives each round.
+    let program = assemble(
+        ".option norvc; la s1, patched; la s3, cell; li s0, 2000; li s2, 1 << 20; li a0, 0; j 1f
+        .balign 4096; count: addi s0, s0, -1; ret
+        .balign 4096; 1: lw t0, (s1); add t0, t0, s2; sw t0, (s1); fence.i
+        patched: addi a0, zero, 0
+        .rept 300; ld a1, (s3); add a1, a1, a0; sd a1, (s3); .endr
+        call count; bnez s0, 1b
+        expect 1, a1, (300 * 2000 * 2001 / 2); htif_exit zero
+        .data; .balign 4096; cell: .dword 0",
+    );
+    let folder = crate::support::scratch();
+    let path = folder.path().join("stats.json");
+    let engines = every_engine(&["--stats", path.to_str().unwrap()]);
+    let [interpreter, jit] = [(0, false), (2, true)].map(|(engine, fills)| {
+        let outcome =
+            crate::support::run(&engines[engine], &program).env("MEMENTO_LOG", "debug").finish();
+        let log = &outcome.assert_code(0).stderr;
+        assert_eq!(log.contains("code buffer is full"), fills, "{outcome}");
+        let mut stats: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+        stats["host"].take();
+        stats
+    });
+    assert_eq!(jit, interpreter);
+}

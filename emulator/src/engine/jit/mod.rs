@@ -75,6 +75,8 @@ impl Jit {
         let end = harts[id].retired() + budget;
         loop {
             if interpreter.code.is_full() || self.buffer.is_full() {
+                let full = if self.buffer.is_full() { "code buffer" } else { "decode cache" };
+                log::debug!("the {full} is full, so the JIT starts afresh");
                 interpreter.reset(harts);
                 self.buffer.clear();
                 self.thunks = Thunks::new(&mut self.buffer, self.layout.as_ref());
