@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use crate::bare::assemble;
-use crate::support::{Finish, Guest, run, scratch};
+use crate::support::{Finish, Guest, default_options, run, scratch};
 
 fn assert_refused(program: &Path, cause: &str) {
     let outcome = run(&[], program).finish();
@@ -86,7 +86,7 @@ fn segments_that_do_not_fit() {
 #[test]
 fn no_damage_to_a_file_makes_the_library_panic() {
     let good = good_program();
-    let mut options = memento::Options::default();
+    let mut options = default_options();
     options.memory = 16 << 20;
     let mut loaded = 0;
     // The headers stand at the start, and the symbols and sections at the end.

@@ -1,9 +1,9 @@
 //! The library, used as another crate would use it.
 
-use memento::{Emulator, Error, ExitReason, Options};
+use memento::{Emulator, Error, ExitReason};
 
 use crate::bare::assemble;
-use crate::support::Guest;
+use crate::support::{Guest, default_options};
 
 #[test]
 fn stepping_shows_registers_and_memory() {
@@ -11,7 +11,7 @@ fn stepping_shows_registers_and_memory() {
         "li a0, 7; csrw mscratch, a0; store: sd a0, cell, t0; htif_exit a0
         .data; cell: .dword 1",
     );
-    let mut emulator = Emulator::load(program, &Options::default()).unwrap();
+    let mut emulator = Emulator::load(program, &default_options()).unwrap();
     let cell = |emulator: &Emulator| {
         let mut bytes = [0; 8];
         emulator.read_memory(emulator.symbol("cell").unwrap(), &mut bytes).unwrap();
@@ -43,7 +43,7 @@ fn pieces_of_any_size_give_the_same_run() {
         (Guest::bare("bare/harts.S").build(), 4),
         (Guest::linux(Guest::source("c", busy)).build(), 1),
     ] {
-        let mut options = Options::default();
+        let mut options = default_options();
         options.harts = harts;
         let [whole, pieces @ ..] = [u64::MAX, 1, 7, 1000].map(|piece| {
             let mut emulator = Emulator::load(&program, &options).unwrap();
@@ -62,7 +62,7 @@ fn pieces_of_any_size_give_the_same_run() {
 
 #[test]
 fn errors_are_values() {
-    let mut options = Options::default();
+    let mut options = default_options();
     let error = Emulator::from_bytes("nothing", b"", &options).unwrap_err();
     assert!(matches!(error, Error::Program { .. }));
     assert_eq!(error.to_string(), "nothing: the file is empty");

@@ -5,13 +5,12 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::support::{Finish, Guest, Outcome, memento, run_with_stats, scratch, sysroot};
+use crate::support::{Finish, Guest, Outcome, on_engine, run_with_stats, scratch, sysroot};
 
 fn profile(options: &[&str], program: &Path, args: &[&str]) -> (Outcome, Value) {
     let folder = scratch();
     let path = folder.path().join("profile.json");
-    let outcome = memento()
-        .arg("profile")
+    let outcome = on_engine("profile")
         .arg("--json")
         .arg(&path)
         .args(options)
@@ -195,8 +194,7 @@ fn a_program_with_nothing_to_watch_is_refused() {
     let stripped = Guest::linux("profile/objects.c").flag("-s").build();
     let bare = Guest::bare("profile/region.S").flag("-DBARE").build();
     for (program, cause) in [(stripped, "no malloc symbol"), (bare, "bare-metal")] {
-        memento()
-            .arg("profile")
+        on_engine("profile")
             .arg(program)
             .finish()
             .assert_code(125)
@@ -215,9 +213,8 @@ fn a_partial_profile_says_so() {
         }";
     let (outcome, _) = profile(&[], &Guest::linux(Guest::source("c", text)).build(), &[]);
     outcome.assert_message(&["obj.alloc", "--heap system"]);
-    let mut command = memento();
-    let cut =
-        command.args(["profile", "--max-instructions", "50"]).arg(objects(Guest::dynamic)).finish();
+    let mut command = on_engine("profile");
+    let cut = command.args(["--max-instructions", "50"]).arg(objects(Guest::dynamic)).finish();
     cut.assert_code(124);
     assert!(cut.stdout.starts_with("0 allocations") && cut.stderr.contains("status 124"), "{cut}");
 }

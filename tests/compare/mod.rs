@@ -9,15 +9,15 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{Finish, Guest, Outcome, memento, scratch};
+use crate::support::{Finish, Guest, Outcome, on_engine, scratch};
 
 fn function() -> PathBuf {
     Guest::linux("compare/function.c").build()
 }
 
 fn command(options: &[&str], program: &Path, task: &str) -> Command {
-    let mut command = memento();
-    command.arg("compare").args(options).arg(program).arg(task);
+    let mut command = on_engine("compare");
+    command.args(options).arg(program).arg(task);
     command
 }
 

@@ -4,11 +4,12 @@ use std::io::Read;
 use std::process::Stdio;
 use std::time::Duration;
 
-use memento::{Emulator, Options, TimingConfig};
+use memento::{Emulator, TimingConfig};
 use serde_json::Value;
 
 use super::guest;
 use crate::support;
+use crate::support::default_options;
 
 const TIMED: &[&str] = &["--timing"];
 
@@ -167,7 +168,7 @@ fn a_timed_run_in_pieces_equals_one_long_run() {
     for (program, harts, args) in
         [(&linux, 2, ["timers", "8000"]), (&linux, 1, ["heir", "600"]), (&bare, 4, ["", ""])]
     {
-        let mut options = Options::default();
+        let mut options = default_options();
         (options.harts, options.timing) = (harts, Some(TimingConfig::default()));
         options.args = args.map(Into::into).into();
         let [whole, pieces @ ..] = [u64::MAX, 1, 7, 1000].map(|piece| {

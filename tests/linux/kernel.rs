@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
 use super::{case, guest, results};
-use crate::support::{self, Finish, Guest};
+use crate::support::{self, Finish, Guest, default_options};
 
 #[test]
 fn each_page_touched_is_one_fault_however_large_the_mapping() {
@@ -156,7 +156,7 @@ fn running_in_pieces_changes_nothing() {
         }";
     let program = Guest::linux(Guest::source("c", source)).build();
     let [whole, stepped, odd] = [u64::MAX, 1, 4099].map(|piece| {
-        let mut emulator = memento::Emulator::load(&program, &memento::Options::default()).unwrap();
+        let mut emulator = memento::Emulator::load(&program, &default_options()).unwrap();
         while emulator.run_for(piece).unwrap().is_none() {}
         let mut stats = serde_json::to_value(emulator.stats()).unwrap();
         stats["host"].take();

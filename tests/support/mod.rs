@@ -12,6 +12,8 @@ mod guest;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use memento::{Engine, Options};
+
 pub use command::{Finish, Outcome};
 pub use guest::Guest;
 
@@ -30,12 +32,35 @@ pub fn memento() -> Command {
     Command::new(env!("CARGO_BIN_EXE_memento"))
 }
 
+/// What `cargo xtask test` sets for a second pass on another engine.
+fn pass_options() -> String {
+    std::env::var("MEMENTO_TEST_OPTIONS").unwrap_or_default()
+}
+
+/// `memento SUBCOMMAND` on this pass's engine, for a subcommand that runs a guest.
+pub fn on_engine(subcommand: &str) -> Command {
+    let mut command = memento();
+    command.arg(subcommand).args(pass_options().split_whitespace());
+    command
+}
+
+/// The library's default options, on this pass's engine.
+pub fn default_options() -> Options {
+    let mut options = Options::default();
+    let flags = pass_options();
+    match flags.split([' ', '=']).skip_while(|word| *word != "--engine").nth(1) {
+        None => {}
+        Some("interpreter") => options.engine = Engine::Interpreter,
+        Some("jit") => options.engine = Engine::Jit,
+        Some(other) => panic!("no engine is called {other}"),
+    }
+    options
+}
+
 /// `memento run OPTIONS PROGRAM`, to which the guest's arguments can be added.
 pub fn run(options: &[&str], program: &Path) -> Command {
-    let mut command = memento();
-    // `cargo xtask test` sets this for a second pass on another engine.
-    let engine = std::env::var("MEMENTO_TEST_OPTIONS").unwrap_or_default();
-    command.arg("run").args(engine.split_whitespace()).args(options).arg(program);
+    let mut command = on_engine("run");
+    command.args(options).arg(program);
     command
 }
 

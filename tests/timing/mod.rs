@@ -13,13 +13,14 @@ use memento::{Emulator, Options, TimingConfig};
 use serde_json::Value;
 
 use crate::bare::assemble;
+use crate::support::default_options;
 
 /// Instructions that leave every guest here in its steady state, and those measured after them.
 const WARM_UP: u64 = 1_000_000;
 const MEASURED: u64 = 600_000;
 
 fn timed(settings: &[&str]) -> Options {
-    let mut options = Options::default();
+    let mut options = default_options();
     options.timing = Some(TimingConfig::default().with(settings).unwrap());
     options
 }
