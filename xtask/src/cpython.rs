@@ -9,8 +9,8 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::shell::{self, Run, command, root};
-use crate::{sysroot, toolchain};
+use crate::shell::{self, command, root};
+use crate::sysroot;
 
 /// The part that CI runs.
 const QUICK: &[&str] = &["mmap", "threadsignals", "epoll"];
@@ -79,7 +79,7 @@ pub fn run(chosen: &[&str]) -> Result<()> {
         ensure!(known.contains(name), "{name} is not among the modules: {MODULES}");
     }
     let sysroot = sysroot::ensure()?;
-    toolchain::cargo().args(["build", "--locked", "--package", "memento"]).run()?;
+    crate::build()?;
     let target = std::env::var_os("CARGO_TARGET_DIR").map_or("target".into(), PathBuf::from);
     let suite = Suite { sysroot, target: root().join(target) };
     println!(

@@ -9,15 +9,16 @@ mod install;
 mod lint;
 mod setup;
 mod shell;
+mod stages;
 mod sysroot;
 mod toolchain;
 
 use std::process::ExitCode;
-use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use crate::shell::Run;
+use crate::stages::Stage;
 
 const USAGE: &str = "\
 usage: cargo xtask TASK
@@ -31,34 +32,36 @@ usage: cargo xtask TASK
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
   images           rebuild the guest images that the emulator embeds";
 
-type Stage = (&'static str, fn() -> Result<()>);
-
-/// The stages of `cargo xtask test`. Quick ones come first, so that a slip shows early.
+/// The stages of `cargo xtask test`. Quick ones come first, so that a slip shows early, and then
+/// those that the tests wait for.
 const STAGES: &[Stage] = &[
-    ("setup", setup::run),
-    ("format", lint::format),
-    ("stale-images", images::check),
-    ("lint-shell", lint::shell),
-    ("lint-c", lint::c),
-    ("lint-go", lint::go),
-    ("lint-python", lint::python),
-    ("lint-host", lint::host),
-    ("aarch64", lint::aarch64),
-    ("lint-guests", guests::lint),
-    ("guests", guests::build_all),
-    ("binutils", binutils::build),
-    ("sysroot", || sysroot::ensure().map(drop)),
-    ("tests", tests),
-    ("interpreter", tests_on_interpreter),
-    ("cpython", cpython::quick),
-    ("install", install::check),
+    ("setup", &[], setup::run),
+    ("format", &[], lint::format),
+    ("stale-images", &[], images::check),
+    ("lint-host", &[], lint::host),
+    // The two share a build directory, which cargo locks.
+    ("build", &["lint-host"], build),
+    ("sysroot", &["setup"], || sysroot::ensure().map(drop)),
+    ("lint-guests", &["setup"], guests::lint),
+    ("guests", &["setup", "lint-guests"], guests::build_all),
+    ("binutils", &["setup"], binutils::build),
+    ("lint-shell", &["setup"], lint::shell),
+    ("lint-c", &["setup"], lint::c),
+    ("lint-go", &["setup"], lint::go),
+    ("lint-python", &["setup"], lint::python),
+    ("lint-javascript", &["setup"], lint::javascript),
+    ("tests", &["setup", "build", "sysroot", "guests", "binutils"], tests),
+    ("aarch64", &["setup"], lint::aarch64),
+    ("install", &["setup"], install::check),
+    ("cpython", &["setup", "build", "sysroot"], cpython::quick),
+    ("interpreter", &["setup", "build", "sysroot", "guests", "binutils"], tests_on_interpreter),
 ];
 
 fn main() -> ExitCode {
     let args: Vec<String> = std::env::args().skip(1).collect();
     let args: Vec<&str> = args.iter().map(String::as_str).collect();
     let result = match args[..] {
-        ["test", ref stages @ ..] => test(stages),
+        ["test", ref chosen @ ..] => stages::run(STAGES, chosen),
         ["setup"] => setup::run(),
         ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
         ["cpython", ref modules @ ..] => setup::run().and_then(|()| cpython::run(modules)),
@@ -69,11 +72,11 @@ fn main() -> ExitCode {
             .map(|tree| println!("{}", tree.display())),
         ["images"] => setup::run().and_then(|()| images::rebuild()),
         ["help" | "--help" | "-h"] => {
-            println!("{USAGE}\n\nstages: {}", stage_names());
+            println!("{USAGE}\n\nstages: {}", stages::names(STAGES));
             Ok(())
         }
         _ => {
-            eprintln!("{USAGE}\n\nstages: {}", stage_names());
+            eprintln!("{USAGE}\n\nstages: {}", stages::names(STAGES));
             return ExitCode::from(2);
         }
     };
@@ -84,29 +87,10 @@ fn main() -> ExitCode {
     ExitCode::SUCCESS
 }
 
-fn stage_names() -> String {
-    STAGES.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ")
-}
-
-/// Runs the `chosen` stages, or all of them, up to the first that fails, and prints their times.
-fn test(chosen: &[&str]) -> Result<()> {
-    for name in chosen {
-        let known = STAGES.iter().any(|(stage, _)| stage == name);
-        anyhow::ensure!(known, "no stage is called {name}; there are {}", stage_names());
-    }
-    let start = Instant::now();
-    let mut summary = String::new();
-    let mut stages = STAGES.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name));
-    let result = stages.try_for_each(|(name, stage)| {
-        eprintln!("==> {name}");
-        let start = Instant::now();
-        let result = stage().with_context(|| format!("stage {name} failed"));
-        let verdict = if result.is_ok() { "ok" } else { "FAILED" };
-        summary += &format!("{name:<14}{:7.1} s  {verdict}\n", start.elapsed().as_secs_f64());
-        result
-    });
-    eprintln!("\n{summary}{:<14}{:7.1} s", "total", start.elapsed().as_secs_f64());
-    result
+/// Builds the tests and, with them, `debug/memento`. Any other choice of packages would change the
+/// features of dependencies, and so compile the emulator again.
+fn build() -> Result<()> {
+    toolchain::cargo().args(["test", "--workspace", "--locked", "--no-run"]).run()
 }
 
 /// Unit, end-to-end and documentation tests.
@@ -114,14 +98,34 @@ fn tests() -> Result<()> {
     toolchain::cargo().args(["test", "--workspace", "--locked", "--no-fail-fast"]).run()
 }
 
+/// Parts of the names of tests that gain nothing from a second pass.
+const ONE_PASS: &[&str] = &[
+    // These choose their engines themselves.
+    "engine::",
+    "privileged::",
+    "random::",
+    // These are about the JIT.
+    "managed::",
+    // These run no guest.
+    "cli::bad_arguments",
+    "disasm::",
+    "errors::files_",
+    "errors::paths_",
+    "errors::segments_",
+    "timing::config::a_file_",
+    "timing::config::bad_",
+    "timing::config::what_is_printed",
+    "toolchain::objdump_",
+    "toolchain::patched_gas_",
+    "toolchain::rusts_",
+    "toolchain::the_",
+    "toolchain::wrong_",
+];
+
 /// The end-to-end tests once more, since the default engine is the JIT.
 fn tests_on_interpreter() -> Result<()> {
     let mut cargo = toolchain::cargo();
     cargo.env("MEMENTO_TEST_OPTIONS", "--engine interpreter");
-    // These choose their engines themselves.
-    let skipped = ["random::", "privileged::", "engine::"].map(|module| ["--skip", module]);
-    cargo
-        .args(["test", "--workspace", "--locked", "--test", "end-to-end", "--"])
-        .args(skipped.as_flattened())
-        .run()
+    cargo.args(["test", "--workspace", "--locked", "--test", "end-to-end", "--"]);
+    cargo.args(ONE_PASS.iter().flat_map(|name| ["--skip", name])).run()
 }
