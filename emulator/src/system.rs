@@ -87,6 +87,8 @@ pub struct PageStats {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub struct CostStats {
     pub count: u64,
+    /// The entries to the kernel that did any of it.
+    pub entries: u64,
     pub cycles: u64,
 }
 

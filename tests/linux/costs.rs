@@ -76,7 +76,23 @@ fn calls_on_mappings_have_their_own_costs_and_disturb_other_harts() {
 
 #[test]
 fn a_read_pays_for_its_lines() {
-    assert_eq!(counts(&growth(TIMED, "copies", 10), ["syscall", "copy_line"]), [10, 10 * 64]);
+    let grown = growth(TIMED, "copies", 10);
+    assert_eq!(counts(&grown, ["syscall", "transfer", "copy_line"]), [10, 10, 10 * 64]);
+    assert_eq!(grown("/os/costs/copy_line/entries"), 10);
+}
+
+#[test]
+fn the_kernels_code_goes_through_the_l1i_and_counts_as_s_mode() {
+    // Twice the L1I, so that every line misses each time, and hits in the L2.
+    let [without, with] = [0, 64 << 10]
+        .map(|bytes| growth(&["--set", &format!("kernel_code.transfer={bytes}")], "copies", 1000));
+    let added = |path| (with(path) - without(path)) as f64 / 1000.0 / 1024.0;
+    let misses = added("/timing/modes/supervisor/l1i_misses");
+    assert!((1.0..1.1).contains(&misses), "{misses} misses a line");
+    // The L2's latency, less what the pipeline hides.
+    let cycles = added("/os/costs/transfer/cycles");
+    assert!((12.0..12.5).contains(&cycles), "{cycles} cycles a line");
+    assert_eq!(with("/timing/modes/supervisor/instructions"), 0);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod config;
 mod invariance;
 mod memory;
+mod modes;
 mod peer;
 mod pipeline;
 mod unit;

@@ -15,10 +15,10 @@ pub use self::region::Frame;
 use self::region::{Marker, Region};
 use self::trace::Trace;
 use crate::error::Error;
-use crate::hart::{Bus, Devices, Hart, Hit, Trap};
-use crate::memory::{Access, PAGE_SIZE, PhysAddr, Ram, VirtAddr};
+use crate::hart::{Bus, Devices, Hart, Hit, Privilege, Trap};
+use crate::memory::{PAGE_SIZE, Ram, VirtAddr};
 use crate::options::{Engine, Options};
-use crate::timing::{Activity, Driver, Timing};
+use crate::timing::{Model, Timing};
 
 /// Why [`Machine::run`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,34 +100,14 @@ impl Machine {
         self.timing.iter_mut().for_each(|timing| timing.add_probe(address));
     }
 
-    /// Charges a hart for work of the emulator's kernel, and returns the cycles that it took.
-    pub fn charge(&mut self, hart: usize, activity: Activity, cycles: u64) -> u64 {
-        self.spend(hart, |timing, _, _| timing.charge(activity, cycles))
-    }
-
-    /// The same for the kernel's own loads or stores, which go through the caches.
-    pub fn charge_memory(
-        &mut self,
-        hart: usize,
-        activity: Activity,
-        start: PhysAddr,
-        bytes: u64,
-        access: Access,
-    ) -> u64 {
-        self.spend(hart, |timing, hart, bus| {
-            timing.model(hart, bus).sweep(activity, start, bytes, access)
-        })
-    }
-
-    fn spend(&mut self, hart: usize, work: impl FnOnce(&mut Driver, &Hart, &Bus)) -> u64 {
-        let (hart, Some(timing)) = (&mut self.harts[hart], &mut self.timing) else { return 0 };
+    /// Has a hart spend time in the emulator's own kernel, which counts as S mode.
+    pub fn enter_kernel(&mut self, hart: usize, work: impl FnOnce(&mut Model)) {
+        let (hart, Some(timing)) = (&mut self.harts[hart], &mut self.timing) else { return };
         let mut timing = timing.drive(hart, &self.bus);
-        timing.drain();
+        timing.enter_mode(Privilege::Supervisor, hart);
+        work(&mut timing.model(hart, &self.bus));
+        timing.enter_mode(hart.privilege(), hart);
         timing.set_clock(hart);
-        let before = hart.cycles();
-        work(&mut timing, hart, &self.bus);
-        timing.set_clock(hart);
-        hart.cycles() - before
     }
 
     /// Instructions retired by all harts.

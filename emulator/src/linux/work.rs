@@ -6,68 +6,29 @@ use std::ops::Range;
 use crate::engine::Machine;
 use crate::memory::{Access, PAGE_SIZE, PhysAddr};
 use crate::system::CostStats;
+use crate::timing::Model;
+use crate::timing::costs::COSTS;
+pub use crate::timing::costs::Cost;
 use crate::timing::parameters::LINE;
-use crate::timing::{Activity, Config};
 
-macro_rules! costs {
-    ($($cost:ident $name:literal $field:ident $activity:ident,)*) => {
-        /// A kind of work. Its price is the parameter `kernel.NAME`.
-        #[derive(Clone, Copy, PartialEq, Eq)]
-        pub enum Cost {
-            $($cost,)*
-        }
-
-        const COSTS: &[Row] = &[$(Row {
-            name: $name,
-            activity: Activity::$activity,
-            price: |config| config.$field,
-        },)*];
-    };
-}
-
-struct Row {
-    name: &'static str,
-    activity: Activity,
-    price: fn(&Config) -> u64,
-}
-
-costs! {
-    Syscall "syscall" kernel_syscall Kernel,
-    CopyLine "copy_line" kernel_copy_line Kernel,
-    ContextSwitch "context_switch" kernel_context_switch Kernel,
-    Thread "thread" kernel_thread Kernel,
-    Fork "fork" kernel_fork Kernel,
-    Exec "exec" kernel_exec Kernel,
-    Exit "exit" kernel_exit Kernel,
-    Mmap "mmap" kernel_mmap PageManagement,
-    Munmap "munmap" kernel_munmap PageManagement,
-    Brk "brk" kernel_brk PageManagement,
-    Remap "remap" kernel_remap PageManagement,
-    AnonymousFault "anonymous_fault" kernel_anonymous_fault PageManagement,
-    FileFault "file_fault" kernel_file_fault PageManagement,
-    CowFault "cow_fault" kernel_cow_fault PageManagement,
-    AllocatePage "allocate_page" kernel_allocate_page PageManagement,
-    FreePage "free_page" kernel_free_page PageManagement,
-    MapPage "map_page" kernel_map_page PageManagement,
-    ZeroPage "zero_page" kernel_zero_page PageManagement,
-    CopyPage "copy_page" kernel_copy_page PageManagement,
-    Shootdown "shootdown" kernel_shootdown PageManagement,
-    PoolRefill "pool_refill" kernel_pool_refill PageManagement,
-    PoolTakeBack "pool_take_back" kernel_pool_take_back PageManagement,
-}
-
+/// Where the model finds the code of the kernel. No RAM is there.
+const CODE: u64 = 1 << 40;
 const KINDS: usize = COSTS.len();
 
-impl Cost {
-    /// What the system call of this name costs, from its entry to its return.
-    pub fn of_call(name: &str) -> Self {
-        match name {
-            "mmap" => Self::Mmap,
-            "munmap" => Self::Munmap,
-            "brk" => Self::Brk,
-            "mprotect" | "madvise" | "mremap" => Self::Remap,
-            _ => Self::Syscall,
+/// What the system call of this name costs, from its entry to its return.
+pub fn costs_of_call(name: &str) -> &'static [Cost] {
+    match name {
+        "mmap" => &[Cost::Mmap],
+        "munmap" => &[Cost::Munmap],
+        "brk" => &[Cost::Brk],
+        "mprotect" | "madvise" | "mremap" => &[Cost::Remap],
+        "clock_gettime" | "clock_getres" | "gettimeofday" => &[Cost::Clock],
+        "read" | "readv" | "pread64" | "preadv" | "preadv2" | "recvfrom" | "recvmsg" | "write"
+        | "writev" | "pwrite64" | "pwritev" | "pwritev2" | "sendto" | "sendmsg" | "getdents64" => {
+            &[Cost::Syscall, Cost::Transfer]
         }
+        "openat" => &[Cost::Syscall, Cost::Open],
+        _ => &[Cost::Syscall],
     }
 }
 
@@ -152,26 +113,34 @@ impl Work {
         for Traffic { range, .. } in &unpaid.copies {
             unpaid.counts[Cost::CopyLine as usize] += (range.end - range.start) / LINE;
         }
-        for ((row, paid), count) in COSTS.iter().zip(&mut paid.0).zip(&mut unpaid.counts) {
-            if *count > 0
-                && let Some(timing) = &machine.timing
-            {
-                let cycles = *count * (row.price)(timing.config());
-                paid.count += std::mem::take(count);
-                paid.cycles += machine.charge(hart, row.activity, cycles);
-            }
-        }
-        for Traffic { cost, access, range } in
-            unpaid.traffic.drain(..).chain(unpaid.copies.drain(..))
-        {
-            let (activity, bytes) = (COSTS[cost as usize].activity, range.end - range.start);
-            paid.0[cost as usize].cycles +=
-                machine.charge_memory(hart, activity, PhysAddr(range.start), bytes, access);
+        if !unpaid.traffic.is_empty() || unpaid.counts.iter().any(|&count| count > 0) {
+            machine.enter_kernel(hart, |model| unpaid.pay(model, paid));
         }
     }
 }
 
 impl Unpaid {
+    fn pay(&mut self, model: &mut Model, paid: &mut Paid) {
+        let mut code = PhysAddr(CODE);
+        for (kind, count) in std::mem::take(&mut self.counts).into_iter().enumerate() {
+            let (activity, price) = (COSTS[kind].1, model.config().kernel[kind]);
+            if count > 0 {
+                let (before, paid) = (model.cycles(), &mut paid.0[kind]);
+                model.run_code(activity, code, price.code);
+                model.charge(activity, count * price.cycles);
+                paid.entries += 1;
+                paid.count += count;
+                paid.cycles += model.cycles() - before;
+            }
+            code = code + price.code.next_multiple_of(LINE);
+        }
+        for Traffic { cost, access, range } in self.traffic.drain(..).chain(self.copies.drain(..)) {
+            let (before, bytes) = (model.cycles(), range.end - range.start);
+            model.sweep(COSTS[cost as usize].1, PhysAddr(range.start), bytes, access);
+            paid.0[cost as usize].cycles += model.cycles() - before;
+        }
+    }
+
     fn merge_copies(&mut self) {
         self.copies.sort_by_key(|copy| (copy.access == Access::Store, copy.range.start));
         self.copies.dedup_by(|next, last| last.absorb(next));
@@ -202,6 +171,6 @@ pub struct Paid([CostStats; KINDS]);
 
 impl Paid {
     pub fn by_name(&self) -> impl Iterator<Item = (&'static str, CostStats)> {
-        COSTS.iter().map(|row| row.name).zip(self.0)
+        COSTS.iter().map(|row| row.0).zip(self.0)
     }
 }

@@ -18,7 +18,7 @@ const SCHEMA: u32 = 1;
 pub struct Stats {
     /// The version of this format.
     pub schema: u32,
-    /// Linux or bare metal, never [`Mode::Auto`].
+    /// Never [`Mode::Auto`].
     pub mode: Mode,
     /// The exit status, once the run has ended.
     pub exit_code: Option<u8>,
@@ -73,7 +73,7 @@ impl Stats {
             exit_reason: exit.map(|exit| exit.reason),
             instructions,
             cycles: timing.map(Timing::elapsed),
-            timing: timing.map(Timing::stats),
+            timing: timing.map(|timing| timing.stats(&system.machine().harts)),
             config: timing.map(|timing| timing.config().clone()),
             os: system.os_stats(),
             roi: None,

@@ -6,6 +6,7 @@
 
 use super::cache::Cache;
 use super::filter::Filter;
+use super::modes::Modes;
 use super::parameters::{Config, LINE};
 use super::predictor::Predictor;
 use super::probes::Probes;
@@ -79,6 +80,7 @@ pub struct Core {
     pub probed: bool,
     /// The address of the probes' hints, for generated code.
     pub hints: usize,
+    pub modes: Modes,
     pub activity: Activity,
     /// Ticks by activity, up to `accounted`.
     pub ticks: [u64; ACTIVITIES],
@@ -121,6 +123,7 @@ impl Core {
             context: (0, 0),
             unit: UnitState::default(),
             probed: false,
+            modes: Modes::default(),
             hints: 0,
             activity: Activity::Application,
             ticks: [0; ACTIVITIES],

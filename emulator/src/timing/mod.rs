@@ -2,11 +2,14 @@
 //! `docs/timing.md` says what it covers.
 
 mod cache;
+mod calibrated;
 mod core;
+pub mod costs;
 mod dram;
 mod filter;
 mod hierarchy;
 mod layout;
+mod modes;
 pub mod parameters;
 mod predictor;
 mod probes;
@@ -21,8 +24,8 @@ use self::core::Core;
 pub use self::core::Retired;
 use self::hierarchy::Hierarchy;
 pub use self::layout::{FilterLayout, Layout, QueueLayout};
+pub use self::parameters::Config;
 use self::parameters::LINE;
-pub use self::parameters::{Config, PARAMETERS};
 use self::probes::Probes;
 pub use self::queue::MAX_BATCH;
 pub use self::shape::{Kind, Shape, is_link, is_return};
@@ -52,6 +55,8 @@ pub struct Shared {
     memory: Hierarchy,
     controller: Controller,
     probes: Probes,
+    /// The guest brings a kernel, so all that runs above U mode is that activity.
+    has_guest_kernel: bool,
 }
 
 pub struct Timing {
@@ -85,12 +90,17 @@ impl Timing {
                 memory,
                 controller,
                 probes: Probes::default(),
+                has_guest_kernel: false,
             },
         }
     }
 
     pub fn config(&self) -> &Config {
         &self.shared.config
+    }
+
+    pub fn expect_guest_kernel(&mut self) {
+        self.shared.has_guest_kernel = true;
     }
 
     /// Says what the hart's own instructions do from now on.
@@ -141,6 +151,7 @@ impl Driver<'_> {
             self.core.clear_filters();
         }
         self.model(hart, bus).settle();
+        self.enter_mode(hart.privilege(), hart);
         self.set_clock(hart);
     }
 
@@ -167,19 +178,32 @@ impl Driver<'_> {
     pub fn take_probed(&mut self) -> bool {
         std::mem::take(&mut self.core.probed)
     }
-
-    /// Work of the emulator's kernel, which starts once the pipeline is empty.
-    pub fn charge(&mut self, activity: Activity, cycles: u64) {
-        self.core.drain();
-        self.core.stall(activity, self.core.dispatch + self.shared.config.ticks(cycles));
-    }
 }
 
+/// The work of the emulator's kernel.
 impl Model<'_> {
+    pub fn config(&self) -> &Config {
+        &self.shared.config
+    }
+
+    pub fn cycles(&self) -> u64 {
+        self.core.cycles()
+    }
+
+    pub fn charge(&mut self, activity: Activity, cycles: u64) {
+        self.core.stall(activity, self.core.dispatch + self.shared.config.ticks(cycles));
+    }
+
+    /// The kernel's fetch of `bytes` of code at `start`, which waits for each miss.
+    pub fn run_code(&mut self, activity: Activity, start: PhysAddr, bytes: u64) {
+        let lines = start.0 / LINE..(start.0 + bytes).div_ceil(LINE);
+        let end = lines.fold(self.core.dispatch, |time, line| self.fetch_line(line, time));
+        self.core.stall(activity, end);
+    }
+
     /// The kernel's loop of 8-byte loads or stores over `bytes` at `start`.
     pub fn sweep(&mut self, activity: Activity, start: PhysAddr, bytes: u64, access: Access) {
         const WORDS: u64 = LINE / 8;
-        self.core.drain();
         let (mut time, mut end) = (self.core.dispatch, self.core.dispatch);
         for line in start.0 / LINE..(start.0 + bytes).div_ceil(LINE) {
             let arrival = self.access_physical(

@@ -1,5 +1,7 @@
 //! Every parameter of the model: its key, its default, its limits, and where the default comes from.
 
+use super::costs::{self, COSTS, Price};
+
 /// What a parameter's number counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unit {
@@ -28,15 +30,16 @@ macro_rules! parameters {
         #[derive(Clone, Debug, PartialEq, Eq)]
         pub struct Config {
             $(pub(crate) $field: u64,)*
+            pub(crate) kernel: [Price; COSTS.len()],
         }
 
         impl Default for Config {
             fn default() -> Self {
-                Self { $($field: $default,)* }
+                Self { $($field: $default,)* kernel: costs::DEFAULTS }
             }
         }
 
-        pub static PARAMETERS: &[Parameter] = &[$(Parameter {
+        const OF_THE_MACHINE: &[Parameter] = &[$(Parameter {
             key: $key,
             unit: Unit::$unit,
             range: $range,
@@ -48,6 +51,10 @@ macro_rules! parameters {
     };
 }
 
+pub fn all() -> impl Iterator<Item = &'static Parameter> + Clone {
+    OF_THE_MACHINE.iter().chain(costs::PARAMETERS)
+}
+
 /// The size of a cache line.
 pub const LINE: u64 = 64;
 /// The longest queue of instructions.
@@ -57,7 +64,7 @@ pub const MAX_COUNTERS: u64 = 1 << 16;
 const KIB: u64 = 1 << 10;
 const SIZES: std::ops::RangeInclusive<u64> = LINE..=1 << 30;
 const LATENCIES: std::ops::RangeInclusive<u64> = 0..=100_000;
-const DELAYS: std::ops::RangeInclusive<u64> = 0..=10_000_000;
+pub const DELAYS: std::ops::RangeInclusive<u64> = 0..=10_000_000;
 
 const TABLE_3: &str = "Table 3 of the paper";
 const PAPER: &str = "section 3 of the paper";
@@ -117,29 +124,6 @@ parameters! {
     eager_arena "memento.eager_arena" Switch = 1, 0..=1, "The next arena is fetched as soon as the current one is full", PAPER;
     background_free "memento.background_free" Switch = 1, 0..=1, "A free that misses in the HOT is off the critical path", "section 6.4 of the paper";
 
-    kernel_syscall "kernel.syscall" Cycles = 300, DELAYS, "A system call that has no row of its own", "assumed: 100 ns for the trap, the saved registers and a short handler";
-    kernel_copy_line "kernel.copy_line" Cycles = 8, DELAYS, "A 64-byte line copied to or from the program, on top of its access", "assumed: 8 bytes a cycle on the kernel's side of the copy";
-    kernel_context_switch "kernel.context_switch" Cycles = 3_000, DELAYS, "A hart going from one thread to another", "assumed: 1 microsecond for the scheduler and the registers";
-    kernel_thread "kernel.thread" Cycles = 15_000, DELAYS, "Making a thread", "assumed: 5 microseconds for a task and its kernel stack";
-    kernel_fork "kernel.fork" Cycles = 60_000, DELAYS, "Making a process, without its pages", "assumed: four threads, as files, signals and mappings are copied too";
-    kernel_exec "kernel.exec" Cycles = 150_000, DELAYS, "An execve, without its pages", "assumed: 50 microseconds to open, parse and map a program";
-    kernel_exit "kernel.exit" Cycles = 15_000, DELAYS, "Ending a thread, without its pages", "assumed: as much as making it";
-    kernel_mmap "kernel.mmap" Cycles = 1_500, DELAYS, "An mmap, without its pages", "assumed: a system call, and 400 ns to lock, search and change the map";
-    kernel_munmap "kernel.munmap" Cycles = 1_500, DELAYS, "A munmap, without its pages", "assumed: as much as mmap";
-    kernel_brk "kernel.brk" Cycles = 900, DELAYS, "A brk, without its pages", "assumed: a system call, and half the work of mmap, as it only resizes an area";
-    kernel_remap "kernel.remap" Cycles = 1_500, DELAYS, "An mprotect, madvise or mremap, without its pages", "assumed: as much as mmap";
-    kernel_anonymous_fault "kernel.anonymous_fault" Cycles = 1_200, DELAYS, "A fault on anonymous memory, without its page", "assumed: a trap like a system call, and 300 ns to find the area and walk the table";
-    kernel_file_fault "kernel.file_fault" Cycles = 1_500, DELAYS, "A fault on a mapped file, without its pages", "assumed: an anonymous fault, and 100 ns to search the page cache";
-    kernel_cow_fault "kernel.cow_fault" Cycles = 1_500, DELAYS, "A store fault on a write-protected page, without the copy", "assumed: an anonymous fault, and 100 ns to check the sharing and fence the TLB";
-    kernel_allocate_page "kernel.allocate_page" Cycles = 300, DELAYS, "Taking a frame from the allocator", "assumed: 100 ns for a per-CPU free list and the accounting";
-    kernel_free_page "kernel.free_page" Cycles = 150, DELAYS, "Giving a frame back", "assumed: half of taking it, as frames are freed in batches";
-    kernel_map_page "kernel.map_page" Cycles = 60, DELAYS, "Entering, changing or clearing a leaf of a page table, on top of its store", "assumed: a few atomic updates of counts";
-    kernel_zero_page "kernel.zero_page" Cycles = 0, DELAYS, "Zeroing a page, on top of its stores", "none needed: the cache model times the stores";
-    kernel_copy_page "kernel.copy_page" Cycles = 0, DELAYS, "Copying a page, on top of its loads and stores", "none needed: the cache model times them";
-    kernel_shootdown "kernel.shootdown" Cycles = 3_000, DELAYS, "Having one other hart flush its TLB", "assumed: 1 microsecond for an interrupt and its answer";
-    kernel_pool_refill "kernel.pool_refill" Cycles = 600, DELAYS, "A pool-empty trap, without its pages", "assumed: twice a system call, for a trap with no area to find";
-    kernel_pool_take_back "kernel.pool_take_back" Cycles = 300, DELAYS, "Cutting a pool back, without its pages", "assumed: half a refill, as it needs no trap";
-
     price_gb_second "price.gb_second" Count = 16_670, 0..=1 << 40, "Billionths of a dollar for holding 1 GiB for a second", LAMBDA;
     price_request "price.request" Count = 200, 0..=1 << 40, "Billionths of a dollar for each call", LAMBDA;
     price_time_step "price.time_step" Count = 1000, 1..=1 << 32, "Time is billed in steps of so many microseconds", PRICING;
@@ -152,7 +136,7 @@ parameters! {
 impl Config {
     /// Refuses a machine that cannot be built.
     pub(crate) fn check(&self) -> Result<(), String> {
-        for Parameter { key, range, get, .. } in PARAMETERS {
+        for Parameter { key, range, get, .. } in all() {
             if !range.contains(&get(self)) {
                 return Err(format!(
                     "{key} must be from {} to {}, not {}",

@@ -7,9 +7,11 @@ use super::core::Core;
 use super::dram::DramStats;
 use super::filter::Filter;
 use super::hierarchy::Private;
+use super::modes::ByMode;
 use super::predictor::BranchStats;
 use super::unit::AacStats;
 use super::{Activity, Timing};
+use crate::hart::Hart;
 
 /// Where a hart's cycles went.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -46,6 +48,7 @@ pub struct TimingStats {
     pub bypassed_lines: u64,
     pub aac: AacStats,
     pub transfers: u64,
+    pub modes: ByMode,
     pub harts: Vec<HartStats>,
 }
 
@@ -113,7 +116,8 @@ impl Timing {
         self.cores.iter().map(Core::cycles).max().unwrap_or(0)
     }
 
-    pub fn stats(&self) -> TimingStats {
+    pub fn stats(&self, harts: &[Hart]) -> TimingStats {
+        let modes = self.by_mode(harts);
         let (shared, elapsed) = (&self.shared, self.elapsed());
         let harts = self.cores.iter().zip(&shared.memory.private);
         let harts: Vec<_> =
@@ -126,6 +130,7 @@ impl Timing {
             bypassed_lines: shared.memory.bypassed_lines,
             aac: shared.controller.aac_stats,
             transfers: shared.memory.transfers,
+            modes,
             harts,
         }
     }

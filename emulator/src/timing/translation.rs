@@ -143,13 +143,17 @@ impl Model<'_> {
         let Some((physical, time)) = self.translate(pc, Access::Fetch, self.core.dispatch) else {
             return;
         };
-        let (core, line) = (&mut *self.core, physical / LINE);
-        let memory = &mut self.shared.memory;
+        self.core.dispatch = self.fetch_line(physical / LINE, time);
+    }
+
+    /// When dispatch can go on, after a fetch that starts at `time`.
+    #[inline(always)]
+    pub(super) fn fetch_line(&mut self, line: u64, time: u64) -> u64 {
+        let (core, memory) = (&mut *self.core, &mut self.shared.memory);
         memory.private[core.id].l1i.now = core.fetches.stamp();
         let arrival = memory.fetch(core.id, line, time);
-        core.dispatch =
-            time.max(arrival.map_or(0, |arrival| arrival.saturating_sub(core.latencies.l1i)));
         core.fetches.note_line(&memory.private[core.id].l1i, line);
+        time.max(arrival.map_or(0, |arrival| arrival.saturating_sub(core.latencies.l1i)))
     }
 
     #[inline(never)]

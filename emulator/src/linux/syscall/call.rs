@@ -10,6 +10,7 @@ use crate::linux::fs::flags::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 use crate::linux::fs::{Descriptor, FdTable, Follow, Listing, OpenFile, PATH_MAX, Target};
 use crate::linux::mm::Mm;
 use crate::linux::process::{Pid, Process, Thread, Tid};
+use crate::linux::work::Cost;
 
 /// Simulated time stops short of this, about 146 years, so that sums of times cannot overflow.
 const END_OF_TIME: u64 = 1 << 62;
@@ -143,6 +144,8 @@ impl Call<'_> {
     }
 
     pub fn resolve_path(&mut self, dirfd: u64, path: &[u8], follow: Follow) -> Outcome<Target> {
+        let names = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+        self.kernel.work().add(Cost::Lookup, names.count() as u64);
         if let Some(file) = self.kernel.preload.as_ref().and_then(|preload| preload.file(path)) {
             return Ok(Target::Open(file));
         }

@@ -37,7 +37,7 @@ use super::errno::Errno;
 use super::mm::Fault;
 use super::process::Tid;
 use super::wait::{Restart, Wait};
-use super::work::Cost;
+use super::work::costs_of_call;
 use call::Call;
 use strace::Arg;
 
@@ -157,7 +157,8 @@ impl Kernel {
         if matches!(outcome, Err(Failure::Block(_))) {
             self.thread_mut(tid).restart.work = self.work().suspend();
         } else {
-            self.work().add(syscall.map_or(Cost::Syscall, |call| Cost::of_call(call.name)), 1);
+            let costs = costs_of_call(syscall.map_or("", |call| call.name));
+            costs.iter().for_each(|&cost| self.work().add(cost, 1));
         }
         let jumped = matches!(outcome, Err(Failure::Jumped));
         let result = match outcome {

@@ -5,7 +5,7 @@ use super::gain::{Gain, Remainder};
 use super::{Comparison, Entry, Scope};
 use crate::study::report::number::{NONE, grouped, percent};
 use crate::study::report::{Bar, Chart, Report, Section, Table};
-use crate::timing::PARAMETERS;
+use crate::timing::parameters;
 
 const MILLION: f64 = 1e6;
 
@@ -23,7 +23,7 @@ impl Comparison {
             sections.push(self.price());
         }
         let mut parameters = Table::new(["Key", "Value"]);
-        for row in PARAMETERS {
+        for row in parameters::all() {
             parameters.row(row.key, [row.unit.show((row.get)(&self.config))]);
         }
         Report {

@@ -9,7 +9,7 @@ use toml_edit::{Document, Item, TableLike, Value};
 
 use super::{Setting, table_of};
 use crate::error::Error;
-use crate::timing::parameters::{Config, PARAMETERS, Parameter, Unit};
+use crate::timing::parameters::{self, Config, Parameter, Unit};
 
 /// Goes up when a key is removed or changes its meaning.
 const VERSION: &str = "1";
@@ -34,7 +34,7 @@ impl Config {
     /// Every parameter, with its meaning and the source of its default.
     pub(crate) fn to_toml(&self) -> String {
         let mut tables = Vec::new();
-        for table in PARAMETERS.iter().map(|parameter| table_of(parameter.key)) {
+        for table in parameters::all().map(|parameter| table_of(parameter.key)) {
             if !tables.contains(&table) {
                 tables.push(table);
             }
@@ -46,7 +46,7 @@ impl Config {
                 text += "\n# The kernel's costs. They are software, not hardware, and only Linux mode charges them.";
             }
             text += &format!("\n[{table}]\n");
-            let rows = PARAMETERS.iter().filter(|parameter| table_of(parameter.key) == table);
+            let rows = parameters::all().filter(|parameter| table_of(parameter.key) == table);
             text.extend(rows.map(|parameter| self.entry(parameter)));
         }
         text
@@ -126,7 +126,7 @@ impl Source<'_> {
     fn gather(&self, table: &dyn TableLike, prefix: &str, settings: &mut Vec<Setting>) {
         for (name, item) in table.iter() {
             // With more than there are keys, one is unknown already.
-            if settings.len() > PARAMETERS.len() + 1 {
+            if settings.len() > parameters::all().count() + 1 {
                 return;
             }
             let key = format!("{prefix}{name}");

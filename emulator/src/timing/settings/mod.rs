@@ -5,7 +5,7 @@ mod value;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::parameters::{Config, LINE, PARAMETERS, Parameter, Unit};
+use super::parameters::{self, Config, LINE, Parameter, Unit};
 use crate::error::Error;
 
 struct Setting {
@@ -16,7 +16,7 @@ struct Setting {
 }
 
 fn find(key: &str) -> Result<&'static Parameter, String> {
-    PARAMETERS.iter().find(|parameter| parameter.key == key).ok_or_else(|| {
+    parameters::all().find(|parameter| parameter.key == key).ok_or_else(|| {
         let typed = key.to_lowercase();
         let distance = |known: &&str| {
             let name = known.split_once('.').map_or(*known, |(_, name)| name);
@@ -24,7 +24,7 @@ fn find(key: &str) -> Result<&'static Parameter, String> {
             let is_part = name == typed || known.starts_with(&typed);
             (!is_part, strsim::damerau_levenshtein(&typed, known))
         };
-        let nearest = PARAMETERS.iter().map(|parameter| parameter.key).min_by_key(distance);
+        let nearest = parameters::all().map(|parameter| parameter.key).min_by_key(distance);
         format!(
             "unknown key `{key}`; the nearest is `{}`, and `memento config` lists all",
             nearest.unwrap_or_default()
@@ -65,7 +65,7 @@ impl Config {
             let set = find(key).and_then(|row| row.parse(value).map(|v| (row.set)(&mut self, v)));
             set.map_err(|problem| Error::Options(format!("{place}{problem}")))?;
         }
-        let caches = PARAMETERS.iter().filter_map(|size| {
+        let caches = parameters::all().filter_map(|size| {
             Some((size, find(&format!("{}.ways", size.key.strip_suffix(".size")?)).ok()?))
         });
         for (size, ways) in caches.filter(|(size, _)| settings.iter().all(|s| s.key != size.key)) {
@@ -98,8 +98,8 @@ impl Config {
 /// A map by key. Sizes are in bytes, frequencies in megahertz and times in picoseconds.
 impl Serialize for Config {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut map = serializer.serialize_map(Some(PARAMETERS.len()))?;
-        for Parameter { key, unit, get, .. } in PARAMETERS {
+        let mut map = serializer.serialize_map(None)?;
+        for Parameter { key, unit, get, .. } in parameters::all() {
             match unit {
                 Unit::Switch => map.serialize_entry(key, &(get(self) != 0))?,
                 _ => map.serialize_entry(key, &get(self))?,

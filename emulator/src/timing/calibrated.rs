@@ -1,0 +1,28 @@
+use super::costs::Price;
+
+pub const SYSCALL: Price = Price { cycles: 300, code: 0 };
+pub const CLOCK: Price = Price { cycles: 0, code: 0 };
+pub const LOOKUP: Price = Price { cycles: 0, code: 0 };
+pub const OPEN: Price = Price { cycles: 0, code: 0 };
+pub const TRANSFER: Price = Price { cycles: 0, code: 0 };
+pub const COPY_LINE: Price = Price { cycles: 8, code: 0 };
+pub const CONTEXT_SWITCH: Price = Price { cycles: 3000, code: 0 };
+pub const THREAD: Price = Price { cycles: 15000, code: 0 };
+pub const FORK: Price = Price { cycles: 60000, code: 0 };
+pub const EXEC: Price = Price { cycles: 150000, code: 0 };
+pub const EXIT: Price = Price { cycles: 15000, code: 0 };
+pub const MMAP: Price = Price { cycles: 1500, code: 0 };
+pub const MUNMAP: Price = Price { cycles: 1500, code: 0 };
+pub const BRK: Price = Price { cycles: 900, code: 0 };
+pub const REMAP: Price = Price { cycles: 1500, code: 0 };
+pub const ANONYMOUS_FAULT: Price = Price { cycles: 1200, code: 0 };
+pub const FILE_FAULT: Price = Price { cycles: 1500, code: 0 };
+pub const COW_FAULT: Price = Price { cycles: 1500, code: 0 };
+pub const ALLOCATE_PAGE: Price = Price { cycles: 300, code: 0 };
+pub const FREE_PAGE: Price = Price { cycles: 150, code: 0 };
+pub const MAP_PAGE: Price = Price { cycles: 60, code: 0 };
+pub const ZERO_PAGE: Price = Price { cycles: 0, code: 0 };
+pub const COPY_PAGE: Price = Price { cycles: 0, code: 0 };
+pub const SHOOTDOWN: Price = Price { cycles: 3000, code: 0 };
+pub const POOL_REFILL: Price = Price { cycles: 600, code: 0 };
+pub const POOL_TAKE_BACK: Price = Price { cycles: 300, code: 0 };
