@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use crate::board::Board;
+use crate::board::{Board, Boot};
 use crate::elf::Program;
 use crate::error::Error;
 use crate::hart::Hart;
@@ -43,10 +43,22 @@ impl Emulator {
         Self::new(Program::parse(name, elf.to_vec())?, options)
     }
 
+    /// Loads firmware and a kernel into a machine like QEMU's virt. Its console is this process's
+    /// standard input and output.
+    pub fn boot(boot: &Boot, options: &Options) -> Result<Self, Error> {
+        options.check()?;
+        if options.roi.is_some() || !matches!(options.heap, Heap::Unchanged | Heap::System) {
+            let reason = "a booted kernel runs its own programs: they choose their heaps, and mark their regions";
+            return Err(Error::Options(reason.into()));
+        }
+        Self::around(Box::new(Board::boot(boot, options)?), Mode::Boot, options)
+    }
+
     fn new(program: Program, options: &Options) -> Result<Self, Error> {
         options.check()?;
         let mode = if options.mode == Mode::Auto { program.guess_mode() } else { options.mode };
-        let mut system: Box<dyn System> = match mode {
+        let system: Box<dyn System> = match mode {
+            Mode::Boot => return Err(Error::Options("Mode::Boot is for Emulator::boot".into())),
             Mode::Bare if matches!(options.heap, Heap::Library(_)) => {
                 return Err(
                     program.error("is a bare-metal program, so it cannot load a --heap library")
@@ -55,6 +67,10 @@ impl Emulator {
             Mode::Bare => Box::new(Board::new(program, options)?),
             _ => Box::new(Kernel::new(program, options)?),
         };
+        Self::around(system, mode, options)
+    }
+
+    fn around(mut system: Box<dyn System>, mode: Mode, options: &Options) -> Result<Self, Error> {
         system.machine_mut().region.follows_symbol = options.roi.is_some();
         let is_static = system.program().interpreter.is_none();
         let max_instructions = options.max_instructions.unwrap_or(u64::MAX);

@@ -41,6 +41,7 @@ mod study;
 mod system;
 mod timing;
 
+pub use board::Boot;
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use emulator::Emulator;

@@ -16,6 +16,8 @@ pub enum Mode {
     Linux,
     /// A program that starts in machine mode on a bare board.
     Bare,
+    /// Firmware and a kernel on that board, which [`Emulator::boot`](crate::Emulator::boot) starts.
+    Boot,
 }
 
 /// Where the guest's heap comes from.

@@ -9,7 +9,7 @@ use crate::error::Error;
 use crate::system::Exit;
 
 /// The longest wait for input before the caller of `run` has a say again.
-const MAX_IDLE: Timespec = Timespec { tv_sec: 0, tv_nsec: 200_000_000 };
+pub const MAX_IDLE: Timespec = Timespec { tv_sec: 0, tv_nsec: 200_000_000 };
 
 #[derive(Clone, Copy)]
 pub enum Stream {

@@ -1,34 +1,44 @@
-//! The bare board: harts that start in machine mode, RAM, and devices where QEMU's virt has them.
+//! The board: harts that start in machine mode, RAM, and devices where QEMU's virt has them. It runs
+//! a bare-metal program, or boots a kernel.
 
+mod boot;
 mod clint;
 mod console;
 mod devices;
 mod htif;
+mod keyboard;
 mod loader;
+mod plic;
 mod region;
 mod semihosting;
 mod threads;
 mod turns;
 mod uart;
+mod virtio;
 mod watchdog;
 
+pub use self::boot::Boot;
 use self::devices::Virt;
 use self::htif::Htif;
+use self::keyboard::Keyboard;
 use self::semihosting::Semihosting;
 use self::threads::thread_of;
 use self::turns::Turns;
+use self::uart::Uart;
+use self::virtio::{Block, Disk};
 use self::watchdog::{Event, Watchdog};
 use crate::debuggee::{self, Probe};
 use crate::elf::Program;
 use crate::engine::{Machine, Stop};
 use crate::error::Error;
 use crate::hart::Trap;
-use crate::memory::{Ram, VirtAddr};
+use crate::memory::{PhysAddr, Ram, VirtAddr};
 use crate::options::{Heap, Options};
 use crate::system::{Exit, OsStats, System};
 
 const A0: usize = 10;
 const A1: usize = 11;
+const A2: usize = 12;
 
 pub struct Board {
     machine: Machine,
@@ -36,7 +46,8 @@ pub struct Board {
     turns: Turns,
     calls: region::Calls,
     htif: Option<Htif>,
-    semihosting: Semihosting,
+    /// A booted kernel has no such way to the host's files.
+    semihosting: Option<Semihosting>,
     /// One for each hart.
     watchdogs: Vec<Watchdog>,
     probe: Probe,
@@ -50,6 +61,10 @@ enum Halt {
     Error(Error),
     /// No input has come yet. The guest asks again when the run goes on.
     Interrupted,
+    /// Every hart waits for an interrupt that cannot come.
+    EndlessWait,
+    /// The user has asked to.
+    Quit,
 }
 
 impl From<Exit> for Halt {
@@ -60,10 +75,40 @@ impl From<Exit> for Halt {
 
 impl Board {
     pub fn new(program: Program, options: &Options) -> Result<Self, Error> {
-        let mut ram =
-            Ram::new(options.memory).map_err(|error| Error::host("reserve guest RAM", error))?;
+        let mut ram = reserve(options)?;
         let entry = loader::load(&program, &mut ram)?;
-        let mut machine = Machine::new(ram, Box::new(Virt::new(options.harts)), options)?;
+        let devices = Virt::new(options.harts, Uart::new(None), None);
+        let mut board = Self::start(ram, devices, program, entry, options)?;
+        board.htif = Htif::attach(&board.program, &mut board.machine.bus)?;
+        board.semihosting = Some(Semihosting::new(&board.program, options));
+        if let Some(symbol) = &options.roi {
+            board.calls = region::Calls::watch(&mut board.machine, &board.program, symbol);
+        }
+        Ok(board)
+    }
+
+    pub fn boot(boot: &Boot, options: &Options) -> Result<Self, Error> {
+        let mut ram = reserve(options)?;
+        let start = boot::load(boot, options, &mut ram)?;
+        let block = boot.disk.as_deref().map(Disk::open).transpose()?.map(Block::new);
+        let devices = Virt::new(options.harts, Uart::new(Some(Keyboard::new())), block);
+        let mut board = Self::start(ram, devices, start.kernel, start.entry, options)?;
+        for hart in &mut board.machine.harts {
+            hart.set_x(A1, start.arguments[0]);
+            hart.set_x(A2, start.arguments[1]);
+        }
+        board.machine.timing.iter_mut().for_each(|timing| timing.expect_guest_kernel());
+        Ok(board)
+    }
+
+    fn start(
+        ram: Ram,
+        devices: Virt,
+        program: Program,
+        entry: PhysAddr,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let mut machine = Machine::new(ram, Box::new(devices), options)?;
         if options.heap == Heap::System {
             machine.bus.memento.present = false;
         }
@@ -72,15 +117,11 @@ impl Board {
             hart.set_x(A0, id as u64);
         }
         Ok(Self {
-            htif: Htif::attach(&program, &mut machine.bus)?,
-            semihosting: Semihosting::new(&program, options),
+            htif: None,
+            semihosting: None,
             turns: Turns::new(options.harts),
             watchdogs: vec![Watchdog::default(); options.harts],
-            calls: options
-                .roi
-                .as_ref()
-                .map(|symbol| region::Calls::watch(&mut machine, &program, symbol))
-                .unwrap_or_default(),
+            calls: region::Calls::default(),
             probe: Probe::default(),
             held_crash: None,
             machine,
@@ -90,9 +131,7 @@ impl Board {
 
     fn retire(&mut self, mut budget: u64) -> Result<(), Halt> {
         while budget > 0 && self.probe.event.is_none() && !self.machine.region.is_at_edge() {
-            let Some((hart, until)) = self.turns.next(&mut self.machine) else {
-                return Err(self.endless_wait().into());
-            };
+            let (hart, until) = self.turns.next(&mut self.machine)?;
             let before = self.machine.harts[hart].retired();
             let (thread, allowed) = (thread_of(hart), self.machine.set_deadline(hart, until));
             match self.machine.run(hart, self.probe.allowance(thread, allowed.min(budget))) {
@@ -118,16 +157,15 @@ impl Board {
 
     fn serve_devices(&mut self) -> Result<(), Halt> {
         let bus = &mut self.machine.bus;
-        Virt::on(bus).serve()?;
+        Virt::serve(bus)?;
         self.htif.as_mut().map_or(Ok(()), |htif| htif.serve(&mut bus.ram))
     }
 
     fn deliver(&mut self, id: usize, trap: Trap) -> Result<(), Halt> {
         let (hart, bus) = (&mut self.machine.harts[id], &mut self.machine.bus);
-        if semihosting::is_call(hart, bus, trap) {
-            self.semihosting.serve(hart, bus)
-        } else {
-            self.enter_handler(id, Some(trap))
+        match self.semihosting.as_mut().filter(|_| semihosting::is_call(hart, bus, trap)) {
+            Some(semihosting) => semihosting.serve(hart, bus),
+            None => self.enter_handler(id, Some(trap)),
         }
     }
 
@@ -176,6 +214,8 @@ impl System for Board {
         match console::flush().and(outcome) {
             Ok(()) | Err(Halt::Interrupted) => Ok(None),
             Err(Halt::Exit(exit)) => Ok(Some(exit)),
+            Err(Halt::EndlessWait) => Ok(Some(self.endless_wait())),
+            Err(Halt::Quit) => Ok(Some(Exit::status(0))),
             Err(Halt::Error(error)) => Err(error),
         }
     }
@@ -191,6 +231,10 @@ impl System for Board {
     fn os_stats(&self) -> OsStats {
         OsStats::default()
     }
+}
+
+fn reserve(options: &Options) -> Result<Ram, Error> {
+    Ram::new(options.memory).map_err(|error| Error::host("reserve guest RAM", error))
 }
 
 /// The end of a guest that reports failure. A status has only 8 bits, and must not come out as 0.

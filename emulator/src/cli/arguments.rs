@@ -25,6 +25,8 @@ pub enum Command {
     /// Run an RV64 ELF program, for Linux or for bare metal
     #[command(after_help = EXIT_STATUS)]
     Run(Run),
+    /// Boot firmware and a kernel on a board like QEMU's virt
+    Boot(super::boot::Arguments),
     /// Print the timing model's parameters as TOML, with their meanings and sources
     Config(Parameters),
     /// Show the sizes, lifetimes, call sites and cost of a Linux program's allocations
@@ -49,6 +51,12 @@ const EXIT_STATUS: &str = "Exit status: the guest's own; 128 + n after signal n;
 pub struct Run {
     #[command(flatten)]
     pub guest: Guest,
+    #[command(flatten)]
+    pub observers: Observers,
+}
+
+#[derive(Args)]
+pub struct Observers {
     /// Write statistics as JSON
     #[arg(long, value_name = "FILE")]
     pub stats: Option<PathBuf>,
@@ -78,6 +86,21 @@ pub struct Guest {
     /// a malloc library. Left out, the program may opt in to the unit itself
     #[arg(long, value_name = "NAME", value_parser = OsStringValueParser::new().try_map(parse_heap))]
     heap: Option<Heap>,
+    #[command(flatten)]
+    machine: Machine,
+    /// Log system calls, or semihosting calls, to standard error
+    #[arg(long)]
+    strace: bool,
+    /// Report the calls of this function apart, as the region of interest. It needs timing
+    #[arg(long, value_name = "SYMBOL")]
+    roi: Option<String>,
+    /// The ELF file or script, then its arguments. Everything after PROGRAM belongs to the guest
+    #[arg(value_names = ["PROGRAM", "ARGS"], required = true, num_args = 1.., trailing_var_arg = true)]
+    command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Machine {
     /// Guest RAM, such as 512M or 16G [default: 4G]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
@@ -90,9 +113,6 @@ pub struct Guest {
     /// The seed of the guest's random bytes
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Log system calls, or semihosting calls, to standard error
-    #[arg(long)]
-    strace: bool,
     /// What runs the instructions [default: the fastest that the host has]
     #[arg(long, value_enum, overrides_with = "engine")]
     engine: Option<EngineName>,
@@ -102,14 +122,8 @@ pub struct Guest {
     /// Count cycles with the timing model
     #[arg(long)]
     timing: bool,
-    /// Report the calls of this function apart, as the region of interest. It needs timing
-    #[arg(long, value_name = "SYMBOL")]
-    roi: Option<String>,
     #[command(flatten)]
     parameters: Parameters,
-    /// The ELF file or script, then its arguments. Everything after PROGRAM belongs to the guest
-    #[arg(value_names = ["PROGRAM", "ARGS"], required = true, num_args = 1.., trailing_var_arg = true)]
-    command: Vec<OsString>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -125,6 +139,24 @@ enum EngineName {
     Jit,
 }
 
+impl Machine {
+    pub fn options(&self, defaults: Options) -> Options {
+        Options {
+            memory: self.memory.unwrap_or(defaults.memory),
+            harts: self.harts,
+            seed: self.seed,
+            engine: self.engine.map_or(defaults.engine, |name| match name {
+                EngineName::Interpreter => Engine::Interpreter,
+                EngineName::Jit => Engine::Jit,
+            }),
+            jit_threshold: self.jit_threshold.unwrap_or(defaults.jit_threshold),
+            max_instructions: self.max_instructions,
+            timing: self.parameters.0.clone().or_else(|| self.timing.then(Default::default)),
+            ..defaults
+        }
+    }
+}
+
 impl Guest {
     pub fn program(&self) -> &Path {
         Path::new(&self.command[0])
@@ -132,7 +164,7 @@ impl Guest {
 
     pub fn options(&self) -> Options {
         let defaults = Options::default();
-        Options {
+        self.machine.options(Options {
             mode: match self.mode {
                 ModeName::Auto => Mode::Auto,
                 ModeName::Linux => Mode::Linux,
@@ -141,21 +173,11 @@ impl Guest {
             args: self.command[1..].to_vec(),
             env: self.environment(),
             sysroot: self.sysroot(),
-            memory: self.memory.unwrap_or(defaults.memory),
-            harts: self.harts,
-            seed: self.seed,
-            heap: self.heap.clone().unwrap_or(defaults.heap),
+            heap: self.heap.clone().unwrap_or_default(),
             strace: self.strace,
             roi: self.roi.clone(),
-            engine: self.engine.map_or(defaults.engine, |name| match name {
-                EngineName::Interpreter => Engine::Interpreter,
-                EngineName::Jit => Engine::Jit,
-            }),
-            jit_threshold: self.jit_threshold.unwrap_or(defaults.jit_threshold),
-            takes_census: false,
-            max_instructions: self.max_instructions,
-            timing: self.parameters.0.clone().or_else(|| self.timing.then(Default::default)),
-        }
+            ..defaults
+        })
     }
 
     fn sysroot(&self) -> Option<PathBuf> {

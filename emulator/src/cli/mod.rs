@@ -1,6 +1,7 @@
 //! The command line: arguments in, words and an exit status out.
 
 mod arguments;
+mod boot;
 mod compare;
 mod config;
 mod demo;
@@ -9,6 +10,7 @@ mod output;
 mod profile;
 mod run;
 mod signals;
+mod terminal;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -33,6 +35,7 @@ pub fn main() -> ExitCode {
         })
         .init();
     let status = match Cli::parse().command {
+        Command::Boot(arguments) => boot::boot(arguments),
         Command::Config(parameters) => config::config(parameters),
         Command::Compare(arguments) => compare::compare(&arguments),
         Command::Demo => demo::demo(),

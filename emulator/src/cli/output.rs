@@ -29,17 +29,19 @@ enum Target {
 }
 
 impl Output {
-    /// Refuses a path that cannot be written, that is `program`, or that is given twice.
+    /// Refuses a path that cannot be written, that is one of the guest's `inputs`, or that is given twice.
     pub fn prepare<const N: usize>(
         paths: [&Option<PathBuf>; N],
-        program: &Path,
+        inputs: &[&Path],
     ) -> Result<[Option<Self>; N], Error> {
         let mut outputs = [const { None::<Self> }; N];
         for (index, path) in paths.into_iter().enumerate() {
             let Some(path) = path else { continue };
             let refuse = |source| Error::Write { path: path.clone(), source };
-            if same_file(path.metadata(), program.metadata()) {
-                return Err(refuse(io::Error::other("it is the program being run")));
+            if inputs.iter().any(|input| same_file(path.metadata(), input.metadata())) {
+                return Err(refuse(io::Error::other(
+                    "it is the program being run, or one of its files",
+                )));
             }
             let target = Target::check(path).map_err(refuse)?;
             if outputs.iter().flatten().any(|other| other.target.collides_with(&target)) {

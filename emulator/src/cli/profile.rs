@@ -38,7 +38,7 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
         check_malloc(&mut emulator)?;
     }
     let [json, html, trace] =
-        Output::prepare([&arguments.json, &arguments.html, &arguments.alloc_trace], program)?;
+        Output::prepare([&arguments.json, &arguments.html, &arguments.alloc_trace], &[program])?;
     emulator.system_mut().expect_signals();
     signals::catch();
     if let Some(trace) = &trace {

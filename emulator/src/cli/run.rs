@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::arguments::Run;
+use super::arguments::{Observers, Run};
 use super::output::Output;
 use super::{announce, say, signals};
 use crate::debug::{self, Listener};
@@ -15,9 +15,28 @@ const SLICE: u64 = 1 << 20;
 
 pub fn run(arguments: &Run) -> Result<u8, Error> {
     let (program, options) = (arguments.guest.program(), arguments.guest.options());
-    let mut emulator = Emulator::load(program, &options)?;
-    let listener = arguments.gdb.map(Listener::bind).transpose()?;
-    let [stats, trace] = Output::prepare([&arguments.stats, &arguments.trace], program)?;
+    let emulator = Emulator::load(program, &options)?;
+    let loaded = emulator.system().program();
+    let for_gdb = match loaded.path.as_deref().filter(|_| loaded.interpreter.is_some()) {
+        Some(path) => {
+            let sysroot = options.sysroot.unwrap_or_else(|| crate::linux::CROSS_SYSROOT.into());
+            let command = format!("set sysroot {}", sysroot.display());
+            format!("{} -ex {} ", shell_word(path), shell_word(command.as_ref()))
+        }
+        None => shell_word(program) + " ",
+    };
+    observe(emulator, &arguments.observers, &[program], &for_gdb)
+}
+
+/// Runs a guest that came from `inputs`. `for_gdb` is what gdb needs on its command line.
+pub fn observe(
+    mut emulator: Emulator,
+    observers: &Observers,
+    inputs: &[&Path],
+    for_gdb: &str,
+) -> Result<u8, Error> {
+    let listener = observers.gdb.map(Listener::bind).transpose()?;
+    let [stats, trace] = Output::prepare([&observers.stats, &observers.trace], inputs)?;
     let forwards = listener.is_none() && emulator.system_mut().expect_signals();
     if forwards || stats.is_some() || trace.is_some() {
         signals::catch();
@@ -26,17 +45,8 @@ pub fn run(arguments: &Run) -> Result<u8, Error> {
         emulator.start_trace(trace.stream()?);
     }
     if let Some(listener) = listener {
-        let loaded = emulator.system_mut().program();
-        let program = match loaded.path.as_deref().filter(|_| loaded.interpreter.is_some()) {
-            Some(path) => {
-                let sysroot = options.sysroot.unwrap_or_else(|| crate::linux::CROSS_SYSROOT.into());
-                let command = format!("set sysroot {}", sysroot.display());
-                format!("{} -ex {}", shell_word(path), shell_word(command.as_ref()))
-            }
-            None => shell_word(program),
-        };
         let address = listener.address;
-        say(&format!("waiting for gdb: gdb-multiarch {program} -ex 'target remote {address}'"));
+        say(&format!("waiting for gdb: gdb-multiarch {for_gdb}-ex 'target remote {address}'"));
         debug::serve(&mut emulator, listener, &|| signals::caught().is_some())?;
         if let Some(signal) = signals::caught() {
             emulator.end(Exit::signal(signal));
@@ -76,7 +86,7 @@ pub fn to_the_end(
 }
 
 /// A path as one argument of a command that the user will paste into a shell.
-fn shell_word(path: &Path) -> String {
+pub fn shell_word(path: &Path) -> String {
     let text = path.to_string_lossy();
     let text = if text.starts_with('-') { format!("./{text}") } else { text.into_owned() };
     let plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-+".contains(c));

@@ -77,6 +77,7 @@ impl Forwarder {
 /// Dies of the signal that was caught, if any, so that a shell's loop stops too.
 pub fn pass_on() {
     if let Some(signal) = caught() {
+        super::terminal::restore();
         set_handler(signal.into(), libc::SIG_DFL);
         // SAFETY: `raise` touches no memory of ours.
         unsafe { libc::raise(signal.into()) };

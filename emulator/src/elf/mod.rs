@@ -128,6 +128,24 @@ impl Program {
         })
     }
 
+    /// Stands for code that came as raw bytes. It alone has no segment.
+    pub fn without_symbols(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            path: None,
+            entry: 0,
+            segments: Vec::new(),
+            interpreter: None,
+            position_independent: false,
+            executable_stack: false,
+            headers_address: None,
+            header_count: 0,
+            bias: 0,
+            bytes: Arc::default(),
+            symbols: Arc::default(),
+        }
+    }
+
     /// The whole file.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes

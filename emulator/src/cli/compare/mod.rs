@@ -68,7 +68,7 @@ pub fn compare(arguments: &Compare) -> Result<u8, Error> {
         heaps: named_heaps(&arguments.heaps)?,
         jobs: arguments.jobs,
     };
-    let [json, html] = Output::prepare([&arguments.json, &arguments.html], program)?;
+    let [json, html] = Output::prepare([&arguments.json, &arguments.html], &[program])?;
     study.run(Input::standard, json, html)
 }
 

@@ -1,0 +1,69 @@
+//! `memento boot`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::arguments::{Machine, Observers};
+use super::run::{observe, shell_word};
+use super::{say, signals, terminal};
+use crate::board::Boot;
+use crate::emulator::Emulator;
+use crate::error::Error;
+use crate::options::{Heap, Options};
+
+/// A kernel sets up every page as it boots, so a large machine is slow to start.
+const DEFAULT_MEMORY: u64 = 1 << 30;
+
+#[derive(Args)]
+#[command(mut_arg("memory", |arg| arg.help("Guest RAM, such as 512M or 16G [default: 1G]")))]
+pub struct Arguments {
+    /// The firmware, raw or ELF [default: Debian's OpenSBI]
+    #[arg(long, value_name = "FILE")]
+    bios: Option<PathBuf>,
+    /// A Linux Image, or its vmlinux
+    #[arg(long, value_name = "FILE")]
+    kernel: PathBuf,
+    /// The initial RAM disk, a cpio archive
+    #[arg(long, value_name = "FILE")]
+    initrd: Option<PathBuf>,
+    /// The kernel's command line, after "console=ttyS0 panic=-1"
+    #[arg(
+        long,
+        value_name = "TEXT",
+        default_value = "",
+        hide_default_value = true,
+        allow_hyphen_values = true
+    )]
+    append: String,
+    /// A raw disk image, for a virtio block device
+    #[arg(long, value_name = "FILE")]
+    disk: Option<PathBuf>,
+    /// system: hide the Memento unit
+    #[arg(long, value_name = "NAME", value_parser = ["system"])]
+    heap: Option<String>,
+    #[command(flatten)]
+    machine: Machine,
+    #[command(flatten)]
+    observers: Observers,
+}
+
+pub fn boot(arguments: Arguments) -> Result<u8, Error> {
+    let Arguments { bios, kernel, initrd, append, disk, heap, machine, observers } = arguments;
+    let defaults = Boot::new(kernel);
+    let boot = Boot { bios: bios.unwrap_or(defaults.bios), initrd, append, disk, ..defaults };
+    let heap = heap.map_or(Heap::Unchanged, |_| Heap::System);
+    let options = machine.options(Options { memory: DEFAULT_MEMORY, heap, ..Options::default() });
+    let emulator = Emulator::boot(&boot, &options)?;
+    let has_symbols = emulator.system().program().has_symbols();
+    let for_gdb = if has_symbols { shell_word(&boot.kernel) + " " } else { String::new() };
+    let inputs = [&boot.bios, &boot.kernel].into_iter().chain(&boot.initrd).chain(&boot.disk);
+
+    signals::catch();
+    // While gdb is awaited or in charge, Ctrl-C has to keep its meaning.
+    let raw = observers.gdb.is_none().then(terminal::Raw::enter).flatten();
+    if raw.is_some() {
+        say(&"press Ctrl-A and then x to quit");
+    }
+    observe(emulator, &observers, &inputs.map(PathBuf::as_path).collect::<Vec<_>>(), &for_gdb)
+}
