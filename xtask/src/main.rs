@@ -2,6 +2,7 @@
 
 mod bench;
 mod binutils;
+mod calibrate;
 mod cpython;
 mod guests;
 mod images;
@@ -13,6 +14,7 @@ mod stages;
 mod sysroot;
 mod toolchain;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -30,6 +32,8 @@ usage: cargo xtask TASK
   sysroot [PKG...] make a Debian riscv64 tree in target/sysroot, with these packages too
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
+  calibrate        derive the default kernel costs from the real kernel
+  validate         run programs in Linux mode and on the real kernel, and compare their cycles
   images           rebuild the guest images that the emulator embeds";
 
 /// The stages of `cargo xtask test`. Quick ones come first, so that a slip shows early, and then
@@ -65,6 +69,8 @@ fn main() -> ExitCode {
         ["setup"] => setup::run(),
         ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
         ["cpython", ref modules @ ..] => setup::run().and_then(|()| cpython::run(modules)),
+        ["calibrate"] => for_measuring().and_then(|emulator| calibrate::run(&emulator)),
+        ["validate"] => for_measuring().and_then(|emulator| calibrate::validate::run(&emulator)),
         ["guests"] => setup::run().and_then(|()| guests::build_all()),
         ["binutils"] => setup::run().and_then(|()| binutils::build()),
         ["sysroot", ref extra @ ..] => setup::run()
@@ -91,6 +97,13 @@ fn main() -> ExitCode {
 /// features of dependencies, and so compile the emulator again.
 fn build() -> Result<()> {
     toolchain::cargo().args(["test", "--workspace", "--locked", "--no-run"]).run()
+}
+
+/// Builds the real kernel and the emulator, and gives the emulator's path.
+fn for_measuring() -> Result<PathBuf> {
+    setup::run()?;
+    toolchain::cargo().args(["build", "--locked", "--target-dir", "target"]).run()?;
+    Ok(shell::root().join("target/debug/memento"))
 }
 
 /// Unit, end-to-end and documentation tests.
