@@ -11,6 +11,7 @@ mod lint;
 mod setup;
 mod shell;
 mod stages;
+mod stock;
 mod sysroot;
 mod toolchain;
 
@@ -30,6 +31,8 @@ usage: cargo xtask TASK
   guests           build the Rust guests into target/guests
   binutils         build gas and objdump with Xmemento into target/tools/binutils
   sysroot [PKG...] make a Debian riscv64 tree in target/sysroot, with these packages too
+  stock            fetch Debian's riscv64 kernel and make an initrd, in target/tools/stock
+  bench-boot       measure only that kernel's boot, beside QEMU
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
   calibrate        derive the default kernel costs from the real kernel
@@ -46,6 +49,7 @@ const STAGES: &[Stage] = &[
     // The two share a build directory, which cargo locks.
     ("build", &["lint-host"], build),
     ("sysroot", &["setup"], || sysroot::ensure().map(drop)),
+    ("stock", &["setup"], || stock::ensure().map(drop)),
     ("lint-guests", &["setup"], guests::lint),
     ("guests", &["setup", "lint-guests"], guests::build_all),
     ("binutils", &["setup"], binutils::build),
@@ -54,11 +58,15 @@ const STAGES: &[Stage] = &[
     ("lint-go", &["setup"], lint::go),
     ("lint-python", &["setup"], lint::python),
     ("lint-javascript", &["setup"], lint::javascript),
-    ("tests", &["setup", "build", "sysroot", "guests", "binutils"], tests),
+    ("tests", &["setup", "build", "sysroot", "guests", "binutils", "stock"], tests),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup"], install::check),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
-    ("interpreter", &["setup", "build", "sysroot", "guests", "binutils"], tests_on_interpreter),
+    (
+        "interpreter",
+        &["setup", "build", "sysroot", "guests", "binutils", "stock"],
+        tests_on_interpreter,
+    ),
 ];
 
 fn main() -> ExitCode {
@@ -68,6 +76,10 @@ fn main() -> ExitCode {
         ["test", ref chosen @ ..] => stages::run(STAGES, chosen),
         ["setup"] => setup::run(),
         ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
+        ["bench-boot"] => setup::run().and_then(|()| bench::boot_alone()),
+        ["stock"] => setup::run()
+            .and_then(|()| stock::ensure())
+            .map(|folder| println!("{}", folder.display())),
         ["cpython", ref modules @ ..] => setup::run().and_then(|()| cpython::run(modules)),
         ["calibrate"] => for_measuring().and_then(|emulator| calibrate::run(&emulator)),
         ["validate"] => for_measuring().and_then(|emulator| calibrate::validate::run(&emulator)),
@@ -120,6 +132,7 @@ const ONE_PASS: &[&str] = &[
     // These are about the JIT.
     "managed::",
     // These run no guest.
+    "boot::errors::",
     "cli::bad_arguments",
     "disasm::",
     "errors::files_",

@@ -73,13 +73,18 @@ pub fn with_packages(extra: &[&str]) -> Result<PathBuf> {
     Ok(tree)
 }
 
-fn make(tree: &Path, packages: &[&str]) -> Result<()> {
+/// Unpacks Debian's riscv64 `packages`, and those that they need, into `tree`.
+pub fn extract(tree: &Path, packages: &[&str]) -> Result<()> {
     eprintln!("making a Debian {SUITE} riscv64 tree");
     command("mmdebstrap")
         .args(["--quiet", "--arch=riscv64", "--variant=extract"])
         .args([&format!("--include={}", packages.join(",")), SUITE])
         .arg(tree)
-        .run()?;
+        .run()
+}
+
+fn make(tree: &Path, packages: &[&str]) -> Result<()> {
+    extract(tree, packages)?;
     // Without these files each start of Python would compile its imports, and that be measured.
     eprintln!("compiling its Python library");
     command("qemu-riscv64")

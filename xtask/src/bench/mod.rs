@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: our speed and memory beside the peers', measured in one run.
 
+mod boot;
 mod linux;
 mod measure;
 
@@ -29,14 +30,25 @@ const BARE: &[&str] = &[
 /// The model's L1I, L1D and L2, as sets, ways and line size.
 const SPIKE_CACHES: &[&str] = &["--ic=64:8:64", "--dc=64:8:64", "--l2=512:8:64"];
 
-/// Measures our own programs, and each bare-metal ELF file in `others` too.
-pub fn run(others: &[&str]) -> Result<()> {
+/// Builds the emulator, and names the host.
+fn prepare() -> Result<()> {
     toolchain::cargo().args(["build", "--release", "--locked", "--target-dir", "target"]).run()?;
     let cpu = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpu.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
     println!("host: {}\n", model.map_or("unknown", |(_, name)| name));
+    Ok(())
+}
 
+pub fn boot_alone() -> Result<()> {
+    prepare()?;
+    boot::against_qemu()
+}
+
+/// Measures our own programs, and each bare-metal ELF file in `others` too.
+pub fn run(others: &[&str]) -> Result<()> {
+    prepare()?;
     linux::against_qemu()?;
+    boot::against_qemu()?;
     let mut programs = vec![compile("riscv64-unknown-elf-gcc", BARE, "integer.c")?];
     for other in others {
         programs.push(fs::canonicalize(other).with_context(|| format!("cannot find {other}"))?);

@@ -1,0 +1,33 @@
+//! Debian's kernel, from reset to its first process, beside qemu-system-riscv64.
+
+use anyhow::Result;
+
+use super::measure::in_turn;
+use crate::shell::{command, root};
+use crate::stock;
+
+const RUNS: usize = 5;
+const FIRMWARE: &str = "/usr/lib/riscv64-linux-gnu/opensbi/generic/fw_dynamic.bin";
+/// The first process powers off at once.
+const ARGUMENTS: &str = "console=ttyS0 rdinit=/bin/busybox -- poweroff -f";
+
+pub fn against_qemu() -> Result<()> {
+    let folder = stock::ensure()?;
+    println!("\n| Boot to init | memento | qemu-system-riscv64 | Time over QEMU's |");
+    println!("| --- | --- | --- | --- |");
+    for (name, harts) in [("1 hart", "1"), ("2 harts", "2")] {
+        let mut ours = command(root().join("target/release/memento"));
+        ours.args(["boot", "--memory", "1G", "--harts", harts]);
+        let mut qemu = command("qemu-system-riscv64");
+        qemu.args(["-M", "virt", "-nographic", "-m", "1G", "-smp", harts]);
+        // QEMU takes its options with two dashes as well.
+        for machine in [&mut ours, &mut qemu] {
+            machine.args(["--bios", FIRMWARE, "--append", ARGUMENTS]);
+            machine.arg("--kernel").arg(folder.join("Image"));
+            machine.arg("--initrd").arg(folder.join("initrd.cpio"));
+        }
+        let [ours, theirs] = in_turn(RUNS, [ours, qemu])?.map(|measure| measure.seconds);
+        println!("| {name} | {ours:.2} s | {theirs:.2} s | {:.2} |", ours / theirs);
+    }
+    Ok(())
+}
