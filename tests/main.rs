@@ -1,6 +1,7 @@
 //! End-to-end tests: real guests on the `memento` program and library, one module a topic.
 
 mod bare;
+mod boot;
 mod cli;
 mod compare;
 mod disasm;

@@ -78,6 +78,26 @@ pub fn run_with_stats(
     (outcome, serde_json::from_slice(&text).expect("statistics are JSON"))
 }
 
+/// `memento boot --kernel KERNEL`, to which options can be added.
+pub fn boot(kernel: &Path) -> Command {
+    let mut command = on_engine("boot");
+    command.arg("--kernel").arg(kernel);
+    command
+}
+
+/// The same for Debian's kernel and its initrd, which runs the command after `--` in `--append`, or
+/// else a shell, and then powers off.
+pub fn boot_stock() -> Command {
+    let mut command = boot(&stock("Image"));
+    command.arg("--initrd").arg(stock("initrd.cpio"));
+    command
+}
+
+/// A file that `cargo xtask stock` has made.
+pub fn stock(name: &str) -> PathBuf {
+    built("MEMENTO_TOOLS", "tools", &format!("stock/{name}"), "stock")
+}
+
 /// qemu-user, about to run `program`.
 pub fn qemu_user(program: &Path) -> Command {
     let mut command = Command::new("qemu-riscv64");

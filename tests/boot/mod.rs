@@ -1,0 +1,3 @@
+//! `memento boot`: real firmware and real kernels.
+
+mod stock;
