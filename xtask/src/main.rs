@@ -114,7 +114,7 @@ fn build() -> Result<()> {
 /// Builds the real kernel and the emulator, and gives the emulator's path.
 fn for_measuring() -> Result<PathBuf> {
     setup::run()?;
-    toolchain::cargo().args(["build", "--locked", "--target-dir", "target"]).run()?;
+    toolchain::cargo().args(["build", "--workspace", "--locked", "--target-dir", "target"]).run()?;
     Ok(shell::root().join("target/debug/memento"))
 }
 
