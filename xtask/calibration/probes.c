@@ -169,14 +169,26 @@ static void unmap_page(void) { unmap(PAGE); }
 
 static void unmap_pages(void) { unmap(MANY); }
 
-static void protect(size_t bytes) {
-    volatile char *start = anonymous(bytes, MAP_POPULATE);
+static void unmap_untouched(void) {
+    volatile char *start = map(MANY, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    MEASURE(check(munmap((char *)start, MANY) == 0));
+}
+
+static void drop_page(void) {
+    volatile char *start = anonymous(3 * PAGE, MAP_POPULATE);
+    MEASURE(check(madvise((char *)start + PAGE, PAGE, MADV_DONTNEED) == 0));
+}
+
+static void protect(size_t bytes, int flags) {
+    volatile char *start = anonymous(bytes, flags);
     MEASURE(check(mprotect((char *)start, bytes, PROT_READ) == 0));
 }
 
-static void protect_page(void) { protect(PAGE); }
+static void protect_page(void) { protect(PAGE, MAP_POPULATE); }
 
-static void protect_pages(void) { protect(MANY); }
+static void protect_untouched(void) { protect(PAGE, 0); }
+
+static void protect_pages(void) { protect(MANY, MAP_POPULATE); }
 
 static void grow_heap(void) {
     char *end = sbrk(0);
@@ -301,16 +313,17 @@ static const struct {
     void (*run)(void);
     int harts;
 } PROBES[] = {
-    PROBE(null_call, 1),        PROBE(read_clock, 1),        PROBE(short_path, 1),
-    PROBE(long_path, 1),        PROBE(open_close, 1),        PROBE(read_word, 1),
-    PROBE(read_pages, 1),       PROBE(write_page, 1),        PROBE(ping_pong, 1),
-    PROBE(whole_thread, 1),     PROBE(thread_exit, 1),       PROBE(whole_process, 1),
-    PROBE(whole_program, 1),    PROBE(map_anonymous, 1),     PROBE(map_file, 1),
-    PROBE(populate, 1),         PROBE(unmap_page, 1),        PROBE(unmap_pages, 1),
-    PROBE(protect_page, 1),     PROBE(protect_pages, 1),     PROBE(grow_heap, 1),
-    PROBE(read_fault, 1),       PROBE(write_fault, 1),       PROBE(file_fault_alone, 1),
-    PROBE(file_fault_around, 1), PROBE(copy_on_write, 1),    PROBE(reuse_on_write, 1),
-    PROBE(shootdown, 2),        PROBE(refill, 1),            PROBE(take_back, 1),
+    PROBE(null_call, 1),         PROBE(read_clock, 1),        PROBE(short_path, 1),
+    PROBE(long_path, 1),         PROBE(open_close, 1),        PROBE(read_word, 1),
+    PROBE(read_pages, 1),        PROBE(write_page, 1),        PROBE(ping_pong, 1),
+    PROBE(whole_thread, 1),      PROBE(thread_exit, 1),       PROBE(whole_process, 1),
+    PROBE(whole_program, 1),     PROBE(map_anonymous, 1),     PROBE(map_file, 1),
+    PROBE(populate, 1),          PROBE(unmap_page, 1),        PROBE(unmap_pages, 1),
+    PROBE(unmap_untouched, 1),   PROBE(drop_page, 1),         PROBE(protect_untouched, 1),
+    PROBE(protect_page, 1),      PROBE(protect_pages, 1),     PROBE(grow_heap, 1),
+    PROBE(read_fault, 1),        PROBE(write_fault, 1),       PROBE(file_fault_alone, 1),
+    PROBE(file_fault_around, 1), PROBE(copy_on_write, 1),     PROBE(reuse_on_write, 1),
+    PROBE(shootdown, 2),         PROBE(refill, 1),            PROBE(take_back, 1),
     PROBE(region_exit, 1),
 };
 

@@ -6,7 +6,9 @@ mod calibrate;
 mod cpython;
 mod guests;
 mod images;
+mod initrd;
 mod install;
+mod kernel;
 mod lint;
 mod setup;
 mod shell;
@@ -32,6 +34,7 @@ usage: cargo xtask TASK
   binutils         build gas and objdump with Xmemento into target/tools/binutils
   sysroot [PKG...] make a Debian riscv64 tree in target/sysroot, with these packages too
   stock            fetch Debian's riscv64 kernel and make an initrd, in target/tools/stock
+  kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
@@ -49,6 +52,7 @@ const STAGES: &[Stage] = &[
     // The two share a build directory, which cargo locks.
     ("build", &["lint-host"], build),
     ("sysroot", &["setup"], || sysroot::ensure().map(drop)),
+    ("kernel", &["setup", "sysroot"], || kernel::ensure().map(drop)),
     ("stock", &["setup"], || stock::ensure().map(drop)),
     ("lint-guests", &["setup"], guests::lint),
     ("guests", &["setup", "lint-guests"], guests::build_all),
@@ -58,13 +62,13 @@ const STAGES: &[Stage] = &[
     ("lint-go", &["setup"], lint::go),
     ("lint-python", &["setup"], lint::python),
     ("lint-javascript", &["setup"], lint::javascript),
-    ("tests", &["setup", "build", "sysroot", "guests", "binutils", "stock"], tests),
+    ("tests", &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel"], tests),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup"], install::check),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
     (
         "interpreter",
-        &["setup", "build", "sysroot", "guests", "binutils", "stock"],
+        &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel"],
         tests_on_interpreter,
     ),
 ];
@@ -77,6 +81,9 @@ fn main() -> ExitCode {
         ["setup"] => setup::run(),
         ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
         ["bench-boot"] => setup::run().and_then(|()| bench::boot_alone()),
+        ["kernel"] => setup::run()
+            .and_then(|()| kernel::ensure())
+            .map(|folder| println!("{}", folder.display())),
         ["stock"] => setup::run()
             .and_then(|()| stock::ensure())
             .map(|folder| println!("{}", folder.display())),
@@ -114,7 +121,9 @@ fn build() -> Result<()> {
 /// Builds the real kernel and the emulator, and gives the emulator's path.
 fn for_measuring() -> Result<PathBuf> {
     setup::run()?;
-    toolchain::cargo().args(["build", "--workspace", "--locked", "--target-dir", "target"]).run()?;
+    toolchain::cargo()
+        .args(["build", "--workspace", "--locked", "--target-dir", "target"])
+        .run()?;
     Ok(shell::root().join("target/debug/memento"))
 }
 

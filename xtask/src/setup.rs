@@ -6,15 +6,17 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::binutils;
 use crate::shell::{Run, command, tools_dir, which};
 use crate::toolchain::{self, Target};
+use crate::{binutils, kernel};
 
 /// A Debian package, and a program on the path or a file that shows it to be there.
 type Package = (&'static str, &'static str);
 
 const PACKAGES: &[Package] = &[
+    ("bc", "bc"),
     ("binutils-source", binutils::TARBALL),
+    ("bison", "bison"),
     ("bsdutils", "script"),
     ("chromium", "chromium"),
     ("clang", "clang"),
@@ -24,6 +26,7 @@ const PACKAGES: &[Package] = &[
     ("dejagnu", "runtest"),
     ("device-tree-compiler", "dtc"),
     ("eslint", "eslint"),
+    ("flex", "flex"),
     ("g++-riscv64-linux-gnu", "riscv64-linux-gnu-g++"),
     ("gcc-riscv64-linux-gnu", "riscv64-linux-gnu-gcc"),
     ("gcc-riscv64-unknown-elf", "riscv64-unknown-elf-gcc"),
@@ -31,6 +34,7 @@ const PACKAGES: &[Package] = &[
     ("git", "git"),
     ("golang-go", "go"),
     ("libc6-dev-riscv64-cross", "/usr/riscv64-linux-gnu/lib/libc.a"),
+    ("linux-source-6.1", kernel::TARBALL),
     ("make", "make"),
     ("mmdebstrap", "mmdebstrap"),
     ("mypy", "mypy"),

@@ -1,14 +1,14 @@
 //! `cargo xtask stock`: Debian's own riscv64 kernel, and an initrd with BusyBox, for `memento boot`.
 
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use crate::shell::{Run, command, replace, tools_dir};
+use crate::initrd::{self, INIT};
+use crate::shell::{Run, command, tools_dir};
 use crate::sysroot;
 
-const INIT: &str = include_str!("stock-init.sh");
 /// What the board's disk needs, under the kernel's `drivers`.
 const MODULES: [&str; 2] = ["virtio/virtio_mmio", "block/virtio_blk"];
 
@@ -26,24 +26,17 @@ pub fn ensure() -> Result<PathBuf> {
     let modules = fs::read_dir(tree.join("usr/lib/modules"))?.next();
     let modules = modules.context("the kernel's package has no modules")??;
 
-    replace(&files.join("init"), INIT.as_bytes(), 0o755)?;
-    replace(&files.join("bin/busybox"), &fs::read(tree.join("usr/bin/busybox"))?, 0o755)?;
+    initrd::furnish(&files, &tree)?;
     for module in MODULES {
         let packed = modules.path().join(format!("kernel/drivers/{module}.ko.xz"));
         let name = packed.file_stem().context("a module has a name")?;
         let unpacked = File::create(files.join(name))?;
         command("xz").arg("-dc").arg(&packed).finish(unpacked.into())?;
     }
-    archive(&files, &folder.join("initrd.cpio"))?;
+    initrd::archive(&files, &folder.join("initrd.cpio"))?;
     let kernel = tree.join(format!("boot/vmlinux-{}", modules.file_name().display()));
     fs::rename(&kernel, folder.join("Image"))
         .with_context(|| format!("cannot take {}", kernel.display()))?;
     fs::write(receipt, recipe)?;
     Ok(folder)
-}
-
-fn archive(files: &Path, target: &Path) -> Result<()> {
-    let script = "find . | sort | cpio --quiet --create --format=newc --owner=0:0";
-    let output = File::create(target)?;
-    command("sh").args(["-c", script]).current_dir(files).finish(output.into()).map(drop)
 }

@@ -1,6 +1,6 @@
 //! One tree of files, in which a command runs on the real kernel or in Linux mode.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::sync::Mutex;
@@ -9,9 +9,9 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use tempfile::TempDir;
 
+use crate::initrd;
 use crate::shell::{Run, command, root, tools_dir};
 
-const FIRMWARE: &str = "/usr/lib/riscv64-linux-gnu/opensbi/generic/fw_jump.bin";
 /// Far beyond any measurement, so that a kernel that hangs is an error.
 const LIMIT: &str = "20000000000";
 
@@ -54,19 +54,11 @@ impl Rig {
     /// `furnish` adds the programs to the tree, which has an empty `/bench` but for the runner.
     pub fn new(emulator: &Path, furnish: impl FnOnce(&Path) -> Result<()>) -> Result<Self> {
         let rig = Self { folder: tempfile::tempdir()?, emulator: emulator.into() };
-        let (tree, list) = (rig.tree(), rig.folder.path().join("list"));
+        let tree = rig.tree();
         fs::create_dir_all(tree.join("bench"))?;
         compile("xtask/calibration/runner.c", &["-static"], &tree.join("bench/runner"))?;
         furnish(&tree)?;
-        let names = command("find").arg(".").current_dir(&tree).read()?;
-        let mut names: Vec<_> = names.lines().collect();
-        names.sort_unstable();
-        fs::write(&list, names.join("\n") + "\n")?;
-        let mut cpio = command("cpio");
-        cpio.args(["--create", "--format=newc", "--reproducible", "--owner=0:0", "--quiet"]);
-        cpio.current_dir(&tree)
-            .stdin(File::open(list)?)
-            .finish(File::create(rig.archive())?.into())?;
+        initrd::archive(&tree, &rig.archive())?;
         Ok(rig)
     }
 
@@ -80,10 +72,9 @@ impl Rig {
 
     pub fn on_real_kernel(&self, job: &Job) -> Result<Outcome> {
         let words: Vec<_> = job.words.iter().map(|word| format!("\"{word}\"")).collect();
-        let line =
-            format!("console=ttyS0 quiet panic=-1 rdinit=/bench/runner -- {}", words.join(" "));
+        let line = format!("quiet rdinit=/bench/runner -- {}", words.join(" "));
         self.measure(job, "boot", |boot| {
-            boot.args(["--bios", FIRMWARE, "--append", &line, "--initrd"]).arg(self.archive());
+            boot.args(["--append", &line, "--initrd"]).arg(self.archive());
             boot.arg("--kernel").arg(tools_dir().join("linux/Image"));
         })
     }
@@ -94,7 +85,9 @@ impl Rig {
         command("cp").arg("-a").arg(self.tree()).arg(copy.path()).run()?;
         let tree = copy.path().join("tree");
         self.measure(job, "run", |run| {
-            run.env_clear().args(settings.iter().flat_map(|setting| ["--set", setting]));
+            run.env_clear()
+                .env("MEMENTO_LOG", "error")
+                .args(settings.iter().flat_map(|setting| ["--set", setting]));
             run.arg("-L").args([&tree, &tree.join("bench/runner")]).args(&job.words);
         })
     }

@@ -1,5 +1,5 @@
 #!/bin/busybox sh
-# The first process on Debian's kernel: runs the words after "--" on the kernel's command line, or
+# The first process of a booted kernel: runs the words after "--" on the kernel's command line, or
 # else a shell on the console, and then powers off.
 # shellcheck shell=sh
 /bin/busybox --install -s /bin
@@ -9,7 +9,7 @@ mount -t proc proc /proc
 mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
 for module in /*.ko; do
-    insmod "$module"
+    [ ! -e "$module" ] || insmod "$module"
 done
 if [ $# -gt 0 ]; then
     sh -c "$*"
