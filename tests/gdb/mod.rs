@@ -3,6 +3,7 @@
 mod bare;
 mod connection;
 mod control;
+mod kernel;
 mod server;
 mod threads;
 mod unit;

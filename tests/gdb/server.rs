@@ -43,9 +43,13 @@ fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
 impl Server {
     /// The guest's input stays open and empty.
     pub fn start(options: &[&str], program: &Path) -> Self {
+        Self::spawn(run(&[options, &["--gdb", "0", "--stats", "stats"]].concat(), program), program)
+    }
+
+    /// The same for a `command` that has `--gdb 0 --stats stats`.
+    pub fn spawn(mut command: Command, program: &Path) -> Self {
         let folder = scratch();
         let file = |name| fs::File::create(folder.path().join(name)).unwrap();
-        let mut command = run(&[options, &["--gdb", "0", "--stats", "stats"]].concat(), program);
         command.current_dir(&folder).stdin(Stdio::piped());
         let child = command.stdout(file("stdout")).stderr(file("stderr")).spawn().unwrap();
         let mut server = Self { child, folder, program: program.into(), address: String::new() };

@@ -98,6 +98,11 @@ pub fn stock(name: &str) -> PathBuf {
     built("MEMENTO_TOOLS", "tools", &format!("stock/{name}"), "stock")
 }
 
+/// A file that `cargo xtask kernel` has made.
+pub fn patched(name: &str) -> PathBuf {
+    built("MEMENTO_TOOLS", "tools", &format!("linux/{name}"), "kernel")
+}
+
 /// qemu-user, about to run `program`.
 pub fn qemu_user(program: &Path) -> Command {
     let mut command = Command::new("qemu-riscv64");

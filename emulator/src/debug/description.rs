@@ -35,7 +35,7 @@ pub fn describe(machine: &Machine, mode: Mode) -> String {
         feature("virtual", [register("priv", PRIVILEGE, UNSAVED)].into_iter()),
     ];
     // For Linux, gdb steps by a breakpoint on the next instruction, which would miss a trap.
-    let os = if mode == Mode::Bare { "none" } else { "GNU/Linux" };
+    let os = if mode == Mode::Linux { "GNU/Linux" } else { "none" };
     format!(
         "<?xml version=\"1.0\"?><!DOCTYPE target SYSTEM \"gdb-target.dtd\"><target version=\"1.0\">\
          <architecture>riscv:rv64</architecture><osabi>{os}</osabi>{}</target>",

@@ -111,7 +111,7 @@ impl Guest<'_> {
     fn set_register(&mut self, thread: Tid, register: Register, value: u64) -> Option<()> {
         // Under Linux the hart's own state is the kernel's, which relies on it.
         let hart = self.emulator.system().hart_of(thread);
-        let hart = hart.filter(|_| self.emulator.mode() == Mode::Bare);
+        let hart = hart.filter(|_| self.emulator.mode() != Mode::Linux);
         match register {
             Register::Integer(number) => self.edit_registers(thread, |all| all.x[number] = value),
             Register::Pc => self.edit_registers(thread, |all| all.pc = value),

@@ -87,7 +87,7 @@ impl Target for Guest<'_> {
     }
 
     fn support_auxv(&mut self) -> Option<AuxvOps<'_, Self>> {
-        if self.emulator.mode() == Mode::Bare { None } else { Some(self) }
+        if self.emulator.mode() == Mode::Linux { Some(self) } else { None }
     }
 }
 
