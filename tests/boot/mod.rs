@@ -1,3 +1,5 @@
 //! `memento boot`: real firmware and real kernels.
 
+mod errors;
+mod firmware;
 mod stock;

@@ -26,6 +26,7 @@ pub enum Command {
     #[command(after_help = EXIT_STATUS)]
     Run(Run),
     /// Boot firmware and a kernel on a board like QEMU's virt
+    #[command(after_help = BOOT_STATUS)]
     Boot(super::boot::Arguments),
     /// Print the timing model's parameters as TOML, with their meanings and sources
     Config(Parameters),
@@ -46,6 +47,9 @@ pub enum Command {
 
 const EXIT_STATUS: &str = "Exit status: the guest's own; 128 + n after signal n; 124 at a limit; \
     125 for the emulator's own error; 2 for bad arguments.";
+
+const BOOT_STATUS: &str = "Exit status: 0 after a power-off; 1 after a reboot or a kernel panic; \
+    128 + n after signal n; 124 at a limit; 125 for the emulator's own error; 2 for bad arguments.";
 
 #[derive(Args)]
 pub struct Run {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::arguments::{Machine, Observers};
+use super::output::Output;
 use super::run::{observe, shell_word};
 use super::{say, signals, terminal};
 use crate::board::Boot;
@@ -42,6 +43,9 @@ pub struct Arguments {
     /// system: hide the Memento unit
     #[arg(long, value_name = "NAME", value_parser = ["system"])]
     heap: Option<String>,
+    /// Write the device tree to this file, and do not boot
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["stats", "trace", "gdb"])]
+    dump_dtb: Option<PathBuf>,
     #[command(flatten)]
     machine: Machine,
     #[command(flatten)]
@@ -49,7 +53,8 @@ pub struct Arguments {
 }
 
 pub fn boot(arguments: Arguments) -> Result<u8, Error> {
-    let Arguments { bios, kernel, initrd, append, disk, heap, machine, observers } = arguments;
+    let Arguments { bios, kernel, initrd, append, disk, heap, dump_dtb, machine, observers } =
+        arguments;
     let defaults = Boot::new(kernel);
     let boot = Boot { bios: bios.unwrap_or(defaults.bios), initrd, append, disk, ..defaults };
     let heap = heap.map_or(Heap::Unchanged, |_| Heap::System);
@@ -58,6 +63,11 @@ pub fn boot(arguments: Arguments) -> Result<u8, Error> {
     let has_symbols = emulator.system().program().has_symbols();
     let for_gdb = if has_symbols { shell_word(&boot.kernel) + " " } else { String::new() };
     let inputs = [&boot.bios, &boot.kernel].into_iter().chain(&boot.initrd).chain(&boot.disk);
+    let inputs: Vec<_> = inputs.map(PathBuf::as_path).collect();
+    if let [Some(output)] = Output::prepare([&dump_dtb], &inputs)? {
+        let tree = device_tree(&emulator).expect("a boot starts with its device tree in RAM");
+        return output.write_whole(&tree).map(|()| 0);
+    }
 
     signals::catch();
     // While gdb is awaited or in charge, Ctrl-C has to keep its meaning.
@@ -65,5 +75,13 @@ pub fn boot(arguments: Arguments) -> Result<u8, Error> {
     if raw.is_some() {
         say(&"press Ctrl-A and then x to quit");
     }
-    observe(emulator, &observers, &inputs.map(PathBuf::as_path).collect::<Vec<_>>(), &for_gdb)
+    observe(emulator, &observers, &inputs, &for_gdb)
+}
+
+/// What the firmware is about to find at `a1`. The header's second word is the size.
+fn device_tree(emulator: &Emulator) -> Option<Vec<u8>> {
+    let (address, mut size) = (emulator.registers()[11], [0; 4]);
+    emulator.read_memory(address + 4, &mut size)?;
+    let mut tree = vec![0; u32::from_be_bytes(size) as usize];
+    emulator.read_memory(address, &mut tree).map(|()| tree)
 }

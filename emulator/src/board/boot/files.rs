@@ -76,6 +76,9 @@ impl Part {
 
     fn objection(self, image: &Image) -> Option<&'static str> {
         Some(match (self, image.kind) {
+            (Self::Kernel, Kind::Linux) if is_truncated(&image.bytes) == Some(true) => {
+                "is cut short: its header lists more than the file holds"
+            }
             (Self::Firmware | Self::Kernel, Kind::Elf) | (Self::Kernel, Kind::Linux) => {
                 return None;
             }
@@ -91,6 +94,16 @@ impl Part {
             (Self::Initrd, _) => "is no cpio archive, compressed or not",
         })
     }
+}
+
+/// Only an `Image` with an EFI stub, which makes it a PE file, states its length.
+fn is_truncated(bytes: &[u8]) -> Option<bool> {
+    let word = |at: usize| Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?) as usize);
+    let header = word(60).filter(|&at| word(at) == Some(0x4550))?;
+    let (count, table) = (word(header + 6)? & 0xffff, header + 24 + (word(header + 20)? & 0xffff));
+    // Each section's size in the file, and its offset there.
+    let end = |section: usize| Some(word(section + 16)? + word(section + 20)?);
+    Some((0..count).any(|index| end(table + 40 * index).is_none_or(|end| end > bytes.len())))
 }
 
 /// Text can pass for instructions, so that is ruled out first.

@@ -130,6 +130,11 @@ fn load_kernel(image: &Image, ram: &mut Ram, limit: u64) -> Result<(Program, u64
         copy(ram, KERNEL, &image.bytes);
         return Ok((Program::without_symbols(&image.name), end));
     };
+    // A kernel may hold a copy of the firmware, but is larger than the firmware's room.
+    let is_small = image.bytes.len() as u64 <= KERNEL - RAM_BASE;
+    if is_small && image.bytes.windows(9).any(|text| text == b"OpenSBI v") {
+        return Err(image.error("is firmware: give it to --bios"));
+    }
     let starts = program.segments.iter().map(|segment| segment.virtual_address);
     if starts.min() != Some(program.entry) {
         return Err(image
