@@ -2,4 +2,5 @@
 
 mod errors;
 mod firmware;
+mod patched;
 mod stock;
