@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::fs::FileType;
 use rustix::io::Errno;
 
 use super::console::MAX_IDLE;
@@ -12,6 +13,9 @@ use super::console::MAX_IDLE;
 const CTRL_A: u8 = 1;
 /// Beyond this, input waits with the host.
 const MAX_QUEUED: usize = 1 << 16;
+/// A terminal is always read, so that Ctrl-A x gets through to a guest that hangs. Keys beyond
+/// this are dropped.
+const MAX_TYPED: usize = 1 << 26;
 /// Shorter idle times add up until they are worth a sleep.
 const MIN_SLEEP: u64 = 2_000_000;
 /// Once input has ended nobody is watching, so this much idle time after each output is skipped.
@@ -24,6 +28,8 @@ pub struct Keyboard {
     pub quit: bool,
     has_ended: bool,
     is_terminal: bool,
+    /// All of the input is there already, so there is nothing to wait for.
+    is_file: bool,
     is_escaped: bool,
     /// Idle nanoseconds that have not been slept.
     owed: u64,
@@ -32,11 +38,14 @@ pub struct Keyboard {
 
 impl Keyboard {
     pub fn new() -> Self {
-        Self { is_terminal: io::stdin().is_terminal(), ..Self::default() }
+        let kind = rustix::fs::fstat(io::stdin()).map(|stat| FileType::from_raw_mode(stat.st_mode));
+        let is_file = kind == Ok(FileType::RegularFile);
+        Self { is_terminal: io::stdin().is_terminal(), is_file, ..Self::default() }
     }
 
-    pub fn has_ended(&self) -> bool {
-        self.has_ended
+    /// Whether waiting can bring more input than the guest has been offered.
+    pub fn may_deliver(&self) -> bool {
+        !self.has_ended && (self.is_terminal || self.queue.len() < MAX_QUEUED)
     }
 
     pub fn note_output(&mut self) {
@@ -47,10 +56,7 @@ impl Keyboard {
     pub fn listen(&mut self, wait: Duration) -> bool {
         let input = io::stdin();
         let mut watched = [PollFd::new(&input, PollFlags::IN)];
-        // A terminal is always read, so that Ctrl-A x gets through to a guest that hangs.
-        let has_room = self.queue.len() < MAX_QUEUED;
-        let watched =
-            &mut watched[..usize::from(!self.has_ended && (has_room || self.is_terminal))];
+        let watched = &mut watched[..usize::from(self.may_deliver())];
         if watched.is_empty() && wait.is_zero() {
             return false;
         }
@@ -63,23 +69,23 @@ impl Keyboard {
         match rustix::io::read(&input, &mut bytes) {
             Err(Errno::INTR | Errno::AGAIN) => {}
             Ok(0) | Err(_) => self.has_ended = true,
-            Ok(count) => bytes[..count].iter().for_each(|&byte| self.press(byte, has_room)),
+            Ok(count) => bytes[..count].iter().for_each(|&byte| self.press(byte)),
         }
         true
     }
 
-    fn press(&mut self, byte: u8, has_room: bool) {
+    fn press(&mut self, byte: u8) {
         match (std::mem::take(&mut self.is_escaped), byte) {
             (true, b'x') => self.quit = true,
             (false, CTRL_A) if self.is_terminal => self.is_escaped = true,
-            _ if has_room => self.queue.push_back(byte),
+            _ if self.queue.len() < MAX_TYPED => self.queue.push_back(byte),
             _ => {}
         }
     }
 
     /// Lets up to `nanos` of idle time pass. Gives how much did, and whether the host slept for it.
     pub fn idle(&mut self, nanos: u64) -> (u64, bool) {
-        if self.has_ended && self.skipped < MAX_SKIPPED {
+        if (self.has_ended || self.is_file && !self.may_deliver()) && self.skipped < MAX_SKIPPED {
             self.skipped = self.skipped.saturating_add(nanos);
             return (nanos, false);
         }

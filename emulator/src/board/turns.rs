@@ -56,7 +56,12 @@ impl Turns {
             if !self.waiting[id] {
                 return Ok((id, until));
             }
-            machine.harts[id].idle_until(until);
+            // A lone hart's round is long, and the host sleeps only between rounds.
+            if self.waiting.len() == 1 && Virt::on(&mut machine.bus).uart.keyboard.is_some() {
+                self.round_end = now;
+            } else {
+                machine.harts[id].idle_until(until);
+            }
         }
     }
 
@@ -70,7 +75,7 @@ impl Turns {
         let mut has_slept = false;
         if let Some(keyboard) = &mut Virt::on(&mut machine.bus).uart.keyboard {
             let idle = start.unwrap_or(u64::MAX).saturating_sub(self.round_end);
-            if idle > 0 && (start.is_some() || !keyboard.has_ended()) {
+            if idle > 0 && (start.is_some() || keyboard.may_deliver()) {
                 console::flush()?;
                 let passed;
                 (passed, has_slept) = keyboard.idle(idle);

@@ -24,10 +24,14 @@ static TICKS: AtomicU32 = AtomicU32::new(0);
 
 pub fn catch() {
     for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2] {
-        // What `nohup` or a shell has set to be ignored stays so.
-        if set_handler(signal, note as *const () as usize) == libc::SIG_IGN {
-            set_handler(signal, libc::SIG_IGN);
-        }
+        handle(signal, note as *const () as usize);
+    }
+}
+
+/// What `nohup` or a shell has set to be ignored stays so.
+pub fn handle(signal: c_int, handler: libc::sighandler_t) {
+    if set_handler(signal, handler) == libc::SIG_IGN {
+        set_handler(signal, libc::SIG_IGN);
     }
 }
 
@@ -77,11 +81,15 @@ impl Forwarder {
 /// Dies of the signal that was caught, if any, so that a shell's loop stops too.
 pub fn pass_on() {
     if let Some(signal) = caught() {
-        super::terminal::restore();
-        set_handler(signal.into(), libc::SIG_DFL);
-        // SAFETY: `raise` touches no memory of ours.
-        unsafe { libc::raise(signal.into()) };
+        die_of(signal.into());
     }
+}
+
+pub fn die_of(signal: c_int) {
+    super::terminal::restore();
+    set_handler(signal, libc::SIG_DFL);
+    // SAFETY: `raise` touches no memory of ours.
+    unsafe { libc::raise(signal) };
 }
 
 extern "C" fn note(signal: c_int, info: &libc::siginfo_t) {
@@ -105,8 +113,8 @@ extern "C" fn tick(_: c_int) {
 
 /// Gives the old handler. There is no `SA_RESTART`, so a guest that waits for input wakes up.
 fn set_handler(signal: c_int, handler: libc::sighandler_t) -> libc::sighandler_t {
-    // SAFETY: zeros are a valid `sigaction` with no flags and an empty mask. The handlers in this
-    // file use only atomics and async-signal-safe calls.
+    // SAFETY: zeros are a valid `sigaction` with no flags and an empty mask. The handlers here and
+    // in `terminal` use only atomics and async-signal-safe calls.
     unsafe {
         let [mut new, mut old]: [libc::sigaction; 2] = std::mem::zeroed();
         new.sa_sigaction = handler;

@@ -11,10 +11,15 @@ use crate::memory::Ram;
 
 const SECTOR: u64 = 512;
 const HEADER_BYTES: usize = 16;
+/// Buffers may overlap, so RAM does not bound a request. Linux asks for a few MiB at most.
+const MAX_TRANSFER: u64 = 256 << 20;
+/// The disk's serial number, padded to the length that the driver reads.
+const ID: [u8; 20] = *b"memento\0\0\0\0\0\0\0\0\0\0\0\0\0";
 
 const READ: u32 = 0;
 const WRITE: u32 = 1;
 const FLUSH: u32 = 4;
+const GET_ID: u32 = 8;
 
 const OK: u8 = 0;
 const IO_ERROR: u8 = 1;
@@ -94,6 +99,7 @@ impl Disk {
                 self.transfer(ram, &input, sector, |file, bytes, at| file.write_all_at(bytes, at))
             }
             FLUSH => Ok(OK),
+            GET_ID => Ok(output.fill(ram, &ID).map_or(IO_ERROR, |()| OK)),
             _ => Ok(UNSUPPORTED),
         };
         let flushes = kind == FLUSH || (kind == WRITE && writes_through);
@@ -106,7 +112,12 @@ impl Disk {
             IO_ERROR
         });
         ram.bytes_mut(status.0.first()?.0, 1)?[0] = code;
-        u32::try_from(if (kind, code) == (READ, OK) { output.bytes() + 1 } else { 1 }).ok()
+        let written = match (kind, code) {
+            (READ, OK) => output.bytes(),
+            (GET_ID, OK) => ID.len(),
+            _ => 0,
+        };
+        Some(written as u32 + 1)
     }
 
     fn transfer(
@@ -118,6 +129,7 @@ impl Disk {
     ) -> io::Result<u8> {
         let bytes = buffers.bytes() as u64;
         if !bytes.is_multiple_of(SECTOR)
+            || bytes > MAX_TRANSFER
             || sector.checked_add(bytes / SECTOR).is_none_or(|end| end > self.sectors)
         {
             return Ok(IO_ERROR);

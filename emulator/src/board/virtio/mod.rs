@@ -11,6 +11,7 @@ use crate::memory::Ram;
 const MAGIC: u64 = 0x00;
 const VERSION: u64 = 0x04;
 const DEVICE_ID: u64 = 0x08;
+const VENDOR_ID: u64 = 0x0c;
 const DEVICE_FEATURES: u64 = 0x10;
 const DEVICE_FEATURES_SELECT: u64 = 0x14;
 const DRIVER_FEATURES: u64 = 0x20;
@@ -32,6 +33,7 @@ const F_RO: u64 = 1 << 5;
 const F_FLUSH: u64 = 1 << 9;
 const F_VERSION_1: u64 = 1 << 32;
 
+const FEATURES_OK: u32 = 8;
 const NEEDS_RESET: u32 = 64;
 const USED_BUFFER: u32 = 1;
 const CONFIG_CHANGE: u32 = 2;
@@ -70,6 +72,10 @@ impl Block {
         self.registers.interrupts != 0
     }
 
+    fn features(&self) -> u64 {
+        F_SEG_MAX | F_FLUSH | F_VERSION_1 | if self.disk.is_read_only { F_RO } else { 0 }
+    }
+
     pub fn load(&self, offset: u64, size: usize) -> Option<u64> {
         let own = &self.registers;
         if let Some(offset) = offset.checked_sub(CONFIG) {
@@ -78,13 +84,13 @@ impl Block {
             let bytes = config.as_flattened().iter().skip(offset as usize).take(size);
             return Some(bytes.rfold(0, |value, &byte| value << 8 | u64::from(byte)));
         }
-        let features =
-            F_SEG_MAX | F_FLUSH | F_VERSION_1 | if self.disk.is_read_only { F_RO } else { 0 };
         let value = match offset {
             MAGIC => u32::from_le_bytes(*b"virt"),
             VERSION | DEVICE_ID => 2,
+            // Some drivers, such as xv6's, accept no other.
+            VENDOR_ID => u32::from_le_bytes(*b"QEMU"),
             DEVICE_FEATURES if own.device_select < 2 => {
-                (features >> (32 * own.device_select)) as u32
+                (self.features() >> (32 * own.device_select)) as u32
             }
             QUEUE_SIZE_MAX if own.queue_select == 0 => MAX_SIZE.into(),
             QUEUE_READY if own.queue_select == 0 => own.is_ready.into(),
@@ -96,6 +102,7 @@ impl Block {
     }
 
     pub fn store(&mut self, offset: u64, value: u32) {
+        let offered = self.features();
         let own = &mut self.registers;
         match offset {
             DEVICE_FEATURES_SELECT => own.device_select = value,
@@ -105,7 +112,10 @@ impl Block {
             QUEUE_NOTIFY => own.is_notified = true,
             INTERRUPT_ACK => own.interrupts &= !value,
             STATUS if value == 0 => *own = Registers::default(),
-            STATUS => own.status = value | own.status & NEEDS_RESET,
+            STATUS => {
+                let refused = if own.driver_features & !offered == 0 { 0 } else { FEATURES_OK };
+                own.status = value & !refused | own.status & NEEDS_RESET;
+            }
             _ if own.queue_select != 0 => {}
             QUEUE_SIZE => own.queue.size = value.min(MAX_SIZE.into()) as u16,
             QUEUE_READY => own.is_ready = value == 1,
@@ -129,8 +139,8 @@ impl Block {
         // A driver that cannot flush expects each write to be on the disk.
         let writes_through = own.driver_features & F_FLUSH == 0;
         match own.queue.serve(ram, |ram, chain| self.disk.serve(ram, chain, writes_through)) {
-            Some(0) => {}
-            Some(_) => own.interrupts |= USED_BUFFER,
+            Some(false) => {}
+            Some(true) => own.interrupts |= USED_BUFFER,
             None => {
                 own.status |= NEEDS_RESET;
                 own.interrupts |= CONFIG_CHANGE;

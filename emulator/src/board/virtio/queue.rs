@@ -6,6 +6,7 @@ pub const MAX_SIZE: u16 = 256;
 
 const NEXT: u64 = 1;
 const WRITE: u64 = 2;
+const NO_INTERRUPT: u64 = 1;
 
 #[derive(Default)]
 pub struct Queue {
@@ -29,6 +30,14 @@ pub struct Chain {
 impl Buffers {
     pub fn bytes(&self) -> usize {
         self.0.iter().map(|piece| piece.1).sum()
+    }
+
+    /// Writes `bytes` at the start, if they fit.
+    pub fn fill(&self, ram: &mut Ram, mut bytes: &[u8]) -> Option<()> {
+        for (start, length) in self.split(bytes.len()).0.0 {
+            ram.bytes_mut(start, length)?.copy_from_slice(bytes.split_off(..length)?);
+        }
+        bytes.is_empty().then_some(())
     }
 
     /// The first `count` bytes, and the rest.
@@ -55,12 +64,13 @@ fn write(ram: &mut Ram, area: u64, offset: u64, bytes: &[u8]) -> Option<()> {
 }
 
 impl Queue {
-    /// Gives each waiting chain to `serve`, which tells how many bytes it wrote, and counts them.
+    /// Gives each waiting chain to `serve`, which tells how many bytes it wrote. True if the driver
+    /// is to be interrupted.
     pub fn serve(
         &mut self,
         ram: &mut Ram,
         mut serve: impl FnMut(&mut Ram, &Chain) -> Option<u32>,
-    ) -> Option<u16> {
+    ) -> Option<bool> {
         let [_, available, used] = self.areas;
         let waiting = (read(ram, available, 2, 2)? as u16).wrapping_sub(self.served);
         if waiting > self.size {
@@ -74,7 +84,7 @@ impl Queue {
             write(ram, used, 4 + 8 * slot, &(head | u64::from(written) << 32).to_le_bytes())?;
             write(ram, used, 2, &self.served.to_le_bytes())?;
         }
-        Some(waiting)
+        Some(waiting > 0 && read(ram, available, 0, 2)? & NO_INTERRUPT == 0)
     }
 
     fn chain(&self, ram: &Ram, mut index: u64) -> Option<Chain> {
