@@ -19,8 +19,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "linux/object.h"
-#include "linux/show.h"
+#include "../linux/object.h"
+#include "../linux/show.h"
 
 #define MIB (1L << 20)
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
