@@ -1,0 +1,4 @@
+package harness
+
+func begin()
+func end()
