@@ -16,6 +16,7 @@ mod stages;
 mod stock;
 mod sysroot;
 mod toolchain;
+mod workloads;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -33,6 +34,7 @@ usage: cargo xtask TASK
   guests           build the Rust guests into target/guests
   binutils         build gas and objdump with Xmemento into target/tools/binutils
   sysroot [PKG...] make a Debian riscv64 tree in target/sysroot, with these packages too
+  workloads        build the programs of the evaluation into target/workloads
   stock            fetch Debian's riscv64 kernel and make an initrd, in target/tools/stock
   kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
@@ -57,18 +59,23 @@ const STAGES: &[Stage] = &[
     ("lint-guests", &["setup"], guests::lint),
     ("guests", &["setup", "lint-guests"], guests::build_all),
     ("binutils", &["setup"], binutils::build),
+    ("workloads", &["setup", "sysroot"], || workloads::build().map(drop)),
     ("lint-shell", &["setup"], lint::shell),
     ("lint-c", &["setup"], lint::c),
     ("lint-go", &["setup"], lint::go),
     ("lint-python", &["setup"], lint::python),
     ("lint-javascript", &["setup"], lint::javascript),
-    ("tests", &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel"], tests),
+    (
+        "tests",
+        &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel", "workloads"],
+        tests,
+    ),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup"], install::check),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
     (
         "interpreter",
-        &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel"],
+        &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel", "workloads"],
         tests_on_interpreter,
     ),
 ];
@@ -86,6 +93,9 @@ fn main() -> ExitCode {
             .map(|folder| println!("{}", folder.display())),
         ["stock"] => setup::run()
             .and_then(|()| stock::ensure())
+            .map(|folder| println!("{}", folder.display())),
+        ["workloads"] => setup::run()
+            .and_then(|()| workloads::build())
             .map(|folder| println!("{}", folder.display())),
         ["cpython", ref modules @ ..] => setup::run().and_then(|()| cpython::run(modules)),
         ["calibrate"] => for_measuring().and_then(|emulator| calibrate::run(&emulator)),

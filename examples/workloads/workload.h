@@ -1,0 +1,32 @@
+/* What the C and C++ workloads share: their size, their random numbers and the verdict. */
+#ifndef WORKLOAD_H
+#define WORKLOAD_H
+
+#include <memento.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define SEED 2023
+
+/* The size that the command line asks for. */
+static inline unsigned chosen_size(int argc, char **argv, unsigned full, unsigned small) {
+    if (argc == 1) return full;
+    if (argc == 2 && strcmp(argv[1], "small") == 0) return small;
+    fprintf(stderr, "usage: %s [small]\n", argv[0]);
+    exit(2);
+}
+
+/* A number below `limit`, from a linear congruential generator with Knuth's constants. */
+static inline unsigned below(uint64_t *state, unsigned limit) {
+    *state = *state * 6364136223846793005U + 1442695040888963407U;
+    return (*state >> 32) * limit >> 32;
+}
+
+static inline void check(bool holds, const char *claim) {
+    if (holds) return;
+    fprintf(stderr, "wrong answer: expected that %s\n", claim);
+    exit(1);
+}
+
+#endif
