@@ -5,6 +5,7 @@ use std::fs;
 
 use anyhow::{Result, ensure};
 
+use crate::go;
 use crate::shell::{Run, command, has_extension, root, sources, tools_dir};
 use crate::toolchain::{cargo, own};
 
@@ -64,17 +65,17 @@ pub fn javascript() -> Result<()> {
     command("tsc").args(check).arg("--skipLibCheck").args(&files).run()
 }
 
-/// Each Go file is a guest program of its own.
+/// Outside the workloads' module, each Go file is a guest program of its own.
 pub fn go() -> Result<()> {
     for file in sources("")?.into_iter().filter(|file| has_extension(file, &["go"])) {
         let changes = command("gofmt").arg("-d").arg(&file).read()?;
         ensure!(changes.is_empty(), "gofmt would make these changes:\n{changes}");
 
-        let mut vet = command("go");
-        vet.env("GOARCH", "riscv64").env("CGO_ENABLED", "0");
-        vet.arg("vet").arg(&file).run()?;
+        if !file.starts_with(go::MODULE) {
+            go::go().arg("vet").arg(&file).run()?;
+        }
     }
-    Ok(())
+    go::go().current_dir(root().join(go::MODULE)).args(["vet", "./..."]).run()
 }
 
 /// All C and C++ in the repository is guest code. Headers are checked through what includes them.

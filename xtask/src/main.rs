@@ -4,6 +4,7 @@ mod bench;
 mod binutils;
 mod calibrate;
 mod cpython;
+mod go;
 mod guests;
 mod images;
 mod initrd;

@@ -185,6 +185,24 @@ func finalize(count int) (sum int) {
 	return sum
 }
 
+// preempted collects while a node's only pointer is in a frame that a signal
+// has stopped, for which the collector has no pointer map.
+func preempted() int {
+	var collected atomic.Bool
+	n := newNode(7, nil)
+	go func() {
+		runtime.GC()
+		collected.Store(true)
+	}()
+	alone := runtime.NumCPU() == 1
+	for !collected.Load() {
+		if alone {
+			runtime.Gosched() // spinning through whole time slices takes too long
+		}
+	}
+	return n.sum()
+}
+
 var garbage *[8]int
 
 // smallGarbage checks that small objects alone start collections, and are freed by them.
@@ -207,5 +225,5 @@ func main() {
 	steps := harness.Size(2500, 40000)
 	debug.SetGCPercent(10)
 	smallGarbage(20000)
-	fmt.Println("gcstress:", concurrently(steps), everyLayout(), finalize(100))
+	fmt.Println("gcstress:", concurrently(steps), everyLayout(), preempted(), finalize(100))
 }
