@@ -45,7 +45,8 @@ pub fn build(folder: &Path) -> Result<()> {
 /// Patches copies of the runtime's files, and gives the overlay that stands them in for Go's own.
 fn patch_runtime(scratch: &Path) -> Result<PathBuf> {
     let settings = go().args(["env", "GOVERSION", "GOROOT"]).read()?;
-    let (version, goroot) = settings.trim_end().split_once('\n').context("`go env` is too short")?;
+    let (version, goroot) =
+        settings.trim_end().split_once('\n').context("`go env` is too short")?;
     ensure!(version.starts_with("go1.19"), "{PATCH} is for Go 1.19, but `go` is {version}");
 
     let patch = fs::read_to_string(root().join(PATCH))?;

@@ -20,6 +20,7 @@ pub fn build() -> Result<PathBuf> {
     for source in files("cpp", "cpp")? {
         compile(gcc("g++", &source).arg("-std=c++17"), &folder.join("cpp").join(stem(&source)?))?;
     }
+    crate::go::build(&folder.join("go"))?;
     Ok(folder)
 }
 
