@@ -17,6 +17,7 @@ pub fn build() -> Result<PathBuf> {
     let folder = env::var_os("MEMENTO_WORKLOADS").map_or("target/workloads".into(), PathBuf::from);
     let (folder, tree) = (root().join(folder), sysroot::ensure()?);
     python(&folder.join("python"), &tree)?;
+    servers(&folder.join("servers"), &tree)?;
     for source in files("cpp", "cpp")? {
         compile(gcc("g++", &source).arg("-std=c++17"), &folder.join("cpp").join(stem(&source)?))?;
     }
@@ -39,6 +40,17 @@ fn python(folder: &Path, tree: &Path) -> Result<()> {
         .args(["-I", "-m", "compileall", "-q", "-f", "--invalidation-mode=checked-hash", "-s"])
         .args([folder, &folder.join("harness.py"), &folder.join("documents.py")])
         .run()
+}
+
+fn servers(folder: &Path, tree: &Path) -> Result<()> {
+    let sqlite = tree.join("usr/lib/riscv64-linux-gnu/libsqlite3.so.0");
+    for source in files("servers", "c")? {
+        let mut gcc = gcc("gcc", &source);
+        // The sysroot's C library may be newer than the cross compiler's.
+        gcc.arg("-Wl,--as-needed,--allow-shlib-undefined").arg(&sqlite);
+        compile(&mut gcc, &folder.join(stem(&source)?))?;
+    }
+    Ok(())
 }
 
 /// The sources of one group of workloads that end in `extension`.

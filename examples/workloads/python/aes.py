@@ -2,7 +2,7 @@
 
 import random
 
-import pyaes  # type: ignore[import, unused-ignore]
+import pyaes  # type: ignore[import]
 from harness import SEED, Region, check, size
 
 # The first block of example F.5.1 in NIST SP 800-38A.

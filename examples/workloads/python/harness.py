@@ -2,7 +2,7 @@
 
 import sys
 
-import _roi  # type: ignore[import-not-found]
+import _roi  # type: ignore[import]
 
 SEED = 2023
 

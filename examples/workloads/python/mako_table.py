@@ -3,7 +3,7 @@
 import random
 
 from harness import SEED, Region, check, size
-from mako.template import Template  # type: ignore[import, unused-ignore]
+from mako.template import Template  # type: ignore[import]
 
 SOURCE = """\
 <table>
