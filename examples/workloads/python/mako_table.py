@@ -27,6 +27,7 @@ def main() -> None:
     rng = random.Random(SEED)
     values: list[object] = [*range(0, 10000, 100), "n/a", "<1"]
     rows = [rng.choices(values, k=COLUMNS) for _ in range(size(100, 4))]
+    rows[0][0] = "<1"  # Even a small table must need escaping.
     template = Template(SOURCE)
     with Region():
         page = handler(template, rows)
