@@ -79,7 +79,7 @@ fn initrd(jobs: &[Job], lanes: usize) -> Vec<u8> {
     archives.map(|path| fs::read(path).unwrap()).concat()
 }
 
-/// Runs the jobs in one boot on two harts, `lanes` at a time. Also gives the unit's statistics.
+/// Runs the jobs in one boot on two harts, `lanes` at a time. Also gives the statistics.
 fn in_the_kernel(options: &[&str], jobs: &[Job], lanes: usize) -> (Vec<Ending>, serde_json::Value) {
     let folder = support::scratch();
     fs::write(folder.path().join("initrd"), initrd(jobs, lanes)).unwrap();
@@ -101,8 +101,7 @@ fn in_the_kernel(options: &[&str], jobs: &[Job], lanes: usize) -> (Vec<Ending>, 
         Ending(code.parse().unwrap(), text.to_owned())
     });
     let stats = fs::read(folder.path().join("stats.json")).unwrap();
-    let mut stats: serde_json::Value = serde_json::from_slice(&stats).unwrap();
-    (endings.collect(), stats["memento"].take())
+    (endings.collect(), serde_json::from_slice(&stats).unwrap())
 }
 
 fn one_by_one<const N: usize>(jobs: [Job; N]) -> [Ending; N] {
@@ -119,13 +118,13 @@ fn four_processes_share_two_harts_and_end_as_in_linux_mode() {
     jobs.extend(["forks", "faults", "latecomer", "replace", "cycles"].map(case));
     jobs.push(job(rust_guest("linux-rust"), ""));
     jobs.push(job(root().join("emulator/guests/demo.elf"), ""));
-    let (endings, unit) = in_the_kernel(&[], &jobs, 4);
+    let (endings, stats) = in_the_kernel(&[], &jobs, 4);
     for (job, ending) in jobs.iter().zip(&endings) {
         assert_eq!(*ending, in_linux_mode(job), "{} {}", job.program.display(), job.args);
     }
     let failures = endings.iter().map(|ending| ending.0).filter(|code| *code != 0);
     assert_eq!(failures.collect::<Vec<_>>(), [139, 139, 139, 132]);
-    assert!(unit["shootdowns"].as_u64().unwrap() > 0, "{unit}");
+    assert!(stats["memento"]["shootdowns"].as_u64().unwrap() > 0, "{stats}");
 }
 
 #[test]
@@ -134,10 +133,10 @@ fn the_malloc_front_end_puts_dynamic_programs_on_the_unit() {
     let preloaded =
         |source, args| Job { variables: "LD_PRELOAD=/lib/malloc.so", ..job(dynamic(source), args) };
     let jobs = [preloaded("heap/malloc.c", "on-the-unit"), preloaded("heap/operators.cpp", "")];
-    let (endings, unit) = in_the_kernel(&[], &jobs, 2);
+    let (endings, stats) = in_the_kernel(&[], &jobs, 2);
     assert_eq!(endings[0].results(), ["the heap holds"]);
     assert_eq!(endings[1], in_linux_mode(&jobs[1]));
-    assert!(unit["frees"].as_u64().unwrap() > 2 * 513 + 2000, "{unit}");
+    assert!(stats["memento"]["frees"].as_u64().unwrap() > 2 * 513 + 2000, "{stats}");
 }
 
 #[test]
@@ -177,4 +176,28 @@ fn without_the_unit_the_prctl_fails_and_programs_fall_back() {
     let (endings, _) = in_the_kernel(&["--heap", "system"], &jobs, 1);
     assert_eq!(endings[0].results(), ["-1 EINVAL"]);
     assert_eq!(endings[1].results(), ["passed, unit off"]);
+}
+
+#[test]
+fn a_marked_region_is_timed_and_split_by_privilege_mode() {
+    let source = "#include <memento.h>\n#include <unistd.h>
+        int main() { memento_roi_begin(); for (int i = 0; i < 1000; i++) getppid(); memento_roi_end(); }";
+    let program = Guest::linux(Guest::source("c", source)).build();
+    let modelled = support::run_with_stats(&["--timing"], &program, &[]).1;
+    let real = in_the_kernel(&["--timing"], &[job(program, "")], 1).1;
+    let count = |stats: &serde_json::Value, mode, key| {
+        stats["roi"]["timing"]["modes"][mode][key].as_f64().unwrap()
+    };
+    // Linux mode counts each ecall as retired, and hardware does not.
+    assert_eq!(
+        count(&real, "user", "instructions") + 1000.0,
+        count(&modelled, "user", "instructions")
+    );
+    let all = ["user", "supervisor", "machine"].map(|mode| count(&real, mode, "instructions"));
+    assert_eq!(all.iter().sum::<f64>(), real["roi"]["instructions"].as_f64().unwrap());
+    let [real, modelled] = [real, modelled].map(|stats| count(&stats, "supervisor", "cycles"));
+    assert!(
+        (0.7..1.3).contains(&(modelled / real)),
+        "{modelled} cycles, and {real} on the real kernel"
+    );
 }

@@ -24,6 +24,7 @@
 #define PAGE 4096L
 #define MANY (32 * PAGE)
 #define ROUNDS 32
+#define TICK_NANOS 4000000
 #define WARM_UP 4
 #define ARENA_OBJECTS 256
 #define READ_WRITE (PROT_READ | PROT_WRITE)
@@ -56,7 +57,18 @@ static __attribute__((noinline)) void sweep(void) {
     __asm__ __volatile__(".rept 1024; .balign 64; j .+64; .endr; .balign 64");
 }
 
+/* One tick would outweigh all the rounds of a small probe. */
+static void avoid_tick(void) {
+    long phase = 0;
+    do {
+        struct timespec now;
+        clock_gettime(CLOCK_MONOTONIC, &now);
+        phase = now.tv_nsec % TICK_NANOS;
+    } while (phase < TICK_NANOS / 20 || phase > TICK_NANOS * 9 / 10);
+}
+
 static void begin(void) {
+    avoid_tick();
     if (is_cold)
         sweep();
     if (round_number >= WARM_UP)
@@ -306,6 +318,28 @@ static void region_exit(void) {
     memento_roi_end();
 }
 
+/* Each class has a lane, and so page tables, of its own. */
+static void use_classes(void) {
+    enable();
+    for (size_t size = 32; size <= MEMENTO_MAX_OBJECT_BYTES; size += 32)
+        memento_alloc(size);
+}
+
+static void exit_with_classes(void) {
+    use_classes();
+    begin();
+}
+
+static void sparse_exit(void) {
+    in_child(exit_with_classes);
+    memento_roi_end();
+}
+
+static void sparse_fork(void) {
+    use_classes();
+    whole_process();
+}
+
 #define PROBE(name, harts) {#name, name, harts}
 
 static const struct {
@@ -324,7 +358,7 @@ static const struct {
     PROBE(read_fault, 1),        PROBE(write_fault, 1),       PROBE(file_fault_alone, 1),
     PROBE(file_fault_around, 1), PROBE(copy_on_write, 1),     PROBE(reuse_on_write, 1),
     PROBE(shootdown, 2),         PROBE(refill, 1),            PROBE(take_back, 1),
-    PROBE(region_exit, 1),
+    PROBE(region_exit, 1),       PROBE(sparse_exit, 1),       PROBE(sparse_fork, 1),
 };
 
 static void prepare(void) {

@@ -132,10 +132,9 @@ fn build() -> Result<()> {
 /// Builds the real kernel and the emulator, and gives the emulator's path.
 fn for_measuring() -> Result<PathBuf> {
     setup::run()?;
-    toolchain::cargo()
-        .args(["build", "--workspace", "--locked", "--target-dir", "target"])
-        .run()?;
-    Ok(shell::root().join("target/debug/memento"))
+    kernel::ensure()?;
+    toolchain::cargo().args(["build", "--release", "--locked", "--target-dir", "target"]).run()?;
+    Ok(shell::root().join("target/release/memento"))
 }
 
 /// Unit, end-to-end and documentation tests.

@@ -73,6 +73,7 @@ costs! {
     MapPage MAP_PAGE "map_page" PageManagement "Entering, changing or clearing a leaf of a page table, on top of its store";
     ZeroPage ZERO_PAGE "zero_page" PageManagement "Zeroing a page, on top of its stores";
     CopyPage COPY_PAGE "copy_page" PageManagement "Copying a page, on top of its loads and stores";
+    ScanTable SCAN_TABLE "scan_table" PageManagement "Going through a page of the unit's table in a fork or an exit, on top of its loads";
     Shootdown SHOOTDOWN "shootdown" PageManagement "Having one other hart flush its TLB";
     PoolRefill POOL_REFILL "pool_refill" PageManagement "A pool-empty trap, without its pages";
     PoolTakeBack POOL_TAKE_BACK "pool_take_back" PageManagement "Cutting a pool back, without its pages";

@@ -92,26 +92,14 @@ impl Timing {
             let pairs = sums.as_flattened_mut().iter_mut().zip(modes.sums.as_flattened());
             pairs.for_each(|(sum, count)| *sum += count);
         }
-        let [user, supervisor, _, machine] = sums.map(|counts| {
-            let [
-                ticks,
-                instructions,
-                l1i_misses,
-                l1d_misses,
-                l2_misses,
-                l2tlb_misses,
-                mispredictions,
-            ] = counts;
-            let cycles = ticks / self.shared.config.ticks(1);
-            ModeStats {
-                cycles,
-                instructions,
-                l1i_misses,
-                l1d_misses,
-                l2_misses,
-                l2tlb_misses,
-                mispredictions,
-            }
+        let [user, supervisor, _, machine] = sums.map(|counts| ModeStats {
+            cycles: counts[0] / self.shared.config.ticks(1),
+            instructions: counts[1],
+            l1i_misses: counts[2],
+            l1d_misses: counts[3],
+            l2_misses: counts[4],
+            l2tlb_misses: counts[5],
+            mispredictions: counts[6],
         });
         ByMode { user, supervisor, machine }
     }

@@ -12,9 +12,6 @@ use crate::sysroot;
 const PYTHON: &str = "/usr/bin/python3";
 
 const PROGRAMS: &[(&str, &[&str])] = &[
-    ("C++ containers", &["./containers"]),
-    ("CPython, JSON and graph", &[PYTHON, "graph.py"]),
-    ("sqlite3", &["/usr/bin/sqlite3", ":memory:", ".read orders.sql"]),
     ("CPython, orders", &[PYTHON, "orders.py"]),
     ("CPython start-up", &[PYTHON, "-c", "pass"]),
     ("sort", &["/usr/bin/sort", "/usr/lib/python3.13/_pydecimal.py"]),
@@ -26,6 +23,9 @@ const PROGRAMS: &[(&str, &[&str])] = &[
             "for f in /usr/lib/python3.13/a*.py; do grep def $f | sed s/def// | sort; done",
         ],
     ),
+    ("C++ containers", &["./containers"]),
+    ("CPython, JSON and graph", &[PYTHON, "graph.py"]),
+    ("sqlite3", &["/usr/bin/sqlite3", ":memory:", ".read orders.sql"]),
 ];
 
 const FROM_REPOSITORY: [&str; 4] = [
@@ -55,31 +55,30 @@ fn furnish(tree: &Path) -> Result<()> {
 
 pub fn run(emulator: &Path) -> Result<()> {
     let rig = Rig::new(emulator, furnish)?;
-    let mut jobs = Vec::new();
-    for (_, program) in PROGRAMS {
-        for (is_real, heap) in
-            [(true, "system"), (true, "memento"), (false, "system"), (false, "memento")]
-        {
-            let words = [heap].iter().chain(*program).map(|&word| word.into()).collect();
-            jobs.push((is_real, Job { words, harts: 1 }));
-        }
-    }
-    let outcomes = for_all(&jobs, |(is_real, job)| match is_real {
-        true => rig.on_real_kernel(job),
-        false => rig.in_linux_mode(job, &[]),
-    })?;
     println!(
         "| Program | Cycles on the real kernel | Its kernel's share | Linux mode's error: system heap | \
          Memento | Kernel's cycles alone | Speedup: real kernel | Linux mode | Difference in points |"
     );
     println!("|{}", " --- |".repeat(9));
-    PROGRAMS.iter().zip(outcomes.as_chunks().0).try_for_each(|((name, _), runs)| row(name, runs))
+    for (name, program) in PROGRAMS {
+        let cases = [(true, "system"), (true, "memento"), (false, "system"), (false, "memento")];
+        let runs = for_all(&cases, |&(is_real, heap)| {
+            let job = Job {
+                words: [heap].iter().chain(*program).map(|&word| word.into()).collect(),
+                harts: 1,
+            };
+            if is_real { rig.on_real_kernel(&job) } else { rig.in_linux_mode(&job, &[]) }
+        })?;
+        row(name, &runs)?;
+    }
+    Ok(())
 }
 
-fn row(name: &str, runs: &[Outcome; 4]) -> Result<()> {
+fn row(name: &str, runs: &[Outcome]) -> Result<()> {
     ensure!(runs.iter().all(|run| run.result == runs[0].result), "the outputs of {name} differ");
     ensure!(runs[1].number("/memento/allocs")? > 0.0, "{name} did not reach the unit");
-    let [real, real_unit, model, model_unit] = runs.each_ref().map(|run| run.number("/cycles"));
+    let [real, real_unit, model, model_unit] =
+        [0, 1, 2, 3].map(|index| runs[index].number("/cycles"));
     let (real, real_unit, model, model_unit) = (real?, real_unit?, model?, model_unit?);
     let kernel = runs[0].in_kernel("cycles")?;
     let error = |ours: f64, theirs: f64| format!("{:+.1}%", 100.0 * (ours / theirs - 1.0));

@@ -111,9 +111,23 @@ impl PageTable {
         resident
     }
 
+    /// Notes the work of reading every entry, as a kernel must of a table that hardware has filled.
+    pub fn scan(self, ram: &Ram, frames: &mut Frames) {
+        scan_level(ram, frames, self.root, ROOT_LEVEL);
+    }
+
     pub fn destroy(self, ram: &mut Ram, frames: &mut Frames) {
         self.clear(ram, frames, 0..USER.end);
         frames.release(self.root, Use::Kernel);
+    }
+}
+
+fn scan_level(ram: &Ram, frames: &mut Frames, table: PhysAddr, level: u32) {
+    frames.work.add(Cost::ScanTable, 1);
+    frames.work.touch(Cost::ScanTable, Access::Load, table, PAGE_SIZE);
+    let entries = (0..PAGE_SIZE).step_by(8).map(|offset| read(ram, table + offset));
+    for entry in entries.filter(|&entry| level > 0 && is_table(entry)) {
+        scan_level(ram, frames, entry.address(), level - 1);
     }
 }
 

@@ -29,6 +29,7 @@ pub struct RegionTables {
 impl RegionTables {
     /// Frees every arena at once. No hart may have the region loaded.
     pub fn destroy(self, ram: &mut Ram, frames: &mut Frames) {
+        self.table.scan(ram, frames);
         self.table.destroy(ram, frames);
         frames.release(self.context, Use::Kernel);
     }
@@ -85,6 +86,7 @@ impl Mm<'_> {
 
     fn copy_arenas(&mut self, region: RegionTables, copy: RegionTables) -> Result<(), Fault> {
         let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
+        region.table.scan(ram, frames);
         frames.work.copy_page(region.context, copy.context);
         ram.copy_page(region.context, copy.context).expect(IN_RAM);
         ram.write_u64(ContextPage(copy.context).walkers(), 0).expect(IN_RAM);

@@ -39,7 +39,7 @@ impl Config {
                 tables.push(table);
             }
         }
-        tables.sort_by_key(|&table| table == KERNEL);
+        tables.sort_by_key(|&table| table.starts_with(KERNEL));
         let mut text = format!("# Memento's timing model, for --config.\nversion = {VERSION}\n");
         for table in tables {
             if table == KERNEL {
