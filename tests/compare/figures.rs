@@ -45,7 +45,7 @@ fn the_gain_is_that_of_three_separate_runs() {
 
 #[test]
 fn a_program_that_never_allocates_gains_nothing() {
-    let source = "int main(void) { for (volatile int i = 0; i < 3000000; i++); }";
+    let source = "int main(void) { for (volatile int i = 0; i < 12000000; i++); }";
     let source = Guest::source("c", source);
     for program in [Guest::linux(&source).build(), Guest::dynamic(&source).build()] {
         assert_holds(&compare(&[], &program, "").0.stdout, &["over system: 1.00x"]);

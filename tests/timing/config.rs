@@ -33,7 +33,7 @@ fn what_is_printed_reads_back_the_same() {
     assert_eq!(changed(&printed), expected);
     assert!(printed.stdout.contains("Default 3GHz (Table 3 of the paper)"));
     let (_, costs) = printed.stdout.split_once("# The kernel's costs").unwrap();
-    assert!(costs.lines().filter(|line| line.starts_with('[')).eq(["[kernel]"]));
+    assert!(costs.lines().filter(|line| line.starts_with('[')).eq(["[kernel]", "[kernel_code]"]));
     for text in [printed.stdout, set(&[]).stdout] {
         assert_eq!(read(&text).assert_code(0).assert_stdout(&text).stderr, "");
     }
