@@ -18,6 +18,7 @@ mod random;
 mod region;
 mod runtime;
 mod support;
+mod sweep;
 mod timing;
 mod toolchain;
 mod xmemento;

@@ -40,6 +40,7 @@ mod options;
 mod study;
 mod system;
 mod timing;
+mod toml_file;
 
 pub use board::Boot;
 #[doc(hidden)]

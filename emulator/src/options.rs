@@ -133,3 +133,33 @@ impl Options {
         Err(Error::Options(problem))
     }
 }
+
+pub fn parse_size(text: &str) -> Result<u64, &'static str> {
+    const EXPECTED: &str = "expected a whole number of bytes, or one with K, M or G, such as 512M";
+    let digits = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
+    let shift = match text[digits..].trim_start().to_ascii_uppercase().as_str() {
+        "" | "B" => 0,
+        "K" | "KB" | "KIB" => 10,
+        "M" | "MB" | "MIB" => 20,
+        "G" | "GB" | "GIB" => 30,
+        "T" | "TB" | "TIB" => 40,
+        _ => return Err(EXPECTED),
+    };
+    let number: u64 = text[..digits].parse().map_err(|_| EXPECTED)?;
+    number.checked_mul(1 << shift).ok_or("the size is too large")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_size;
+
+    #[test]
+    fn sizes_are_binary_and_never_wrap() {
+        for text in ["2097152", "2048k", "2M", "2MB", "2 MiB"] {
+            assert_eq!(parse_size(text), Ok(2 << 20), "{text}");
+        }
+        for text in ["", "G", "-1M", "1.5G", "2X", "17179869184G"] {
+            assert!(parse_size(text).is_err(), "{text}");
+        }
+    }
+}

@@ -44,10 +44,12 @@ const PACKAGES: &[Package] = &[
     ("picolibc-riscv64-unknown-elf", "/usr/lib/picolibc/riscv64-unknown-elf"),
     ("python3-dev", "python3-config"),
     ("python3-pip", "pip3"),
+    ("munge", "/usr/sbin/munged"),
     ("qemu-system-misc", "qemu-system-riscv64"),
     ("qemu-user", "qemu-riscv64"),
     ("redis-tools", "redis-cli"),
     ("shellcheck", "shellcheck"),
+    ("slurm-wlm", "/usr/sbin/slurmctld"),
     ("xz-utils", "xz"),
 ];
 

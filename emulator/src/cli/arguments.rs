@@ -8,7 +8,7 @@ use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::config::Parameters;
-use crate::options::{Engine, Heap, Mode, Options};
+use crate::options::{Engine, Heap, Mode, Options, parse_size};
 
 /// A fast RV64 emulator with the Memento hardware memory allocator
 #[derive(Parser)]
@@ -35,6 +35,13 @@ pub enum Command {
     Profile(super::profile::Arguments),
     /// Time a program on each heap, and show what Memento would do for it
     Compare(super::compare::Compare),
+    /// Run every job of a plan, on this machine's cores or on a Slurm cluster
+    #[command(
+        after_help = "Exit status: 0; 1 if a job failed; 2 for a mistake in the plan; 125 for our own error."
+    )]
+    Sweep(super::sweep::Arguments),
+    #[command(hide = true)]
+    SweepJob(super::sweep::worker::Arguments),
     /// Print the symbols and instructions of an RV64 ELF file, as objdump -d does
     Disasm {
         /// A program, a shared library or an object file
@@ -217,34 +224,4 @@ fn parse_variable(text: OsString) -> Result<(OsString, OsString), &'static str> 
     let at = equals.ok_or("expected NAME=VALUE")?;
     let own = |bytes| std::ffi::OsStr::from_bytes(bytes).to_owned();
     Ok((own(&bytes[..at]), own(&bytes[at + 1..])))
-}
-
-fn parse_size(text: &str) -> Result<u64, &'static str> {
-    const EXPECTED: &str = "expected a whole number of bytes, or one with K, M or G, such as 512M";
-    let digits = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
-    let shift = match text[digits..].trim_start().to_ascii_uppercase().as_str() {
-        "" | "B" => 0,
-        "K" | "KB" | "KIB" => 10,
-        "M" | "MB" | "MIB" => 20,
-        "G" | "GB" | "GIB" => 30,
-        "T" | "TB" | "TIB" => 40,
-        _ => return Err(EXPECTED),
-    };
-    let number: u64 = text[..digits].parse().map_err(|_| EXPECTED)?;
-    number.checked_mul(1 << shift).ok_or("the size is too large")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::parse_size;
-
-    #[test]
-    fn sizes_are_binary_and_never_wrap() {
-        for text in ["2097152", "2048k", "2M", "2MB", "2 MiB"] {
-            assert_eq!(parse_size(text), Ok(2 << 20), "{text}");
-        }
-        for text in ["", "G", "-1M", "1.5G", "2X", "17179869184G"] {
-            assert!(parse_size(text).is_err(), "{text}");
-        }
-    }
 }

@@ -10,6 +10,7 @@ mod output;
 mod profile;
 mod run;
 mod signals;
+mod sweep;
 mod terminal;
 
 use std::fmt::Display;
@@ -29,7 +30,7 @@ const OWN_ERROR: u8 = 125;
 pub fn main() -> ExitCode {
     env_logger::Builder::from_env(env_logger::Env::new().filter_or("MEMENTO_LOG", "warn"))
         .format(|out, record| match record.level() {
-            _ if compare::relay(record) => Ok(()),
+            _ if compare::relay(record) || sweep::worker::keep(record) => Ok(()),
             log::Level::Warn => writeln!(out, "memento: warning: {}", record.args()),
             _ => writeln!(out, "memento: {}", record.args()),
         })
@@ -41,6 +42,8 @@ pub fn main() -> ExitCode {
         Command::Demo => demo::demo(),
         Command::Disasm { file, no_aliases } => disasm::disasm(&file, no_aliases),
         Command::Profile(arguments) => profile::profile(&arguments),
+        Command::Sweep(arguments) => sweep::sweep(&arguments),
+        Command::SweepJob(arguments) => sweep::worker::work(arguments),
         Command::Run(arguments) => run::run(&arguments),
     };
     ExitCode::from(status.unwrap_or_else(fail))

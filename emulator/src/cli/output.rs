@@ -56,13 +56,7 @@ impl Output {
     pub fn write_whole(&self, contents: &[u8]) -> Result<(), Error> {
         let written = match &self.target {
             Target::Stream(stream) => (&*stream).write_all(contents),
-            Target::File(path) => draft_for(path).and_then(|mut draft| {
-                draft.write_all(contents)?;
-                if let Ok(old) = path.metadata() {
-                    draft.as_file().set_permissions(old.permissions())?;
-                }
-                draft.persist(path).map(drop).map_err(|failure| failure.error)
-            }),
+            Target::File(path) => write_file(path, contents),
         };
         written.map_err(|source| self.error(source))
     }
@@ -156,4 +150,14 @@ impl Write for Log {
     fn flush(&mut self) -> io::Result<()> {
         self.file.flush()
     }
+}
+
+/// Replaces the file at an absolute path in one step.
+pub fn write_file(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let mut draft = draft_for(path)?;
+    draft.write_all(contents)?;
+    if let Ok(old) = path.metadata() {
+        draft.as_file().set_permissions(old.permissions())?;
+    }
+    draft.persist(path).map(drop).map_err(|failure| failure.error)
 }

@@ -5,6 +5,7 @@ mod profile;
 mod region;
 pub mod report;
 mod stats;
+pub mod sweep;
 
 pub use profile::Profile;
 pub use region::Tally;

@@ -28,6 +28,7 @@ pub use self::parameters::Config;
 use self::parameters::LINE;
 use self::probes::Probes;
 pub use self::queue::MAX_BATCH;
+pub use self::settings::Setting;
 pub use self::shape::{Kind, Shape, is_link, is_return};
 pub use self::stats::TimingStats;
 use self::unit::Controller;

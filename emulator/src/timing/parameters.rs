@@ -124,6 +124,8 @@ parameters! {
     eager_arena "memento.eager_arena" Switch = 1, 0..=1, "The next arena is fetched as soon as the current one is full", PAPER;
     background_free "memento.background_free" Switch = 1, 0..=1, "A free that misses in the HOT is off the critical path", "section 6.4 of the paper";
 
+    populate "os.populate" Switch = 0, 0..=1, "Linux mode adds MAP_POPULATE to every anonymous mmap but a stack's", "a study in section 6.6 of the paper";
+
     price_gb_second "price.gb_second" Count = 16_670, 0..=1 << 40, "Billionths of a dollar for holding 1 GiB for a second", LAMBDA;
     price_request "price.request" Count = 200, 0..=1 << 40, "Billionths of a dollar for each call", LAMBDA;
     price_time_step "price.time_step" Count = 1000, 1..=1 << 32, "Time is billed in steps of so many microseconds", PRICING;

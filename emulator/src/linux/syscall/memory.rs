@@ -43,6 +43,7 @@ const MAP_TYPE: u64 = 0xf;
 const MAP_FIXED: u64 = 0x10;
 const MAP_ANONYMOUS: u64 = 0x20;
 const MAP_POPULATE: u64 = 0x8000;
+const MAP_STACK: u64 = 0x2_0000;
 const MAP_HUGETLB: u64 = 0x4_0000;
 const MAP_FIXED_NOREPLACE: u64 = 0x10_0000;
 
@@ -102,7 +103,11 @@ fn mmap(call: &mut Call) -> Outcome {
     let vma =
         Vma { protection: Protection::from_bits(protection), backing: backing(call, length)? };
     let start = call.mm().map(placement, length, vma)?;
-    if flags & MAP_POPULATE != 0 {
+    let is_eager =
+        call.kernel.machine.timing.as_ref().is_some_and(|timing| timing.config().populate != 0);
+    if flags & MAP_POPULATE != 0
+        || (is_eager && flags & (MAP_ANONYMOUS | MAP_STACK) == MAP_ANONYMOUS)
+    {
         call.mm().populate(start..start + length);
     }
     Ok(start)

@@ -1,9 +1,10 @@
 //! Where a gain comes from, as in the paper's Figure 9.
 
 use serde::Serialize;
+use serde_json::Value;
 
 use super::Scope;
-use super::run::{Run, count};
+use super::run::count;
 
 /// Cycles saved against the baseline. The five parts add up to `total`.
 #[derive(Serialize)]
@@ -30,9 +31,9 @@ pub struct Remainder {
 impl Gain {
     /// Bypass shortens every activity, so the other parts come from the run without it. Taken from
     /// the full run, they would count its savings a second time.
-    pub(super) fn new(baseline: &Run, without_bypass: &Run, full: &Run, scope: Scope) -> Self {
-        let saved = |from: &Run, to: &Run, pointer: &str| {
-            let cycles = |run: &Run| i128::from(count(run.scoped(scope), pointer));
+    pub fn new(baseline: &Value, without_bypass: &Value, full: &Value, scope: Scope) -> Self {
+        let saved = |from: &Value, to: &Value, pointer: &str| {
+            let cycles = |run: &Value| i128::from(count(scope.of(run), pointer));
             cycles(from) - cycles(to)
         };
         let [alloc, free, page_management, application, kernel] =
@@ -43,8 +44,8 @@ impl Gain {
         let remainder = total - (alloc + free + page_management + bypass);
         let idle_and_overlap = remainder - (application + kernel);
         let remainder_parts = Remainder { application, kernel, idle_and_overlap };
-        let allocator_seen = count(&baseline.stats, "/timing/cycles/alloc") > 0
-            || count(&full.stats, "/memento/allocs") == 0;
+        let allocator_seen =
+            count(baseline, "/timing/cycles/alloc") > 0 || count(full, "/memento/allocs") == 0;
         Self {
             total,
             alloc,

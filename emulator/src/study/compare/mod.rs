@@ -8,11 +8,12 @@ mod run;
 mod tables;
 
 use serde::Serialize;
+use serde_json::Value;
 
-use self::figures::Figures;
-use self::gain::Gain;
-use self::price::Price;
-pub use self::run::{Plan, Run, Transcript};
+pub use self::figures::{ACTIVITIES, Figures};
+pub use self::gain::Gain;
+pub use self::price::Price;
+pub use self::run::{Plan, Run, Transcript, count, is_on_unit};
 use crate::options::Options;
 use crate::timing::Config;
 
@@ -47,9 +48,16 @@ struct Settings {
 /// The part of each run that is compared.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum Scope {
+pub enum Scope {
     Whole,
     Roi,
+}
+
+impl Scope {
+    /// That part of a run's statistics, or of its profile.
+    pub fn of(self, whole: &Value) -> &Value {
+        if self == Self::Roi { &whole["roi"] } else { whole }
+    }
 }
 
 #[derive(Serialize)]
@@ -82,7 +90,7 @@ impl Comparison {
                 caveats: Vec::new(),
                 gain: None,
                 figures: Figures::of(run.scoped(scope)),
-                price: Price::of(&run, config),
+                price: Price::of(&run.stats, config),
                 run_without_bypass: twin.map(|index| extra.remove(index)),
                 run,
             };
@@ -137,7 +145,10 @@ impl Entry {
         self.speedup = Some(baseline.cycles(scope) as f64 / run.cycles(scope) as f64);
         match twin.and_then(|twin| doubts::of_twin(run, twin)) {
             Some(warning) => warnings.push(warning),
-            None => self.gain = Some(Gain::new(baseline, twin.unwrap_or(run), run, scope)),
+            None => {
+                self.gain =
+                    Some(Gain::new(&baseline.stats, &twin.unwrap_or(run).stats, &run.stats, scope))
+            }
         }
     }
 }

@@ -1,9 +1,9 @@
 //! What one call of the program would cost as a serverless function: section 6.5 of the paper.
 
 use serde::Serialize;
+use serde_json::Value;
 
-use super::Scope;
-use super::run::{Run, count};
+use super::run::count;
 use crate::timing::Config;
 
 const PAGE: u64 = 4096;
@@ -23,11 +23,11 @@ pub struct Price {
 
 impl Price {
     /// A provider bills the whole run, whatever its region of interest.
-    pub fn of(run: &Run, config: &Config) -> Self {
+    pub fn of(stats: &Value, config: &Config) -> Self {
         let step = config.price_time_step;
-        let steps = run.cycles(Scope::Whole).div_ceil(step * config.frequency);
+        let steps = count(stats, "/cycles").div_ceil(step * config.frequency);
         let billed_seconds = steps as f64 * step as f64 / 1e6;
-        let bytes = (count(&run.stats, "/os/peak_pages") * PAGE).max(config.price_min_memory);
+        let bytes = (count(stats, "/os/peak_pages") * PAGE).max(config.price_min_memory);
         let billed_bytes = bytes.next_multiple_of(config.price_memory_step);
         let rate = config.price_gb_second as f64 / DOLLAR;
         let runtime_dollars = billed_seconds * billed_bytes as f64 / GIB * rate;

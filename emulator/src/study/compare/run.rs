@@ -73,7 +73,7 @@ impl Run {
     }
 
     pub(super) fn scoped(&self, scope: Scope) -> &Value {
-        if scope == Scope::Roi { &self.stats["roi"] } else { &self.stats }
+        scope.of(&self.stats)
     }
 
     pub(super) fn cycles(&self, scope: Scope) -> u64 {
@@ -119,7 +119,7 @@ impl Transcript {
     }
 
     /// The last line, or the end of a long one.
-    pub(super) fn last_line(&self) -> Option<String> {
+    pub fn last_line(&self) -> Option<String> {
         let start = self.0.metadata().ok()?.len().saturating_sub(200);
         let mut tail = Vec::new();
         (&self.0)

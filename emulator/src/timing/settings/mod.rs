@@ -8,11 +8,12 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::parameters::{self, Config, LINE, Parameter, Unit};
 use crate::error::Error;
 
-struct Setting {
-    key: String,
-    value: String,
+#[derive(Clone)]
+pub struct Setting {
+    pub key: String,
+    pub value: String,
     /// What precedes a complaint about it, such as `machine.toml:3: `.
-    place: String,
+    pub place: String,
 }
 
 fn find(key: &str) -> Result<&'static Parameter, String> {
@@ -59,7 +60,7 @@ impl Config {
     }
 
     /// The settings count together, so a size and its ways may come in either order.
-    fn apply(mut self, settings: &[Setting]) -> Result<Self, Error> {
+    pub(crate) fn apply(mut self, settings: &[Setting]) -> Result<Self, Error> {
         let before = self.clone();
         for Setting { key, value, place } in settings {
             let set = find(key).and_then(|row| row.parse(value).map(|v| (row.set)(&mut self, v)));

@@ -1,0 +1,45 @@
+//! A sweep's `jobs` folder. Each job has files named after its key.
+
+use std::fs;
+use std::path::PathBuf;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::cli::output::write_file;
+use crate::error::Error;
+use crate::study::sweep::{FORMAT, Outcome};
+
+pub struct Store(pub PathBuf);
+
+pub const TASK: &str = "task.json";
+pub const RESULT: &str = "result.json";
+pub const STDOUT: &str = "stdout";
+pub const STDERR: &str = "stderr";
+
+impl Store {
+    pub fn path(&self, key: &str, kind: &str) -> PathBuf {
+        self.0.join(format!("{key}.{kind}"))
+    }
+
+    pub fn read<T: DeserializeOwned>(&self, key: &str, kind: &str) -> Result<T, Error> {
+        let path = self.path(key, kind);
+        let value = fs::read(&path).and_then(|bytes| Ok(serde_json::from_slice(&bytes)?));
+        value.map_err(|source| Error::Read { path, source })
+    }
+
+    pub fn write(&self, key: &str, kind: &str, value: &impl Serialize) -> Result<(), Error> {
+        let path = self.path(key, kind);
+        let written =
+            serde_json::to_vec(value).map_err(Into::into).and_then(|text| write_file(&path, &text));
+        written.map_err(|source| Error::Write { path, source })
+    }
+
+    pub fn outcome(&self, key: &str) -> Option<Outcome> {
+        self.read(key, RESULT).ok().filter(|outcome: &Outcome| outcome.format == FORMAT)
+    }
+
+    pub fn has_result(&self, key: &str) -> bool {
+        self.path(key, RESULT).exists()
+    }
+}

@@ -1,0 +1,82 @@
+//! `memento sweep-job`: carries out one job of a sweep, here or on a node of a cluster.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use clap::Args;
+use rustix::process::{Signal, set_parent_process_death_signal};
+use serde_json::{Value, json};
+
+use super::store::{RESULT, STDERR, STDOUT, Store, TASK};
+use crate::error::Error;
+use crate::study::Profile;
+use crate::study::compare::Transcript;
+use crate::study::sweep::{FORMAT, Outcome, Task, digest_of_file};
+
+/// While a job runs, the emulator's own warnings, which are kept apart from its guest's.
+static WARNINGS: Mutex<Option<Vec<String>>> = Mutex::new(None);
+
+#[derive(Args)]
+pub struct Arguments {
+    folder: PathBuf,
+    key: String,
+}
+
+/// False outside a job.
+pub fn keep(record: &log::Record) -> bool {
+    let Ok(mut warnings) = WARNINGS.lock() else { return false };
+    warnings.as_mut().map(|warnings| warnings.push(record.args().to_string())).is_some()
+}
+
+fn swap_warnings(new: Option<Vec<String>>) -> Vec<String> {
+    WARNINGS
+        .lock()
+        .ok()
+        .and_then(|mut warnings| std::mem::replace(&mut *warnings, new))
+        .unwrap_or_default()
+}
+
+pub fn work(Arguments { folder, key }: Arguments) -> Result<u8, Error> {
+    // Even a sweep that is killed outright leaves no job running.
+    let _ = set_parent_process_death_signal(Some(Signal::KILL));
+    let store = Store(folder);
+    swap_warnings(Some(Vec::new()));
+    let outcome = run(&store, &key).unwrap_or_else(|error| Outcome::failed(error.to_string()));
+    store.write(&key, RESULT, &Outcome { warnings: swap_warnings(None), ..outcome }).map(|()| 0)
+}
+
+fn redirect(store: &Store, key: &str, task: &Task) -> io::Result<()> {
+    std::env::set_current_dir(&task.directory)?;
+    rustix::stdio::dup2_stdin(File::open(task.stdin.as_deref().unwrap_or("/dev/null"))?)?;
+    rustix::stdio::dup2_stdout(File::create(store.path(key, STDOUT))?)?;
+    Ok(rustix::stdio::dup2_stderr(File::create(store.path(key, STDERR))?)?)
+}
+
+fn run(store: &Store, key: &str) -> Result<Outcome, Error> {
+    let task: Task = store.read(key, TASK)?;
+    redirect(store, key, &task)
+        .map_err(|error| Error::host("set up the job's folder and streams", error))?;
+    let mut emulator = task.load()?;
+    let exit = emulator.run()?;
+    let digest = io::stdout().flush().and_then(|()| digest_of_file(&store.path(key, STDOUT)));
+    let stats = emulator.stats();
+    let census = emulator.system_mut().census();
+    let mut profile = census
+        .map_or(Value::Null, |census| json!(Profile::new(task.command, census, stats.clone())));
+    profile.as_object_mut().and_then(|keys| keys.remove("stats"));
+    let last_words = || Transcript(File::open(store.path(key, STDERR)).ok()?).last_line();
+    let failure = (exit.code != 0).then(|| {
+        let detail = exit.message.or_else(last_words).map(|line| format!(": {line}"));
+        format!("status {}{}", exit.code, detail.unwrap_or_default())
+    });
+    Ok(Outcome {
+        format: FORMAT,
+        failure,
+        warnings: Vec::new(),
+        stdout_sha256: digest.map_err(|error| Error::host("keep the guest's output", error))?,
+        stats: json!(stats),
+        profile,
+    })
+}

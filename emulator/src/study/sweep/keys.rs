@@ -1,0 +1,101 @@
+//! A job's key: a digest of all that its result depends on, so that any change runs it again.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
+use super::plan::Job;
+use super::task::FORMAT;
+use crate::error::Error;
+use crate::options::Heap;
+
+const MAX_DEPTH: usize = 64;
+
+fn hex(hasher: Sha256) -> String {
+    hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+pub fn digest_of_file(path: &Path) -> io::Result<String> {
+    let (mut file, mut hasher) = (BufReader::new(File::open(path)?), Sha256::new());
+    while let bytes @ [_, ..] = file.fill_buf()? {
+        let count = bytes.len();
+        hasher.update(bytes);
+        file.consume(count);
+    }
+    Ok(hex(hasher))
+}
+
+pub struct Keys {
+    emulator: PathBuf,
+    /// The sweep's own folder, which may lie among the inputs.
+    output: PathBuf,
+    files: BTreeMap<PathBuf, String>,
+    /// The file that each program turned out to be.
+    programs: BTreeMap<String, Option<PathBuf>>,
+}
+
+impl Keys {
+    pub fn new(emulator: PathBuf, output: PathBuf) -> Self {
+        Self { emulator, output, files: BTreeMap::new(), programs: BTreeMap::new() }
+    }
+
+    /// It refuses a job that cannot be loaded. This process has to be in the job's directory.
+    pub fn of(&mut self, job: &Job) -> Result<String, Error> {
+        let (task, refuse) =
+            (&job.task, |problem: String| Error::Options(format!("{}{problem}", job.place)));
+        let identity =
+            json!([task.command[0], task.heap, task.sysroot, task.env, task.roi, task.profile])
+                .to_string();
+        if !self.programs.contains_key(&identity) {
+            let emulator = task.load().map_err(|error| refuse(error.to_string()))?;
+            if task.profile && emulator.mode() != crate::Mode::Linux {
+                return Err(refuse("only a Linux program can have a profile".into()));
+            }
+            self.programs.insert(identity.clone(), emulator.system().program().path.clone());
+        }
+        let library = matches!(task.heap(), Heap::Library(_)).then_some(&task.heap);
+        let named = task.command.iter().chain(&task.stdin).chain(library).map(PathBuf::from);
+        let mut paths: Vec<_> = named.filter(|path| path.is_file()).collect();
+        paths.extend(
+            job.inputs.iter().chain(&self.programs[&identity]).chain([&self.emulator]).cloned(),
+        );
+        let digests = paths.iter().map(|path| {
+            self.digest(path, 0)
+                .map_err(|error| refuse(format!("cannot read {}: {error}", path.display())))
+        });
+        let digests = digests.collect::<Result<Vec<_>, _>>()?;
+        let text = serde_json::to_vec(&(FORMAT, task, digests))
+            .map_err(|error| refuse(error.to_string()))?;
+        Ok(hex(Sha256::new_with_prefix(text))[..32].into())
+    }
+
+    /// Of a file, or of the names and the files in a folder. A link to a folder is not followed.
+    fn digest(&mut self, path: &Path, depth: usize) -> io::Result<String> {
+        if let Some(known) = self.files.get(path) {
+            return Ok(known.clone());
+        } else if depth > MAX_DEPTH {
+            return Err(io::Error::other(format!(
+                "it has more than {MAX_DEPTH} levels of folders"
+            )));
+        }
+        let mut hasher = Sha256::new();
+        if path.is_file() {
+            hasher.update(digest_of_file(path)?);
+        } else if path.is_dir() && (depth == 0 || !path.is_symlink()) {
+            let mut inner = fs::read_dir(path)?
+                .map(|entry| Ok(entry?.path()))
+                .collect::<io::Result<Vec<_>>>()?;
+            inner.retain(|path| path.canonicalize().ok().as_ref() != Some(&self.output));
+            inner.sort();
+            for path in inner {
+                hasher.update(path.as_os_str().as_encoded_bytes());
+                hasher.update(self.digest(&path, depth + 1)?);
+            }
+        }
+        Ok(self.files.entry(path.into()).or_insert(hex(hasher)).clone())
+    }
+}

@@ -1,0 +1,349 @@
+//! A plan, and the jobs that it stands for. `docs/sweep.md` describes the format.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::reader::{Reader, Section};
+use super::task::Task;
+use crate::error::Error;
+use crate::options::{Options, parse_size};
+use crate::timing::{Config, Setting};
+use crate::toml_file::{Span, TomlFile};
+
+/// Goes up when a key is removed or changes its meaning.
+const VERSION: &str = "1";
+const MAX_JOBS: usize = 100_000;
+
+const TOP: &[&str] =
+    &["version", "evaluation", "define", "libraries", "parameters", "program", "variant"];
+const PROGRAM: &[&str] = &["name", "group", "command"];
+const VARIANT: &[&str] = &["name", "groups"];
+/// A variant's value overrides a program's, and that the plan's. The last three add up.
+const ANYWHERE: &[&str] = &[
+    "heaps",
+    "sysroot",
+    "harts",
+    "memory",
+    "seed",
+    "max_instructions",
+    "roi",
+    "stdin",
+    "profile",
+    "inputs",
+    "env",
+    "set",
+];
+
+/// In a variant, the program's first heap.
+const BASELINE: &str = "baseline";
+
+pub struct Plan {
+    pub name: String,
+    /// Whether the report sets the results beside the paper's.
+    pub is_evaluation: bool,
+    /// The keys that are crossed.
+    pub parameters: Vec<String>,
+    pub jobs: Vec<Job>,
+}
+
+pub struct Job {
+    pub program: String,
+    pub group: String,
+    /// Empty for none.
+    pub variant: String,
+    pub heap: String,
+    /// A value for each of the plan's parameters.
+    pub point: Vec<String>,
+    /// The index of the job that this one is measured against, which may be its own.
+    pub baseline: usize,
+    pub config: Config,
+    pub task: Task,
+    /// Files and folders that the result depends on, beyond those that the task names.
+    pub inputs: Vec<PathBuf>,
+    /// The program's place in the plan.
+    pub place: String,
+}
+
+impl Job {
+    /// What tells it from the other jobs of its program.
+    pub fn case(&self) -> String {
+        let words = [&self.heap, &self.variant].into_iter().chain(&self.point);
+        words.filter(|word| !word.is_empty()).map(String::as_str).collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Plan {
+    /// `overrides` replace values of `[define]`.
+    pub fn read(path: &Path, overrides: &[(String, String)]) -> Result<Self, Error> {
+        let file = TomlFile::read(path, "a plan")?;
+        let document = file.parse()?;
+        let mut reader = Reader { file: &file, defined: BTreeMap::new() };
+        if let Some(item) = document
+            .get("version")
+            .filter(|item| reader.text(item).ok().as_deref() != Some(VERSION))
+        {
+            return Err(file.error(
+                item.span(),
+                format!("this memento reads version {VERSION} of the format"),
+            ));
+        }
+        let top = reader.section(document.as_table(), None, &[TOP, ANYWHERE])?;
+        let definitions = reader.entries(top.get("define"))?;
+        if let Some((name, _)) =
+            overrides.iter().find(|(name, _)| definitions.iter().all(|(own, _)| own != name))
+        {
+            return Err(Error::Options(format!(
+                "--define: {} does not define {name}",
+                path.display()
+            )));
+        }
+        for (name, item) in definitions {
+            let given = overrides.iter().rfind(|(own, _)| *own == name);
+            let value = given.map_or_else(|| reader.text(item), |(_, value)| Ok(value.clone()))?;
+            if value.len() > libc::PATH_MAX as usize {
+                return Err(file.error(item.span(), format!("{name} is longer than a path can be")));
+            }
+            reader.defined.insert(name, value);
+        }
+        let directory = std::path::absolute(path)
+            .and_then(|path| path.parent().unwrap_or(&path).canonicalize());
+        let directory = directory.map_err(|source| Error::Read { path: path.into(), source })?;
+        let (parameters, points) = cross(&reader, &top)?;
+        let is_evaluation =
+            top.get("evaluation").map(|item| reader.parsed(item, str::parse)).transpose()?;
+        let jobs = Expander { reader, top, directory, jobs: Vec::new() }.expand(&points)?;
+        Ok(Self {
+            name: path.display().to_string(),
+            is_evaluation: is_evaluation.unwrap_or(false),
+            parameters,
+            jobs,
+        })
+    }
+}
+
+/// The keys of `[parameters]`, and every combination of their values.
+fn cross(reader: &Reader, top: &Section) -> Result<(Vec<String>, Vec<Vec<Setting>>), Error> {
+    let (mut keys, mut points) = (Vec::new(), vec![Vec::new()]);
+    for (key, item) in reader.entries(top.get("parameters"))? {
+        let values = reader.choices(item)?;
+        if points.len() * values.len() > MAX_JOBS {
+            return Err(too_many(reader, item.span()));
+        }
+        let settings: Vec<_> =
+            values.into_iter().map(|value| reader.setting(&key, value)).collect();
+        let longer = |point: &Vec<Setting>| {
+            settings
+                .iter()
+                .map(|setting| [point, &[setting.clone()][..]].concat())
+                .collect::<Vec<_>>()
+        };
+        points = points.iter().flat_map(longer).collect();
+        keys.push(key);
+    }
+    Ok((keys, points))
+}
+
+fn too_many(reader: &Reader, span: Span) -> Error {
+    reader.file.error(span, format!("a plan can have at most {MAX_JOBS} jobs"))
+}
+
+struct Expander<'a> {
+    reader: Reader<'a>,
+    top: Section<'a>,
+    directory: PathBuf,
+    jobs: Vec<Job>,
+}
+
+impl Expander<'_> {
+    fn expand(mut self, points: &[Vec<Setting>]) -> Result<Vec<Job>, Error> {
+        let programs = self.named("program", PROGRAM)?;
+        let variants = self.named("variant", VARIANT)?;
+        if programs.is_empty() {
+            return Err(self.reader.file.error(None, "the plan has no [[program]]"));
+        }
+        let groups = programs
+            .iter()
+            .map(|(_, program)| self.group(program))
+            .collect::<Result<Vec<_>, _>>()?;
+        let mut members = Vec::new();
+        for (_, variant) in &variants {
+            let named = variant.get("groups").map(|item| self.reader.choices(item)).transpose()?;
+            if let Some((name, span)) =
+                named.iter().flatten().find(|(name, _)| !groups.contains(name))
+            {
+                return Err(self
+                    .reader
+                    .file
+                    .error(span.clone(), format!("no program is in the group `{name}`")));
+            }
+            members.push(named);
+        }
+        for (program, group) in programs.iter().zip(&groups) {
+            for point in points {
+                let baseline = self.jobs.len();
+                self.add(program, None, point, baseline)?;
+                for (variant, groups) in variants.iter().zip(&members) {
+                    if groups
+                        .as_ref()
+                        .is_none_or(|groups| groups.iter().any(|(name, _)| name == group))
+                    {
+                        self.add(program, Some(variant), point, baseline)?;
+                    }
+                }
+            }
+        }
+        Ok(self.jobs)
+    }
+
+    fn group(&self, program: &Section) -> Result<String, Error> {
+        program.get("group").map_or(Ok(String::new()), |item| self.reader.text(item))
+    }
+
+    /// Adds a job for each heap.
+    fn add(
+        &mut self,
+        (name, program): &(String, Section),
+        variant: Option<&(String, Section)>,
+        point: &[Setting],
+        baseline: usize,
+    ) -> Result<(), Error> {
+        let top = self.top.clone();
+        let layers: Vec<_> =
+            [&top, program].into_iter().chain(variant.map(|(_, own)| own)).collect();
+        let heaps = match layers.iter().rev().find_map(|layer| layer.get("heaps")) {
+            Some(item) => self.reader.choices(item)?,
+            None => ["system", "memento"].map(|heap| (heap.into(), None)).into(),
+        };
+        for (mut heap, span) in heaps {
+            if let Some(first) =
+                self.jobs.get(baseline).filter(|_| heap == BASELINE && variant.is_some())
+            {
+                heap.clone_from(&first.heap);
+            }
+            if self.jobs.len() == MAX_JOBS {
+                return Err(too_many(&self.reader, program.span.clone()));
+            }
+            self.reader.defined.insert("heap".into(), heap.clone());
+            let (task, config) = self.task(&layers, point, self.resolve(&heap, span)?)?;
+            let mut inputs = Vec::new();
+            for item in layers.iter().filter_map(|layer| layer.get("inputs")) {
+                for (path, span) in self.reader.list(item)? {
+                    inputs.push(self.existing(&path, span)?.into());
+                }
+            }
+            self.jobs.push(Job {
+                program: name.clone(),
+                group: self.group(program)?,
+                variant: variant.map(|(name, _)| name.clone()).unwrap_or_default(),
+                point: point.iter().map(|setting| setting.value.clone()).collect(),
+                place: self.reader.file.place(program.get("command").and_then(|item| item.span())),
+                heap,
+                baseline,
+                config,
+                task,
+                inputs,
+            });
+        }
+        Ok(())
+    }
+
+    fn existing(&self, path: &str, span: Span) -> Result<String, Error> {
+        let found = self.directory.join(path).metadata().map(|_| path.into());
+        found.map_err(|error| self.reader.file.error(span, format!("cannot find {path}: {error}")))
+    }
+
+    /// A heap as `--heap` takes it.
+    fn resolve(&self, heap: &str, span: Span) -> Result<String, Error> {
+        match self.reader.entries(self.top.get("libraries"))?.into_iter().find(|(name, _)| name == heap) {
+            Some((_, item)) => self.existing(&self.reader.text(item)?, item.span()),
+            None if matches!(heap, "system" | "memento" | "unchanged") => Ok(heap.into()),
+            None if heap.contains(['/', '.']) => self.existing(heap, span),
+            None => Err(self.reader.file.error(span, format!("`{heap}` is no heap: expected system, memento, unchanged, a name in [libraries], or a path"))),
+        }
+    }
+
+    fn task(
+        &self,
+        layers: &[&Section],
+        point: &[Setting],
+        heap: String,
+    ) -> Result<(Task, Config), Error> {
+        let (reader, program, defaults) = (&self.reader, layers[1], Options::default());
+        let last = |key| layers.iter().rev().find_map(|layer| layer.get(key));
+        let number = |key| last(key).map(|item| reader.parsed(item, str::parse::<u64>)).transpose();
+        let path =
+            |key| last(key).map(|item| self.existing(&reader.text(item)?, item.span())).transpose();
+        let (mut env, mut settings) =
+            (BTreeMap::from([("PATH".into(), "/usr/bin:/bin".into())]), Vec::new());
+        for (index, layer) in layers.iter().enumerate() {
+            for (name, item) in reader.entries(layer.get("env"))? {
+                env.insert(name, reader.text(item)?);
+            }
+            for (key, item) in reader.entries(layer.get("set"))? {
+                settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
+            }
+            if index == 1 {
+                settings.extend_from_slice(point);
+            }
+        }
+        let command = program
+            .get("command")
+            .filter(|item| item.is_array())
+            .map(|item| reader.list(item))
+            .transpose()?;
+        let span = program.get("command").map_or(program.span.clone(), |item| item.span());
+        let command = command.filter(|words| !words.is_empty());
+        let command = command.ok_or_else(|| {
+            reader.file.error(span, "expected command = [\"PROGRAM\", \"ARGUMENT\", ...]")
+        })?;
+        let task = Task {
+            directory: self.directory.clone(),
+            command: command.into_iter().map(|(word, _)| word).collect(),
+            heap,
+            env,
+            settings: settings
+                .iter()
+                .map(|Setting { key, value, .. }| format!("{key}={value}"))
+                .collect(),
+            sysroot: path("sysroot")?,
+            stdin: path("stdin")?,
+            harts: number("harts")?.map_or(defaults.harts, |harts| harts as usize),
+            memory: last("memory")
+                .map_or(Ok(defaults.memory), |item| reader.parsed(item, parse_size))?,
+            seed: number("seed")?.unwrap_or(defaults.seed),
+            max_instructions: number("max_instructions")?,
+            roi: last("roi").map(|item| reader.text(item)).transpose()?,
+            profile: last("profile").map_or(Ok(false), |item| reader.parsed(item, str::parse))?,
+        };
+        for (key, options) in [
+            ("harts", Options { harts: task.harts, ..defaults.clone() }),
+            ("memory", Options { memory: task.memory, ..defaults }),
+        ] {
+            options.check().map_err(|error| {
+                reader.file.error(last(key).and_then(|item| item.span()), error)
+            })?;
+        }
+        Ok((task, Config::default().apply(&settings)?))
+    }
+}
+
+impl<'a> Expander<'a> {
+    /// The tables `[[key]]`, each with a name of its own.
+    fn named(&self, key: &str, keys: &[&str]) -> Result<Vec<(String, Section<'a>)>, Error> {
+        let (mut named, file) = (Vec::<(String, Section)>::new(), self.reader.file);
+        for section in self.reader.sections(&self.top, key, &[keys, ANYWHERE])? {
+            let item = section.get("name").ok_or_else(|| {
+                file.error(section.span.clone(), format!("this {key} has no name"))
+            })?;
+            let name = self.reader.text(item)?;
+            if name.is_empty() || named.iter().any(|(other, _)| *other == name) {
+                return Err(file.error(
+                    item.span(),
+                    format!("each {key} needs a name of its own, not `{name}`"),
+                ));
+            }
+            named.push((name, section));
+        }
+        Ok(named)
+    }
+}

@@ -1,0 +1,147 @@
+//! The values of a plan: strings with `${NAME}` in them, lists, tables and parameters.
+
+use std::collections::BTreeMap;
+
+use toml_edit::{Item, TableLike, Value};
+
+use crate::error::Error;
+use crate::timing::Setting;
+use crate::toml_file::{Span, TomlFile};
+
+pub struct Reader<'a> {
+    pub file: &'a TomlFile<'a>,
+    pub defined: BTreeMap<String, String>,
+}
+
+/// A table whose keys have been checked.
+#[derive(Clone)]
+pub struct Section<'a> {
+    table: &'a dyn TableLike,
+    pub span: Span,
+}
+
+impl<'a> Section<'a> {
+    pub fn get(&self, key: &str) -> Option<&'a Item> {
+        self.table.get(key)
+    }
+}
+
+impl Reader<'_> {
+    pub fn section<'t>(
+        &self,
+        table: &'t dyn TableLike,
+        span: Span,
+        keys: &[&[&str]],
+    ) -> Result<Section<'t>, Error> {
+        let known = keys.concat();
+        let Some((unknown, _)) = table.iter().find(|(key, _)| !known.contains(key)) else {
+            return Ok(Section { table, span });
+        };
+        let nearest = known.iter().min_by_key(|key| strsim::damerau_levenshtein(key, unknown));
+        let (span, nearest) =
+            (table.key(unknown).and_then(|key| key.span()), nearest.unwrap_or(&""));
+        Err(self
+            .file
+            .error(span, format!("unknown key `{unknown}` here; the nearest is `{nearest}`")))
+    }
+
+    /// The tables `[[key]]`.
+    pub fn sections<'t>(
+        &self,
+        parent: &Section<'t>,
+        key: &str,
+        keys: &[&[&str]],
+    ) -> Result<Vec<Section<'t>>, Error> {
+        let Some(item) = parent.get(key) else { return Ok(Vec::new()) };
+        let tables = item
+            .as_array_of_tables()
+            .ok_or_else(|| self.file.error(item.span(), format!("write each as [[{key}]]")))?;
+        tables.iter().map(|table| self.section(table, table.span(), keys)).collect()
+    }
+
+    fn word(&self, value: &Value) -> Result<String, Error> {
+        let refuse = |problem: &str| self.file.error(value.span(), problem);
+        let text = self.file.word(value);
+        if value.is_array() || value.is_inline_table() {
+            return Err(refuse("expected one value"));
+        } else if text.contains(['\0', char::REPLACEMENT_CHARACTER]) {
+            return Err(refuse("this has a NUL, or is not UTF-8: save the plan as UTF-8"));
+        }
+        let (mut expanded, mut rest) = (String::new(), text.as_str());
+        while let Some((before, after)) = rest.split_once("${") {
+            if let Some(before) = before.strip_suffix('$') {
+                (expanded, rest) = (expanded + before + "${", after);
+                continue;
+            }
+            let found = after
+                .split_once('}')
+                .and_then(|(name, rest)| Some((self.defined.get(name)?, rest)));
+            let (defined, after) = found.ok_or_else(|| {
+                refuse("this ${NAME} is not in [define]; a plain ${ is written $${")
+            })?;
+            (expanded, rest) = (expanded + before + defined, after);
+        }
+        Ok(expanded + rest)
+    }
+
+    pub fn text(&self, item: &Item) -> Result<String, Error> {
+        self.word(
+            item.as_value().ok_or_else(|| self.file.error(item.span(), "expected one value"))?,
+        )
+    }
+
+    pub fn parsed<T, E: std::fmt::Display>(
+        &self,
+        item: &Item,
+        parse: impl Fn(&str) -> Result<T, E>,
+    ) -> Result<T, Error> {
+        let text = self.text(item)?;
+        parse(&text).map_err(|problem| self.file.error(item.span(), format!("`{text}`: {problem}")))
+    }
+
+    /// A lone value is a list of one. A `${NAME}` that is empty drops out.
+    pub fn list(&self, item: &Item) -> Result<Vec<(String, Span)>, Error> {
+        let Some(array) = item.as_array() else { return Ok(vec![(self.text(item)?, item.span())]) };
+        let mut words = Vec::new();
+        for value in array {
+            let word = self.word(value)?;
+            if !word.is_empty() || value.as_str() == Some("") {
+                words.push((word, value.span()));
+            }
+        }
+        Ok(words)
+    }
+
+    /// The same, of at least one value, and of none twice.
+    pub fn choices(&self, item: &Item) -> Result<Vec<(String, Span)>, Error> {
+        let (words, mut seen) = (self.list(item)?, std::collections::BTreeSet::new());
+        match words.iter().find(|(word, _)| !seen.insert(word)) {
+            Some((word, span)) => {
+                Err(self.file.error(span.clone(), format!("`{word}` is given twice")))
+            }
+            None if words.is_empty() => Err(self.file.error(item.span(), "the list is empty")),
+            None => Ok(words),
+        }
+    }
+
+    /// The values in a table and in those inside it, by their dotted keys.
+    pub fn entries<'t>(&self, item: Option<&'t Item>) -> Result<Vec<(String, &'t Item)>, Error> {
+        let Some(item) = item else { return Ok(Vec::new()) };
+        let table =
+            item.as_table_like().ok_or_else(|| self.file.error(item.span(), "expected a table"))?;
+        let mut entries = Vec::new();
+        for (key, item) in table.iter() {
+            if item.is_table_like() {
+                let inner = self.entries(Some(item))?.into_iter();
+                entries.extend(inner.map(|(name, item)| (format!("{key}.{name}"), item)));
+            } else {
+                entries.push((key.into(), item));
+            }
+        }
+        Ok(entries)
+    }
+
+    pub fn setting(&self, key: &str, (value, span): (String, Span)) -> Setting {
+        Setting { key: key.into(), value, place: self.file.place(span) }
+    }
+}

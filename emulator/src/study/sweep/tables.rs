@@ -1,0 +1,113 @@
+//! The report of a sweep: a table and a chart for each program.
+
+use std::collections::BTreeSet;
+
+use super::{Row, Sweep, evaluation};
+use crate::study::report::number::{NONE, grouped, percent, times};
+use crate::study::report::{Bar, Chart, Report, Section, Table};
+
+/// The rest are in the CSV file.
+const MAX_WARNINGS: usize = 50;
+
+impl Sweep {
+    pub fn report(&self) -> Report {
+        let rows: Vec<_> = self.rows().collect();
+        let failed = rows.iter().filter(|row| row.own.failure.is_some()).count();
+        let mut report = Report {
+            title: "memento sweep".into(),
+            subject: self.plan.name.clone(),
+            headlines: vec![format!(
+                "{} of {} jobs gave a result.",
+                rows.len() - failed,
+                rows.len()
+            )],
+            warnings: warnings(&rows),
+            ..Report::default()
+        };
+        let programs = rows.chunk_by(|a, b| a.job.program == b.job.program);
+        let programs = programs.map(|rows| program(rows, &self.plan.parameters));
+        if self.plan.is_evaluation {
+            report.sections = evaluation::sections(&rows);
+            report.appendices = programs.map(|section| (section.heading, section.table)).collect();
+        } else {
+            report.sections = programs.collect();
+        }
+        report
+    }
+}
+
+fn warnings(rows: &[Row]) -> Vec<String> {
+    let name = |row: &Row| format!("{} ({})", row.job.program, row.job.case());
+    let failures = rows
+        .iter()
+        .filter_map(|row| Some(format!("{} failed: {}", name(row), row.own.failure.as_ref()?)));
+    let caveats = rows.iter().filter_map(|row| Some(format!("{}: {}", name(row), row.caveat()?)));
+    let own: BTreeSet<_> = rows.iter().flat_map(|row| row.own.warnings.iter().cloned()).collect();
+    let mut warnings: Vec<_> = failures.chain(caveats).chain(own).collect();
+    if warnings.len() > MAX_WARNINGS {
+        let rest = warnings.drain(MAX_WARNINGS..).count();
+        warnings.push(format!("and {rest} more"));
+    }
+    warnings
+}
+
+pub fn speedup_chart<'a>(
+    title: &str,
+    rows: impl Iterator<Item = (String, Option<f64>)> + 'a,
+) -> Chart {
+    let bar = |(label, speedup): (String, Option<f64>)| {
+        Some(Bar { label, parts: vec![speedup? - 1.0], text: times(speedup) })
+    };
+    Chart { title: title.into(), legend: Vec::new(), bars: rows.filter_map(bar).collect() }
+}
+
+fn program(rows: &[Row], parameters: &[String]) -> Section {
+    let case = ["Heap", "variant"].into_iter().chain(parameters.iter().map(String::as_str));
+    let case = case.collect::<Vec<_>>().join(", ");
+    let mut table = Table::new([
+        &case,
+        "Cycles",
+        "Speedup",
+        "DRAM bytes",
+        "Peak pages",
+        "HOT hits: alloc",
+        "free",
+    ]);
+    for row in rows {
+        let cells = row.figures().map(|own| {
+            let pages = own.user_peak_pages + own.kernel_peak_pages;
+            let speedup = if row.is_baseline() { "baseline".into() } else { times(row.speedup()) };
+            [
+                grouped(own.cycles),
+                speedup,
+                grouped(own.dram_bytes),
+                grouped(pages),
+                percent(own.hot_alloc_hit_rate),
+                percent(own.hot_free_hit_rate),
+            ]
+        });
+        table.row(
+            row.job.case(),
+            cells.unwrap_or(["failed", NONE, NONE, NONE, NONE, NONE].map(Into::into)),
+        );
+    }
+    let others = rows.iter().filter(|row| !row.is_baseline());
+    let speedups = speedup_chart(
+        "Speedup over the first heap with the same parameters",
+        others.map(|row| (row.job.case(), row.speedup())),
+    );
+    let bar = |row: &Row| {
+        row.figures().map(|own| Bar {
+            label: row.job.case(),
+            parts: vec![own.cycles as f64],
+            text: grouped(own.cycles),
+        })
+    };
+    let cycles = Chart {
+        title: "Cycles".into(),
+        legend: Vec::new(),
+        bars: rows.iter().filter_map(bar).collect(),
+    };
+    let charts = [speedups, cycles].into_iter().filter(|chart| !chart.bars.is_empty()).collect();
+    Section { heading: rows[0].job.program.clone(), charts, table, ..Section::default() }
+}

@@ -1,0 +1,69 @@
+//! A mistake in a plan is reported with its line, before any job starts.
+
+use std::fs;
+
+use super::Bench;
+use crate::support::Finish;
+
+const GOOD: &str = "[[program]]\nname = 'good'\ncommand = ['./echo']\n";
+
+#[test]
+fn each_mistake_has_its_line() {
+    let bench = Bench::new("");
+    let thousand = format!("{:?}", Vec::from_iter(1..=1000));
+    // Each follows the three good lines, and is wrong in its own last line.
+    for (mistake, words) in [
+        ("harts = ", "is not TOML"),
+        ("hart = 2", "the nearest is `harts`"),
+        ("harts = 65", "from 1 to 64"),
+        ("harts = [1, 2]", "expected one value"),
+        ("memory = 'lots'", "such as 512M"),
+        ("heaps = []", "empty"),
+        ("heaps = ['system',\n'jemalloc']", "`jemalloc` is no heap"),
+        ("heaps = ['system', 'system']", "twice"),
+        ("heaps = ['./none.so']", "cannot find ./none.so"),
+        ("stdin = 'none'", "cannot find none"),
+        ("env.A = '${none}'", "not in [define]"),
+        ("set.l1d.sise = 1", "the nearest is `l1d.size`"),
+        ("[parameters]\nl1d.size = ['32KiB',\n'1000']", "no whole number of sets"),
+        (
+            &format!("[parameters]\ncore.rob = {thousand}\ncore.lsq = {thousand}"),
+            "at most 100000 jobs",
+        ),
+        ("[[program]]\nname = 'good'", "a name of its own"),
+        ("[[program]]\nname = 'b'\ncommand = './echo a'", "expected command = ["),
+        ("[[program]]\nname = 'b'\ncommand = ['./none']", "./none"),
+        ("[[program]]\nname = 'b'\ncommand = ['./plan.toml']", "ELF"),
+        ("[[program]]\nname = 'b'\nroi = 'none'\ncommand = ['./echo']", "no function named none"),
+        ("[[variant]]", "has no name"),
+        ("[[variant]]\nname = 'v'\ngroups = ['none']", "no program is in the group"),
+    ] {
+        fs::write(bench.folder.join("plan.toml"), format!("{GOOD}{mistake}\n")).unwrap();
+        let place = format!("plan.toml:{}: ", 3 + mistake.lines().count());
+        bench.sweep(&[]).finish().assert_code(2).assert_message(&[&place, words]);
+    }
+    for (plan, words) in [("", "no [[program]]"), ("version = 2", "version 1")] {
+        fs::write(bench.folder.join("plan.toml"), plan).unwrap();
+        bench.sweep(&[]).finish().assert_code(2).assert_message(&["plan.toml:1: ", words]);
+    }
+    assert!(!bench.folder.join("plan-results").exists());
+}
+
+#[test]
+fn a_plan_reads_the_same_in_any_encoding_or_is_refused() {
+    let (bench, plan) = (Bench::new(""), GOOD.replace("good", "caf\u{e9}").replace('\n', "\r\n"));
+    let list = |bytes: Vec<u8>| {
+        fs::write(bench.folder.join("plan.toml"), bytes).unwrap();
+        bench.sweep(&["--dry-run"]).finish()
+    };
+    let marked = format!("\u{feff}{plan}");
+    for bytes in [marked.clone().into(), marked.encode_utf16().flat_map(u16::to_le_bytes).collect()]
+    {
+        list(bytes)
+            .assert_code(0)
+            .assert_stdout("to run  caf\u{e9} (system)\nto run  caf\u{e9} (memento)\n");
+    }
+    list(plan.chars().map(|c| c as u8).collect())
+        .assert_code(2)
+        .assert_message(&["plan.toml:2: ", "UTF-8"]);
+}

@@ -1,0 +1,157 @@
+//! What a sweep runs, what it keeps, and what it writes.
+
+use std::fs;
+use std::os::unix::process::ExitStatusExt;
+use std::process::Stdio;
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::{Value, json};
+
+use super::{Bench, eventually};
+use crate::support::{Finish, browser, memento};
+
+const CROSSED: &str = r#"
+    [parameters]
+    core.width = [2, 4]
+    "l1d.size" = ["4KiB", "32KiB"]
+
+    [[program]]
+    name = "list"
+    command = ["./function", "region"]
+
+    [[variant]]
+    name = "no bypass"
+    heaps = "memento"
+    set.memento.bypass = false
+"#;
+
+#[test]
+fn each_job_has_the_cycles_of_a_run_by_hand() {
+    let bench = Bench::new(CROSSED);
+    bench.sweep(&[]).finish().assert_code(0);
+    let jobs = bench.jobs("plan-results");
+    assert_eq!(jobs.len(), 2 * 2 * 3);
+    let mut table = csv::Reader::from_path(bench.folder.join("plan-results/results.csv")).unwrap();
+    let rows: Vec<std::collections::BTreeMap<String, String>> =
+        table.deserialize().map(Result::unwrap).collect();
+    assert_eq!(rows.len(), jobs.len());
+    let mut baseline = 0.0;
+    for (job, row) in jobs.iter().zip(rows) {
+        let mut run = memento();
+        run.env_clear().env("PATH", "/usr/bin:/bin").current_dir(&bench.folder);
+        run.args(["run", "--stats", "stats.json", "--heap", &row["heap"]]);
+        run.args(["core.width", "l1d.size"].map(|key| format!("--set={key}={}", row[key])));
+        run.args((row["variant"] == "no bypass").then_some("--set=memento.bypass=false"));
+        run.args(["./function", "region"]).finish().assert_code(0);
+        let stats: Value = serde_json::from_str(&bench.read("stats.json")).unwrap();
+        assert_eq!(job["result"]["stats"]["roi"], stats["roi"], "{row:?}");
+        let cycles = stats["roi"]["cycles"].as_f64().unwrap();
+        if row["heap"] == "system" {
+            baseline = cycles;
+        }
+        assert_eq!(row["cycles"].parse(), Ok(cycles));
+        assert!((row["speedup"].parse::<f64>().unwrap() - baseline / cycles).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn only_what_has_changed_runs_again() {
+    let plan = |size: &str| {
+        format!(
+            "heaps = 'system'\nparameters.l1d.size = ['4KiB', '{size}']
+            [[program]]\nname = 'a'\ncommand = ['./function', 'script']
+            [[program]]\nname = 'b'\ncommand = ['./echo']\ninputs = 'data'"
+        )
+    };
+    let bench = Bench::new(&plan("8KiB"));
+    let after = |name: &str, contents: &[u8], expected: &str| {
+        fs::write(bench.folder.join(name), contents).unwrap();
+        let outcome = bench.sweep(&[]).finish();
+        assert!(
+            outcome.assert_code(0).stderr.starts_with(&format!("memento: {expected}")),
+            "{name}: {outcome}"
+        );
+    };
+    fs::create_dir(bench.folder.join("data")).unwrap();
+    after("script", b"1", "4 jobs to run, and 0 done");
+    after("script", b"1", "0 jobs to run, and 4 done");
+    after("script", b"2", "2 jobs to run");
+    after("data/new", b"", "2 jobs to run");
+    after("echo", &fs::read(bench.folder.join("function")).unwrap(), "2 jobs to run");
+    after("plan.toml", plan("16KiB").as_bytes(), "2 jobs to run");
+    let key = bench.jobs("plan-results")[0]["key"].as_str().unwrap().to_owned();
+    after(&format!("plan-results/jobs/{key}.result.json"), b"{", "1 jobs to run");
+}
+
+#[test]
+fn a_failed_job_is_reported_and_the_rest_go_on() {
+    let bench = Bench::new(
+        "heaps = 'system'\nmax_instructions = 10_000_000
+        [[program]]\nname = '=1+1<script>alert(1)</script>'\ncommand = ['./echo', 'fail', 'fail']
+        [[program]]\nname = 'endless'\ncommand = ['./echo', 'spin']
+        [[program]]\nname = 'good'\ncommand = ['./function']\nheaps = ['system', 'memento']",
+    );
+    let outcome = bench.sweep(&["--jobs", "1"]).finish();
+    assert!(
+        outcome
+            .assert_code(1)
+            .stderr
+            .contains("endless (system) failed: status 124: reached the limit"),
+        "{outcome}"
+    );
+    let jobs = bench.jobs("plan-results");
+    assert_eq!(
+        json!(jobs.iter().map(|job| &job["status"]).collect::<Vec<_>>()),
+        json!(["failed", "failed", "done", "done"])
+    );
+    assert_eq!(
+        json!([jobs[0]["note"], jobs[0]["cycles"], jobs[0]["speedup"]]),
+        json!(["status 2", null, null])
+    );
+    assert!(bench.read("plan-results/results.csv").contains("\n'=1+1<script>"));
+    let page = browser::inspect(&bench.folder.join("plan-results/report.html"), 500);
+    assert!(
+        page.text.contains("<script>alert(1)") && page.text.contains("2 of 4 jobs"),
+        "{page:?}"
+    );
+    assert_eq!((page.active, page.bars, page.overflow), (0, 3, 0));
+    assert!(bench.sweep(&[]).finish().stderr.contains("2 jobs to run, and 2 done"));
+}
+
+#[test]
+fn an_interrupted_sweep_keeps_its_results_and_leaves_no_job_running() {
+    let plan = |last: &str| {
+        format!(
+            "heaps = 'system'\n[[program]]\nname = 'first'\ncommand = ['./echo']
+            [[program]]\nname = 'last'\ncommand = ['./echo', '{last}']"
+        )
+    };
+    for signal in [Signal::TERM, Signal::KILL] {
+        let bench = Bench::new(&plan("spin"));
+        let mut child = bench.sweep(&["--jobs", "1"]).stderr(Stdio::null()).spawn().unwrap();
+        let started = || {
+            let files = fs::read_dir(bench.folder.join("plan-results/jobs")).into_iter().flatten();
+            files
+                .filter(|file| file.as_ref().unwrap().path().extension() == Some("stdout".as_ref()))
+                .count()
+        };
+        eventually("the second job", || started() == 2);
+        bench.sweep(&[]).finish().assert_code(125).assert_message(&["another sweep is using it"]);
+        let job = fs::read_to_string(format!("/proc/{0}/task/{0}/children", child.id())).unwrap();
+        kill_process(Pid::from_child(&child), signal).unwrap();
+        assert_eq!(child.wait().unwrap().signal(), Some(signal.as_raw()));
+        let command_line = format!("/proc/{}/cmdline", job.trim());
+        eventually("the job's end", || fs::read(&command_line).unwrap_or_default().is_empty());
+        fs::write(bench.folder.join("plan.toml"), plan("end")).unwrap();
+        assert!(
+            bench.sweep(&[]).finish().assert_code(0).stderr.contains("1 jobs to run, and 1 done")
+        );
+    }
+}
+
+#[test]
+fn a_speedup_with_other_output_is_doubted() {
+    let bench = Bench::new("[[program]]\nname = 'a'\ncommand = ['./echo', '${heap}']");
+    bench.sweep(&[]).finish().assert_code(0);
+    assert_eq!(bench.jobs("plan-results")[1]["note"], "its output differs from its baseline's");
+}
