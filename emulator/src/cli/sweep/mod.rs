@@ -32,6 +32,9 @@ pub struct Arguments {
     /// Replace a value of the plan's [define] table
     #[arg(long, value_name = "NAME=VALUE", value_parser = parse_definition)]
     define: Vec<(String, String)>,
+    /// Run only the programs or groups of these names
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    only: Vec<String>,
     /// The most jobs at once [default: one for each of the host's cores]
     #[arg(long, value_name = "N", conflicts_with = "slurm")]
     jobs: Option<NonZero<usize>>,
@@ -134,7 +137,7 @@ fn check(arguments: &Arguments, mut keys: Keys) -> Result<(Plan, Vec<String>), E
     // Each job will give its own warnings.
     let level = log::max_level();
     log::set_max_level(log::LevelFilter::Off);
-    let plan = Plan::read(&arguments.plan, &arguments.define)?;
+    let plan = Plan::read(&arguments.plan, &arguments.define, &arguments.only)?;
     std::env::set_current_dir(&plan.jobs[0].task.directory)
         .map_err(|error| Error::host("enter the plan's folder", error))?;
     let keys = plan.jobs.iter().map(|job| keys.of(job)).collect::<Result<_, _>>()?;

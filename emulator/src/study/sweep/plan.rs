@@ -73,8 +73,12 @@ impl Job {
 }
 
 impl Plan {
-    /// `overrides` replace values of `[define]`.
-    pub fn read(path: &Path, overrides: &[(String, String)]) -> Result<Self, Error> {
+    /// `overrides` replace values of `[define]`. Unless it is empty, `only` names programs or groups.
+    pub fn read(
+        path: &Path,
+        overrides: &[(String, String)],
+        only: &[String],
+    ) -> Result<Self, Error> {
         let file = TomlFile::read(path, "a plan")?;
         let document = file.parse()?;
         let mut reader = Reader { file: &file, defined: BTreeMap::new() };
@@ -111,7 +115,7 @@ impl Plan {
         let (parameters, points) = cross(&reader, &top)?;
         let is_evaluation =
             top.get("evaluation").map(|item| reader.parsed(item, str::parse)).transpose()?;
-        let jobs = Expander { reader, top, directory, jobs: Vec::new() }.expand(&points)?;
+        let jobs = Expander { reader, top, directory, jobs: Vec::new() }.expand(&points, only)?;
         Ok(Self {
             name: path.display().to_string(),
             is_evaluation: is_evaluation.unwrap_or(false),
@@ -155,7 +159,7 @@ struct Expander<'a> {
 }
 
 impl Expander<'_> {
-    fn expand(mut self, points: &[Vec<Setting>]) -> Result<Vec<Job>, Error> {
+    fn expand(mut self, points: &[Vec<Setting>], only: &[String]) -> Result<Vec<Job>, Error> {
         let programs = self.named("program", PROGRAM)?;
         let variants = self.named("variant", VARIANT)?;
         if programs.is_empty() {
@@ -178,7 +182,16 @@ impl Expander<'_> {
             }
             members.push(named);
         }
+        let is_known = |name| groups.contains(name) || programs.iter().any(|(own, _)| own == name);
+        if let Some(name) = only.iter().find(|&name| !is_known(name)) {
+            return Err(Error::Options(format!(
+                "--only: the plan has no program or group `{name}`"
+            )));
+        }
         for (program, group) in programs.iter().zip(&groups) {
+            if !(only.is_empty() || only.contains(&program.0) || only.contains(group)) {
+                continue;
+            }
             for point in points {
                 let baseline = self.jobs.len();
                 self.add(program, None, point, baseline)?;
