@@ -143,6 +143,11 @@ pub fn rust_guest(name: &str) -> PathBuf {
     built("MEMENTO_GUESTS", "guests", name, "guests")
 }
 
+/// A program that `cargo xtask workloads` has built.
+pub fn workload(name: &str) -> PathBuf {
+    built("MEMENTO_WORKLOADS", "workloads", name, "workloads")
+}
+
 /// The Debian tree that `cargo xtask sysroot` has made.
 pub fn sysroot() -> PathBuf {
     built("MEMENTO_SYSROOT", "sysroot", "usr", "sysroot").parent().unwrap().to_owned()

@@ -9,7 +9,7 @@ use crate::support::{
 };
 
 /// One of each group.
-const PROGRAMS: &str = "graph_search,movie_id,graph_go,memcached,C++ together";
+const PROGRAMS: &str = "graph_search,movie_id,graph_go,redis,C++ together";
 
 #[test]
 fn a_small_evaluation_fills_in_the_papers_tables() {
@@ -65,6 +65,9 @@ fn every_workload_checks_its_answer_on_the_unit() {
     let tree = sysroot();
     let options = ["--heap", "memento", "-L", tree.to_str().unwrap()];
     let scripts = ["dynamic_html", "dna", "aes", "json_loads", "json_dumps", "mako_table"];
+    for name in ["servers/sqlite", "servers/memcached"] {
+        run(&options, &workload(name)).arg("small").finish().assert_code(0);
+    }
     for name in scripts {
         run(&options, "python3".as_ref())
             .arg(workload(&format!("python/{name}.py")))
@@ -78,8 +81,6 @@ fn every_workload_checks_its_answer_on_the_unit() {
         "cpp/compose_media",
         "go/memento/html",
         "go/memento/aes",
-        "servers/sqlite",
-        "servers/redis",
     ] {
         let (outcome, stats) = run_with_stats(&options, &workload(name), &["small"]);
         outcome.assert_code(0);
@@ -99,7 +100,12 @@ fn gos_collector_frees_only_garbage_on_the_unit() {
 #[test]
 fn populating_every_mapping_trades_faults_for_pages() {
     let [lazy, eager] = ["os.populate=false", "os.populate=true"].map(|setting| {
-        run_with_stats(&["--set", setting], &crate::linux::guest("costs.c"), &["touch", "300"]).1
+        run_with_stats(
+            &["--set", setting],
+            &crate::support::Guest::linux("linux/costs.c").build(),
+            &["touch", "300"],
+        )
+        .1
     });
     let faults = |stats: &Value| stats["os"]["page_faults"].as_u64().unwrap();
     assert_eq!(faults(&lazy) - faults(&eager), 300);

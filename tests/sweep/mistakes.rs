@@ -36,7 +36,7 @@ fn each_mistake_has_its_line() {
         ("[[program]]\nname = 'b'\ncommand = ['./plan.toml']", "ELF"),
         ("[[program]]\nname = 'b'\nroi = 'none'\ncommand = ['./echo']", "no function named none"),
         ("[[variant]]", "has no name"),
-        ("[[variant]]\nname = 'v'\ngroups = ['none']", "no program is in the group"),
+        ("[[variant]]\nname = 'v'\nprograms = ['none']", "no program or group"),
     ] {
         fs::write(bench.folder.join("plan.toml"), format!("{GOOD}{mistake}\n")).unwrap();
         let place = format!("plan.toml:{}: ", 3 + mistake.lines().count());

@@ -150,6 +150,8 @@ const ONE_PASS: &[&str] = &[
     "random::",
     // These are about the JIT.
     "managed::",
+    // These choose no engine.
+    "sweep::",
     // These run no guest.
     "boot::errors::",
     "cli::bad_arguments",

@@ -29,16 +29,13 @@ impl<'a> Workload<'a> {
         let unit = *rows
             .iter()
             .find(|row| row.job.variant.is_empty() && is_on_unit(&row.job.task.heap()))?;
-        (unit.own.failure.is_none() && unit.caveat().is_none()).then_some(Self { unit, rows })
+        unit.is_comparable().then_some(Self { unit, rows })
     }
 
     fn find(&self, variant: &str, heap: Option<&str>) -> Option<&Row<'a>> {
         let is_it =
             |row: &&Row| row.job.variant == variant && heap.is_none_or(|heap| row.job.heap == heap);
-        self.rows
-            .iter()
-            .find(is_it)
-            .filter(|row| row.own.failure.is_none() && row.caveat().is_none())
+        self.rows.iter().find(is_it).filter(|row| row.is_comparable())
     }
 
     fn speedup(&self, variant: &str, heap: Option<&str>) -> Option<f64> {

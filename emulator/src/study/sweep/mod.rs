@@ -57,12 +57,20 @@ impl<'a> Row<'a> {
         Price::of(&self.own.stats, &self.job.config)
     }
 
+    /// Whether it and its baseline both came to the same end.
+    fn is_comparable(&self) -> bool {
+        let (own, baseline) = (self.own, self.baseline);
+        own.failure.is_none()
+            && baseline.failure.is_none()
+            && own.stdout_sha256 == baseline.stdout_sha256
+    }
+
     /// Why its speedup is missing, or is not what it seems.
     fn caveat(&self) -> Option<&'static str> {
         let Figures { cycles, allocs, .. } = self.figures()?;
         if self.baseline.failure.is_some() {
             Some("its baseline failed")
-        } else if self.own.stdout_sha256 != self.baseline.stdout_sha256 {
+        } else if !self.is_comparable() {
             Some("its output differs from its baseline's")
         } else if self.job.task.heap == "memento" && allocs == 0 {
             Some("no allocation reached the Memento unit")

@@ -17,7 +17,7 @@ const MAX_JOBS: usize = 100_000;
 const TOP: &[&str] =
     &["version", "evaluation", "define", "libraries", "parameters", "program", "variant"];
 const PROGRAM: &[&str] = &["name", "group", "command"];
-const VARIANT: &[&str] = &["name", "groups"];
+const VARIANT: &[&str] = &["name", "programs"];
 /// A variant's value overrides a program's, and that the plan's. The last three add up.
 const ANYWHERE: &[&str] = &[
     "heaps",
@@ -169,20 +169,20 @@ impl Expander<'_> {
             .iter()
             .map(|(_, program)| self.group(program))
             .collect::<Result<Vec<_>, _>>()?;
+        let is_known =
+            |name: &String| groups.contains(name) || programs.iter().any(|(own, _)| own == name);
         let mut members = Vec::new();
         for (_, variant) in &variants {
-            let named = variant.get("groups").map(|item| self.reader.choices(item)).transpose()?;
-            if let Some((name, span)) =
-                named.iter().flatten().find(|(name, _)| !groups.contains(name))
-            {
+            let named =
+                variant.get("programs").map(|item| self.reader.choices(item)).transpose()?;
+            if let Some((name, span)) = named.iter().flatten().find(|(name, _)| !is_known(name)) {
                 return Err(self
                     .reader
                     .file
-                    .error(span.clone(), format!("no program is in the group `{name}`")));
+                    .error(span.clone(), format!("the plan has no program or group `{name}`")));
             }
             members.push(named);
         }
-        let is_known = |name| groups.contains(name) || programs.iter().any(|(own, _)| own == name);
         if let Some(name) = only.iter().find(|&name| !is_known(name)) {
             return Err(Error::Options(format!(
                 "--only: the plan has no program or group `{name}`"
@@ -195,11 +195,10 @@ impl Expander<'_> {
             for point in points {
                 let baseline = self.jobs.len();
                 self.add(program, None, point, baseline)?;
-                for (variant, groups) in variants.iter().zip(&members) {
-                    if groups
-                        .as_ref()
-                        .is_none_or(|groups| groups.iter().any(|(name, _)| name == group))
-                    {
+                for (variant, named) in variants.iter().zip(&members) {
+                    if named.as_ref().is_none_or(|named| {
+                        named.iter().any(|(name, _)| name == group || *name == program.0)
+                    }) {
                         self.add(program, Some(variant), point, baseline)?;
                     }
                 }
