@@ -54,7 +54,7 @@ impl<'a> Workload<'a> {
         self.unit.relative(self.unit.scope(), pointer)
     }
 
-    /// A part of the gain, as a share of the baseline's cycles.
+    /// A part of the gain, as a share of the baseline's cycles. None if the allocator cannot be watched.
     fn saved(&self, part: fn(&Gain) -> i128) -> Option<f64> {
         let Row { own, baseline, .. } = self.unit;
         let gain = Gain::new(
@@ -63,7 +63,7 @@ impl<'a> Workload<'a> {
             &own.stats,
             self.unit.scope(),
         );
-        Some(part(&gain) as f64 / count(self.baseline(), "/cycles") as f64)
+        gain.allocator_seen.then(|| part(&gain) as f64 / count(self.baseline(), "/cycles") as f64)
     }
 
     /// All pages that a whole run allocates, over the baseline's.
@@ -199,7 +199,11 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
             "Ratios are Memento's over the baseline's. Each cell is a mean over the programs that have the figure: geometric for ratios, and arithmetic for shares. The paper's figures are for functions.",
             HEADLINES,
         ),
-        means("Cycles saved", "As shares of the baseline's cycles.", BREAKDOWN),
+        means(
+            "Cycles saved",
+            "As shares of the baseline's cycles. Go is left out, as its allocator is not watched.",
+            BREAKDOWN,
+        ),
         means(
             "Sensitivity",
             "A speedup is over the baseline, unless the row says otherwise.",
@@ -238,10 +242,12 @@ fn programs(workloads: &[Workload]) -> Section {
         "From cold",
         "DRAM",
         "Pages",
-        "Allocs per 1000 instr.",
+        "Allocs/kinstr",
+        "Arenas",
+        "Fragmentation",
     ]);
     for w in workloads {
-        let Figures { allocs, instructions, .. } = w.figures();
+        let Figures { allocs, instructions, fragmentation, .. } = w.figures();
         let ratios = [
             w.unit.speedup(),
             w.unit.speedup_in(Scope::Whole),
@@ -249,8 +255,16 @@ fn programs(workloads: &[Workload]) -> Section {
             w.memory(),
         ];
         let rate = format!("{:.1}", ratio(1000 * allocs, instructions).unwrap_or(0.0));
+        let arenas = grouped(count(&w.unit.own.stats, "/memento/arenas_created"));
         let baseline = [w.rows[0].job.heap.clone(), grouped(count(w.baseline(), "/cycles"))];
-        table.row(&w.unit.job.program, baseline.into_iter().chain(ratios.map(times)).chain([rate]));
+        table.row(
+            &w.unit.job.program,
+            baseline.into_iter().chain(ratios.map(times)).chain([
+                rate,
+                arenas,
+                percent(fragmentation),
+            ]),
+        );
     }
     let speedups = workloads.iter().map(|w| (w.unit.job.program.clone(), w.unit.speedup()));
     Section {
