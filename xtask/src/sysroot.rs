@@ -93,5 +93,15 @@ fn make(tree: &Path, packages: &[&str]) -> Result<()> {
         .args(["-I", "-m", "compileall", "-q", "-f", "-x", NOT_COMPILED, "-p", "/", "-s"])
         .args([tree, &tree.join("usr/lib/python3.13"), &tree.join("usr/lib/python3")])
         .run()?;
+    // This one is an absolute link, which leads out of the tree under QEMU.
+    let script = "import py_compile, sys; py_compile.compile(*sys.argv[1:], doraise=True)";
+    let cached = "usr/lib/python3.13/__pycache__/sitecustomize.cpython-313.pyc";
+    command("qemu-riscv64")
+        .arg("-L")
+        .args([tree, &tree.join("usr/bin/python3")])
+        .args(["-I", "-c", script])
+        .args([tree.join("etc/python3.13/sitecustomize.py"), tree.join(cached)])
+        .arg("/usr/lib/python3.13/sitecustomize.py")
+        .run()?;
     Ok(fs::write(tree.join(STAMP), packages.join("\n") + "\n")?)
 }
