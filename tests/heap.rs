@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use crate::support::{Finish, Guest, qemu_user, root, run, run_with_stats, sysroot};
 
 const ON_UNIT: &[&str] = &["--heap", "memento"];
-const CROSS: &str = "/usr/riscv64-linux-gnu";
+pub const CROSS: &str = "/usr/riscv64-linux-gnu";
 
 /// The program linked statically, and dynamically with and without PIE.
-fn linkages(source: &str, flags: &[&str]) -> [PathBuf; 3] {
+pub fn linkages(source: &str, flags: &[&str]) -> [PathBuf; 3] {
     let guests =
         [Guest::linux(source), Guest::dynamic(source), Guest::dynamic(source).flag("-no-pie")];
     guests.map(|guest| {

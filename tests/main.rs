@@ -12,6 +12,7 @@ mod heap;
 mod library;
 mod linux;
 mod managed;
+mod offload;
 mod privileged;
 mod profile;
 mod random;

@@ -2,6 +2,8 @@
 
 use std::ffi::OsString;
 
+use isa_ext::offload::Protocol;
+
 use crate::error::Error;
 
 /// What stands beneath the guest.
@@ -31,6 +33,8 @@ pub enum Heap {
     System,
     /// An unmodified Linux program and its children get their small objects from the unit.
     Memento,
+    /// Such a program gets all its objects from NextGen-Malloc, which adds a hart for its service.
+    Offload,
     /// A dynamic Linux program and its children use the malloc library at this host path.
     Library(std::path::PathBuf),
 }
@@ -112,6 +116,19 @@ const MAX_MEMORY: u64 = 256 << 30;
 const MAX_HARTS: usize = 64;
 
 impl Options {
+    pub(crate) fn offload_protocol(&self) -> Protocol {
+        self.timing
+            .as_ref()
+            .and_then(|config| Protocol::new(config.offload_protocol))
+            .unwrap_or(Protocol::Ring)
+    }
+
+    /// The hart that `--heap offload` adds after the others.
+    pub(crate) fn service_hart(&self) -> Option<usize> {
+        (self.heap == Heap::Offload && self.offload_protocol() != Protocol::Inline)
+            .then_some(self.harts)
+    }
+
     /// Refuses values that no machine can be built from.
     pub(crate) fn check(&self) -> Result<(), Error> {
         let Self { memory, harts, .. } = self;
@@ -122,6 +139,8 @@ impl Options {
             format!("memory must be a multiple of 4K, not {memory} bytes")
         } else if !(1..=MAX_HARTS).contains(harts) {
             format!("harts must be from 1 to {MAX_HARTS}, not {harts}")
+        } else if self.service_hart() == Some(MAX_HARTS) {
+            format!("--heap offload adds a hart, so harts must be below {MAX_HARTS}")
         } else if self.roi.is_some() && self.timing.is_none() {
             "--roi needs --timing; markers in the program work without it".to_owned()
         } else {

@@ -46,6 +46,21 @@ pub trait System: Debuggee + Send {
     }
 
     fn os_stats(&self) -> OsStats;
+
+    fn offload_stats(&self) -> Option<OffloadStats> {
+        None
+    }
+}
+
+/// The work of `--heap offload`, over all processes.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct OffloadStats {
+    pub allocs: u64,
+    pub frees: u64,
+    pub requests: u64,
+    pub wait_cycles: u64,
+    pub service_cycles: u64,
+    pub service_instructions: u64,
 }
 
 /// What the emulator's own kernel did for the guest. A bare-metal guest leaves these at 0.

@@ -4,6 +4,7 @@
 
 mod arena;
 mod encoding;
+pub mod offload;
 
 pub use arena::{
     Arena, CLASSES, HEADER_BYTES, MAX_OBJECT_BYTES, MIN_REGION_BYTES, OBJECTS_PER_ARENA,

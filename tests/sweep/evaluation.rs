@@ -9,7 +9,7 @@ use crate::support::{
 };
 
 /// One of each group.
-const PROGRAMS: &str = "graph_search,movie_id,graph_go,redis,C++ together";
+const PROGRAMS: &str = "graph_search,movie_id,graph_go,redis,C++ together,Offload";
 
 #[test]
 fn a_small_evaluation_fills_in_the_papers_tables() {

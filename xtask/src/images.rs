@@ -16,6 +16,7 @@ use crate::toolchain::{Target, private_dirs};
 pub const IMAGES: &[Guest] = &[
     Guest { name: "demo", dir: "guest-runtime/images/demo", target: Target::Freestanding },
     Guest { name: "malloc", dir: "guest-runtime/images/malloc", target: Target::Freestanding },
+    Guest { name: "offload", dir: "guest-runtime/images/offload", target: Target::Freestanding },
 ];
 
 const SOURCES: [&str; 2] = ["guest-runtime", "isa-ext"];

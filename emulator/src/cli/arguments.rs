@@ -93,8 +93,8 @@ pub struct Guest {
     #[arg(short = 'E', value_name = "NAME=VALUE")]
     #[arg(value_parser = OsStringValueParser::new().try_map(parse_variable))]
     env: Vec<(OsString, OsString)>,
-    /// memento: put the program's small objects on the unit. system: hide the unit. Or the path of
-    /// a malloc library. Left out, the program may opt in to the unit itself
+    /// memento: put the program's small objects on the unit. system: hide the unit. offload: run
+    /// malloc on a hart of its own. Or the path of a malloc library. Left out, the program may opt in to the unit itself
     #[arg(long, value_name = "NAME", value_parser = OsStringValueParser::new().try_map(parse_heap))]
     heap: Option<Heap>,
     #[command(flatten)]
@@ -212,9 +212,10 @@ impl Guest {
 pub fn parse_heap(text: OsString) -> Result<Heap, &'static str> {
     match text.as_bytes() {
         b"memento" => Ok(Heap::Memento),
+        b"offload" => Ok(Heap::Offload),
         b"system" => Ok(Heap::System),
         path if path.contains(&b'/') || path.contains(&b'.') => Ok(Heap::Library(text.into())),
-        _ => Err("expected memento, system, or the path of a malloc library"),
+        _ => Err("expected memento, system, offload, or the path of a malloc library"),
     }
 }
 

@@ -57,7 +57,10 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(ram: Ram, devices: Box<dyn Devices>, options: &Options) -> Result<Self, Error> {
-        let (harts, timing) = (options.harts, options.timing.as_ref());
+        let (harts, timing) = (
+            options.harts + usize::from(options.service_hart().is_some()),
+            options.timing.as_ref(),
+        );
         let mut machine = Self {
             harts: (0..harts).map(Hart::new).collect(),
             bus: Bus::new(ram, harts, devices),
@@ -72,6 +75,9 @@ impl Machine {
         if let Some(config) = timing {
             machine.bus.memento.log.enabled = true;
             machine.harts.iter_mut().for_each(|hart| hart.start_timing(config.frequency));
+        }
+        if let Some((timing, hart)) = machine.timing.as_mut().zip(options.service_hart()) {
+            timing.make_service(hart);
         }
         let jit = || Jit::new(machine.timing.as_ref().map(Timing::layout), options.jit_threshold);
         machine.jit = match options.engine {

@@ -14,6 +14,7 @@ use crate::error::Error;
 use crate::options::Heap;
 
 const FRONT_END: &[u8] = include_bytes!("../../guests/malloc.elf");
+const OFFLOAD: &[u8] = include_bytes!("../../guests/offload.elf");
 
 const PRELOAD_LIST: &str = "/etc/ld.so.preload";
 /// Where the guest finds the library. The list cannot hold a path with a space in it.
@@ -25,7 +26,8 @@ pub const PYTHON_SETTING: &str = "PYTHONMALLOC=malloc";
 /// The allocator that takes the place of the program's own.
 pub struct Replacement {
     library: Cow<'static, [u8]>,
-    is_front_end: bool,
+    /// The name of a heap of our own, which can be spliced in too.
+    own: Option<&'static str>,
 }
 
 impl Replacement {
@@ -33,10 +35,11 @@ impl Replacement {
     pub fn new(heap: &Heap) -> Result<Option<Self>, Error> {
         Ok(match heap {
             Heap::Unchanged | Heap::System => None,
-            Heap::Memento => Some(Self { library: FRONT_END.into(), is_front_end: true }),
+            Heap::Memento => Some(Self { library: FRONT_END.into(), own: Some("memento") }),
+            Heap::Offload => Some(Self { library: OFFLOAD.into(), own: Some("offload") }),
             Heap::Library(path) => {
                 let library = elf::read_library(path, &["malloc", "free"])?;
-                Some(Self { library: library.into(), is_front_end: false })
+                Some(Self { library: library.into(), own: None })
             }
         })
     }
@@ -53,19 +56,21 @@ impl Replacement {
         let is_dynamic =
             program.interpreter.is_some() || program.extent_of("_rtld_global").is_some();
         if is_dynamic && !has_own {
-            Ok(())
-        } else if !self.is_front_end {
-            Err(program
-                .error("is static or has its own malloc, so it cannot load a --heap library"))
-        } else if has_own {
-            splice::splice(program, &Program::parse("the malloc front end", FRONT_END.to_vec())?)
+            return Ok(());
+        }
+        let Some(heap) = self.own else {
+            return Err(program
+                .error("is static or has its own malloc, so it cannot load a --heap library"));
+        };
+        if has_own {
+            splice::splice(program, &Program::parse(heap, self.library.to_vec())?)
         } else if program.has_symbols() {
             Ok(())
         } else {
-            Err(program.error(
-                "is static and stripped, so --heap memento cannot find its malloc: keep its symbols, \
-                 or link it dynamically. If it turns the unit on itself, leave --heap out",
-            ))
+            Err(program.error(format!(
+                "is static and stripped, so --heap {heap} cannot find its malloc: keep its symbols, \
+                 or link it dynamically. If it turns the unit on itself, leave --heap out"
+            )))
         }
     }
 }

@@ -32,7 +32,8 @@ pub fn splice(program: &mut Program, front_end: &Program) -> Result<(), Error> {
         };
         let refuse = |why: &str| {
             program.error(format!(
-                "--heap memento cannot redirect its {name}: {why}; link it dynamically"
+                "--heap {} cannot redirect its {name}: {why}; link it dynamically",
+                front_end.name
             ))
         };
         let body = program.bytes_at(own.clone()).ok_or_else(|| refuse("it is not in the file"))?;

@@ -159,7 +159,12 @@ impl Kernel {
     /// Ends one thread, and with the last one its process.
     pub(super) fn exit_thread(&mut self, tid: Tid, status: u8) {
         let pid = self.threads[&tid].pid;
-        if self.processes[&pid].family.threads.len() > 1 {
+        if self.processes[&pid]
+            .family
+            .threads
+            .iter()
+            .any(|&other| other != tid && !self.is_service(other))
+        {
             self.remove_thread(tid);
         } else {
             self.exit_process(pid, Ending::Exited(status));
@@ -246,6 +251,7 @@ impl Kernel {
     fn leave_space(&mut self, tid: Tid) {
         self.release_futexes(tid);
         self.note_peak(tid);
+        self.count_channels(self.threads[&tid].space);
         if let Some(parent) = self.thread_mut(tid).ties.vfork_parent.take()
             && let Some(thread) = self.threads.get_mut(&parent)
         {

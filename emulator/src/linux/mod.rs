@@ -13,6 +13,7 @@ mod futex;
 mod heap;
 mod limits;
 mod mm;
+mod offload;
 mod process;
 mod ptrace;
 mod runqueue;
@@ -50,7 +51,7 @@ use crate::error::Error;
 use crate::hart::NoDevices;
 use crate::memory::{Ram, VirtAddr};
 use crate::options::{Heap, Options};
-use crate::system::{Exit, OsStats, System};
+use crate::system::{Exit, OffloadStats, OsStats, System};
 
 /// A guest that tries every system call number must not fill the terminal or our memory.
 const MAX_WARNINGS: usize = 64;
@@ -79,6 +80,7 @@ pub struct Kernel {
     offers_unit: bool,
     /// What `--heap` puts into each program.
     preload: Option<heap::Preload>,
+    offload: Option<offload::Offload>,
     alarms: timer::Alarms,
     /// Whether the emulator passes on the signals that it gets.
     forwards_signals: bool,
@@ -106,9 +108,9 @@ impl Kernel {
         }
         let mut kernel = Self {
             memory: Memory::new(&machine),
-            machine,
             program: program.clone(),
-            scheduler: Scheduler::new(options.harts),
+            scheduler: Scheduler::new(machine.harts.len()),
+            machine,
             processes: BTreeMap::new(),
             zombies: BTreeMap::new(),
             threads: BTreeMap::new(),
@@ -121,6 +123,7 @@ impl Kernel {
             random: ChaCha8Rng::seed_from_u64(options.seed),
             offers_unit: options.heap != Heap::System,
             preload: heap::Preload::new(&options.heap)?,
+            offload: offload::Offload::new(options),
             alarms: timer::Alarms::default(),
             forwards_signals: false,
             strace: options.strace,
@@ -133,6 +136,7 @@ impl Kernel {
             exit: None,
         };
         kernel.program = kernel.spawn(FIRST_PID, program, options)?;
+        kernel.thread_mut(FIRST_PID).ties.barred_harts = kernel.reserved_harts();
         if options.timing.is_some() {
             kernel.find_functions(FIRST_PID);
         }
@@ -145,6 +149,11 @@ impl Kernel {
     /// The address space of a thread.
     fn mm(&mut self, tid: Tid) -> Mm<'_> {
         Mm { memory: &mut self.memory, machine: &mut self.machine, id: self.threads[&tid].space }
+    }
+
+    /// The mask of the harts that a program cannot have.
+    fn reserved_harts(&self) -> u64 {
+        self.offload.as_ref().map_or(0, offload::Offload::reserved_harts)
     }
 
     /// Where to note what the kernel does, for [`Self::pay`].
@@ -216,6 +225,10 @@ impl System for Kernel {
 
     fn census(&mut self) -> Option<&mut Census> {
         self.watcher.census.as_mut()
+    }
+
+    fn offload_stats(&self) -> Option<OffloadStats> {
+        self.offload_report()
     }
 
     fn os_stats(&self) -> OsStats {

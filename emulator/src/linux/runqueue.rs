@@ -17,6 +17,8 @@ pub struct Core {
     pub last: Option<Tid>,
     /// When the thread has to give way to any that is ready.
     pub slice_end: u64,
+    /// A thread that polls for the offloaded heap, and the cycle at which it began.
+    pub held: Option<(Tid, u64)>,
 }
 
 #[derive(Default)]
@@ -122,6 +124,7 @@ impl Scheduler {
 
     /// Removes a thread that has ended.
     pub fn forget(&mut self, tid: Tid) {
+        self.cores.iter_mut().for_each(|core| _ = core.held.take_if(|(holder, _)| *holder == tid));
         if let Some(hart) = self.hart_running(tid) {
             self.cores[hart].thread = None;
         } else if self.remove_blocked(tid).is_none() {

@@ -20,6 +20,7 @@ use crate::system::Exit;
 /// Nanoseconds in a turn of the only busy hart.
 const LONG_TURN: u64 = 100_000;
 /// Nanoseconds in a turn while other harts are busy. It bounds how far their clocks drift apart.
+/// With timing, `model.turn` takes its place.
 const SHORT_TURN: u64 = 2_000;
 /// Nanoseconds that a thread keeps its hart for while others are ready.
 pub const SLICE: u64 = 3_000_000;
@@ -94,7 +95,8 @@ impl Kernel {
             self.preempt(hart);
         }
         let Some((nanos, hart)) = self.busy_harts().min() else { return self.idle() };
-        let turn = if self.busy_harts().count() > 1 { SHORT_TURN } else { LONG_TURN };
+        let short = self.machine.timing.as_ref().map_or(SHORT_TURN, |timing| timing.config().turn);
+        let turn = if self.busy_harts().count() > 1 { short } else { LONG_TURN };
         let due = self.scheduler.next_deadline().unwrap_or(u64::MAX);
         (self.scheduler.current, self.scheduler.turn_end) =
             (hart, due.clamp(nanos + 1, nanos + turn));
@@ -136,8 +138,15 @@ impl Kernel {
     /// to, or else one that has its address space loaded. Any other choice flushes a HOT.
     fn idle_hart_for(&self, tid: Tid) -> Option<usize> {
         let thread = &self.threads[&tid];
+        let mut cores = self.scheduler.cores.iter();
+        if let Some(own) = cores.position(|core| core.held.is_some_and(|(holder, _)| holder == tid))
+        {
+            return Some(own);
+        }
         let cores = self.scheduler.cores.iter().enumerate();
-        let idle = cores.filter(|&(hart, core)| core.thread.is_none() && thread.may_run_on(hart));
+        let idle = cores.filter(|&(hart, core)| {
+            core.thread.is_none() && core.held.is_none() && thread.may_run_on(hart)
+        });
         let best = idle.min_by_key(|&(hart, core)| {
             let claimed = core.last.is_some_and(|last| self.threads.contains_key(&last));
             (core.last != Some(tid), claimed, !self.memory.is_loaded(hart, thread.space))
@@ -203,7 +212,11 @@ impl Kernel {
         self.memory.switch(&mut self.machine, hart, Some(thread.space));
         self.machine.harts[hart].set_registers(&thread.registers);
         let core = &mut self.scheduler.cores[hart];
-        (core.thread, core.slice_end) = (Some(tid), now + SLICE);
+        core.thread = Some(tid);
+        if let Some((_, since)) = core.held.take() {
+            return self.end_polling(hart, since);
+        }
+        core.slice_end = now + SLICE;
         if core.last.replace(tid).is_some_and(|last| last != tid) {
             self.scheduler.context_switches += 1;
             self.work().add(Cost::ContextSwitch, 1);
@@ -220,9 +233,15 @@ impl Kernel {
 
     /// Puts the thread on `hart` to sleep.
     pub(super) fn block(&mut self, hart: usize, wait: Wait) {
-        if let Some(tid) = self.take_off(hart) {
+        if let Some(tid) = self.sleep(hart, wait) {
             self.add_usage(tid, |usage| usage.waits += 1);
-            self.scheduler.add_blocked(tid, wait);
         }
+    }
+
+    /// The same, for a thread that does not know that it sleeps.
+    pub(super) fn sleep(&mut self, hart: usize, wait: Wait) -> Option<Tid> {
+        let tid = self.take_off(hart)?;
+        self.scheduler.add_blocked(tid, wait);
+        Some(tid)
     }
 }

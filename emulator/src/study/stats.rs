@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::memento;
 use crate::options::Mode;
-use crate::system::{Exit, ExitReason, OsStats, System};
+use crate::system::{Exit, ExitReason, OffloadStats, OsStats, System};
 use crate::timing::{Config, Timing, TimingStats};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
@@ -33,6 +33,9 @@ pub struct Stats {
     pub os: OsStats,
     /// The work of the Memento unit.
     pub memento: memento::Stats,
+    /// The work of `--heap offload`. It is part of the JSON only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) offload: Option<OffloadStats>,
     /// What the timing model counted. It is part of the JSON only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) timing: Option<TimingStats>,
@@ -76,6 +79,7 @@ impl Stats {
             timing: timing.map(|timing| timing.stats(&system.machine().harts)),
             config: timing.map(|timing| timing.config().clone()),
             os: system.os_stats(),
+            offload: system.offload_stats(),
             roi: None,
             memento: system.machine().bus.memento.report(),
             host: HostStats { seconds, mips },

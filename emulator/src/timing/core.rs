@@ -55,6 +55,7 @@ pub struct Retired {
 
 pub struct Core {
     pub id: usize,
+    pub is_small: bool,
     /// When the latest instruction was dispatched. This is the core's clock.
     pub dispatch: u64,
     /// When each register's value is ready, by [`Shape`]'s numbering.
@@ -95,6 +96,7 @@ impl Core {
             || Filter::new(Cache::new(config.l1tlb_entries, config.l1tlb_ways), config.filter != 0);
         Self {
             id,
+            is_small: false,
             dispatch: 0,
             ready: [0; 256],
             rob: Queue::new(config.rob),

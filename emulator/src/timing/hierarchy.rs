@@ -13,6 +13,22 @@ pub struct Private {
     pub l1d: Cache,
     pub l2: Cache,
     outstanding: Queue,
+    pub llc_misses: u64,
+    /// It sits at the memory controller: it has no L2, and puts nothing into the LLC.
+    is_near_memory: bool,
+}
+
+impl Private {
+    pub fn new(config: &Config, is_near_memory: bool) -> Self {
+        Self {
+            l1i: Cache::new(config.l1i_size / LINE, config.l1i_ways),
+            l1d: Cache::new(config.l1d_size / LINE, config.l1d_ways),
+            l2: Cache::new(config.l2_size / LINE, config.l2_ways),
+            outstanding: Queue::new(config.l1d_misses),
+            llc_misses: 0,
+            is_near_memory,
+        }
+    }
 }
 
 /// A request for one line of data.
@@ -39,14 +55,8 @@ pub struct Hierarchy {
 
 impl Hierarchy {
     pub fn new(config: &Config, harts: usize) -> Self {
-        let private = || Private {
-            l1i: Cache::new(config.l1i_size / LINE, config.l1i_ways),
-            l1d: Cache::new(config.l1d_size / LINE, config.l1d_ways),
-            l2: Cache::new(config.l2_size / LINE, config.l2_ways),
-            outstanding: Queue::new(config.l1d_misses),
-        };
         Self {
-            private: (0..harts).map(|_| private()).collect(),
+            private: (0..harts).map(|_| Private::new(config, false)).collect(),
             llc: Cache::new(config.llc_size / LINE, config.llc_ways),
             dram: Dram::new(config),
             transfers: 0,
@@ -94,9 +104,11 @@ impl Hierarchy {
         let entry = Entry::new(line, self.beyond_l1(Request { time, ..request }), write);
         let private = &mut self.private[hart];
         private.outstanding.push(entry.value);
-        if let Some(victim) =
-            private.l1d.insert(entry).and_then(|victim| write_back(&mut private.l2, victim))
-        {
+        let Some(victim) = private.l1d.insert(entry) else { return entry };
+        if private.is_near_memory {
+            self.llc.remove(victim);
+            self.dram.access(victim, true, time);
+        } else if let Some(victim) = write_back(&mut private.l2, victim) {
             self.write_to_llc(victim, time);
         }
         entry
@@ -104,18 +116,32 @@ impl Hierarchy {
 
     fn beyond_l1(&mut self, request: Request) -> u64 {
         let Request { hart, line, write, time, .. } = request;
+        if self.private[hart].is_near_memory {
+            return self.near_memory(request);
+        }
         if let Some(&mut entry) = self.private[hart].l2.access(line) {
             let transfer = if write { self.snoop(request) } else { None };
             return entry.value.max(time + transfer.unwrap_or(0).max(self.l2_latency));
         }
+        let misses = self.llc.stats.misses;
         let arrival = match self.snoop(request) {
             Some(delay) => time + delay,
             None => self.read_llc(line, request.is_new, time),
         };
+        self.private[hart].llc_misses += self.llc.stats.misses - misses;
         if let Some(victim) = self.private[hart].l2.insert(Entry::new(line, arrival, false)) {
             self.write_to_llc(victim, time);
         }
         arrival
+    }
+
+    fn near_memory(&mut self, request: Request) -> u64 {
+        let Request { hart, line, time, .. } = request;
+        let in_llc = self.llc.peek(line).is_some().then_some(self.llc_latency);
+        self.snoop(request).or(in_llc).map(|delay| time + delay).unwrap_or_else(|| {
+            self.private[hart].llc_misses += 1;
+            self.dram.access(line, false, time)
+        })
     }
 
     /// Brings a line into the LLC, and returns when it reaches whoever asked.

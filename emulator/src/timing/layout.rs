@@ -120,7 +120,7 @@ impl FilterLayout {
 }
 
 impl Timing {
-    /// All cores are alike, so they can share code.
+    /// All cores but a small one are alike, so they can share code.
     pub fn layout(&self) -> Layout {
         let core = &self.cores[0];
         let latencies = &core.latencies;

@@ -22,7 +22,7 @@ mod unit;
 
 use self::core::Core;
 pub use self::core::Retired;
-use self::hierarchy::Hierarchy;
+use self::hierarchy::{Hierarchy, Private};
 pub use self::layout::{FilterLayout, Layout, QueueLayout};
 pub use self::parameters::Config;
 use self::parameters::LINE;
@@ -100,6 +100,21 @@ impl Timing {
         &self.shared.config
     }
 
+    /// Makes a hart that has not run the service's core.
+    pub fn make_service(&mut self, hart: usize) {
+        if self.shared.config.offload_core != 0 {
+            let config = self.shared.config.with_small_core();
+            self.cores[hart] = Core::new(&config, hart);
+            self.cores[hart].is_small = true;
+            self.shared.memory.private[hart] = Private::new(&config, true);
+        }
+    }
+
+    pub fn busy_cycles(&self, hart: usize) -> u64 {
+        let core = &self.cores[hart];
+        (core.dispatch - core.ticks[Activity::Idle as usize]) / core.latencies.cycle
+    }
+
     pub fn expect_guest_kernel(&mut self) {
         self.shared.has_guest_kernel = true;
     }
@@ -174,6 +189,11 @@ impl Driver<'_> {
     #[inline(always)]
     pub fn is_due(&self) -> bool {
         self.core.dispatch >= self.core.deadline
+    }
+
+    /// Whether code that was generated for the [`Layout`] can drive this core.
+    pub fn fits_layout(&self) -> bool {
+        !self.core.is_small
     }
 
     pub fn take_probed(&mut self) -> bool {

@@ -12,6 +12,8 @@ pub enum Unit {
     Picoseconds,
     /// 0 or 1.
     Switch,
+    /// The index of one of these names.
+    Choice(&'static [&'static str]),
 }
 
 pub struct Parameter {
@@ -25,7 +27,7 @@ pub struct Parameter {
 }
 
 macro_rules! parameters {
-    ($($field:ident $key:literal $unit:ident = $default:expr, $range:expr, $meaning:literal, $source:expr;)*) => {
+    ($($field:ident $key:literal $unit:ident $(($names:expr))? = $default:expr, $range:expr, $meaning:literal, $source:expr;)*) => {
         /// The parameters of the timing model. The default is Table 3 of the paper.
         #[derive(Clone, Debug, PartialEq, Eq)]
         pub struct Config {
@@ -41,7 +43,7 @@ macro_rules! parameters {
 
         const OF_THE_MACHINE: &[Parameter] = &[$(Parameter {
             key: $key,
-            unit: Unit::$unit,
+            unit: Unit::$unit $((&$names))?,
             range: $range,
             meaning: $meaning,
             source: $source,
@@ -124,6 +126,10 @@ parameters! {
     eager_arena "memento.eager_arena" Switch = 1, 0..=1, "The next arena is fetched as soon as the current one is full", PAPER;
     background_free "memento.background_free" Switch = 1, 0..=1, "A free that misses in the HOT is off the critical path", "section 6.4 of the paper";
 
+    offload_protocol "offload.protocol" Choice(["ring", "handshake", "inline"]) = 0, 0..=2, "How a thread reaches the allocator under --heap offload: ring, handshake or inline", "ours; handshake is that of NextGen-Malloc's paper";
+    offload_core "offload.core" Choice(["full", "small"]) = 0, 0..=1, "The service's hart: a full core, or a small in-order one near memory", "section 4.2 of NextGen-Malloc's paper";
+    offload_cache "offload.small_cache" Bytes = 8 * KIB, 4 * LINE..=1 << 30, "Each of the small core's two caches, which have four ways", ASSUMED;
+
     populate "os.populate" Switch = 0, 0..=1, "Linux mode adds MAP_POPULATE to every anonymous mmap but a stack's", "a study in section 6.6 of the paper";
 
     price_gb_second "price.gb_second" Count = 16_670, 0..=1 << 40, "Billionths of a dollar for holding 1 GiB for a second", LAMBDA;
@@ -132,6 +138,7 @@ parameters! {
     price_memory_step "price.memory_step" Bytes = 1024 * KIB, 1..=1 << 40, "Memory is billed in steps of this size", PRICING;
     price_min_memory "price.min_memory" Bytes = 0, 0..=1 << 40, "The least memory that is billed", "section 6.5 of the paper, which bills what is used";
 
+    turn "model.turn" Count = 2000, 1..=100_000, "Nanoseconds that a hart of Linux mode runs while others are busy", "a compromise between speed and fine interleaving";
     filter "model.filter" Switch = 1, 0..=1, "Find first-level hits without searching their sets. It changes no result", "a check of the simulator itself";
 }
 
@@ -164,6 +171,10 @@ impl Config {
         let problems = [
             (self.l1tlb_ways > self.l1tlb_entries, "l1tlb.ways exceeds l1tlb.entries"),
             (self.l2tlb_ways > self.l2tlb_entries, "l2tlb.ways exceeds l2tlb.entries"),
+            (
+                !self.offload_cache.is_multiple_of(4 * LINE),
+                "offload.small_cache must be a multiple of 256 bytes",
+            ),
             (!self.branch_entries.is_power_of_two(), "branch.entries must be a power of two"),
             (!self.branch_targets.is_power_of_two(), "branch.targets must be a power of two"),
             (
@@ -175,6 +186,13 @@ impl Config {
             .into_iter()
             .find(|problem| problem.0)
             .map_or(Ok(()), |problem| Err(problem.1.into()))
+    }
+
+    /// The same machine with the small core of `offload.core`. It waits for each instruction
+    /// before the next, but for stores.
+    pub(crate) fn with_small_core(&self) -> Self {
+        let (l1i_size, l1d_size) = (self.offload_cache, self.offload_cache);
+        Self { rob: 1, lsq: 4, l1i_size, l1d_size, l1i_ways: 4, l1d_ways: 4, ..self.clone() }
     }
 
     /// The model counts time in ticks, of which a cycle has one for each dispatch slot.

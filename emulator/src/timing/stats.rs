@@ -28,6 +28,8 @@ pub struct Cycles {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct HartStats {
     pub cycles: Cycles,
+    pub instructions: u64,
+    pub llc_misses: u64,
     pub l1i: CacheStats,
     pub l1d: CacheStats,
     pub l2: CacheStats,
@@ -54,7 +56,7 @@ pub struct TimingStats {
 
 impl HartStats {
     /// A hart that has stopped short of `elapsed` has been idle since.
-    fn of(core: &Core, caches: &Private, elapsed: u64) -> Self {
+    fn of(core: &Core, caches: &Private, hart: &Hart, elapsed: u64) -> Self {
         let mut ticks = core.ticks;
         ticks[core.activity as usize] += core.dispatch - core.accounted;
         let cycles = |activity: Activity| ticks[activity as usize] / core.latencies.cycle;
@@ -75,6 +77,8 @@ impl HartStats {
         let pages = |filter: &Filter| filter.hits() + filter.page_hits;
         Self {
             cycles: Cycles { application, alloc, free, page_management, kernel, idle },
+            instructions: hart.retired(),
+            llc_misses: caches.llc_misses,
             l1i: with_hits(caches.l1i.stats, core.fetches.hits()),
             l1d: with_hits(caches.l1d.stats, core.data.hits()),
             l2: caches.l2.stats,
@@ -96,6 +100,8 @@ impl HartStats {
                 kernel: a.kernel + b.kernel,
                 idle: a.idle.saturating_add(b.idle),
             },
+            instructions: self.instructions + other.instructions,
+            llc_misses: self.llc_misses + other.llc_misses,
             l1i: self.l1i + other.l1i,
             l1d: self.l1d + other.l1d,
             l2: self.l2 + other.l2,
@@ -119,9 +125,10 @@ impl Timing {
     pub fn stats(&self, harts: &[Hart]) -> TimingStats {
         let modes = self.by_mode(harts);
         let (shared, elapsed) = (&self.shared, self.elapsed());
-        let harts = self.cores.iter().zip(&shared.memory.private);
-        let harts: Vec<_> =
-            harts.map(|(core, caches)| HartStats::of(core, caches, elapsed)).collect();
+        let harts = self.cores.iter().zip(&shared.memory.private).zip(harts);
+        let harts: Vec<_> = harts
+            .map(|((core, caches), hart)| HartStats::of(core, caches, hart, elapsed))
+            .collect();
         TimingStats {
             seconds: elapsed as f64 / (shared.config.frequency as f64 * 1e6),
             total: harts.iter().fold(HartStats::default(), HartStats::plus),

@@ -27,7 +27,7 @@ const MAX_HEAPS: usize = 32;
 #[derive(Args)]
 #[command(mut_arg("heap", |arg| arg.hide(true)), mut_arg("strace", |arg| arg.hide(true)))]
 pub struct Compare {
-    /// The heaps, the baseline first: system, memento, the path of a malloc library, or unchanged
+    /// The heaps, the baseline first: system, memento, offload, the path of a malloc library, or unchanged
     /// for a program that turns the unit on itself
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', default_value = "system,memento")]
     heaps: Vec<OsString>,

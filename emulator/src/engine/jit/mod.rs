@@ -86,7 +86,8 @@ impl Jit {
             let hart = &mut harts[id];
             let Some(entry) = entry else { return step::step(hart, bus, timing) };
             let left = end - hart.retired();
-            let declined = match self.block_for(interpreter, hart, entry) {
+            let fits = timing.as_ref().is_none_or(|timing| timing.fits_layout());
+            let declined = match fits.then(|| self.block_for(interpreter, hart, entry)).flatten() {
                 None => interpreter.run_from(
                     entry,
                     hart,

@@ -23,6 +23,7 @@ pub use fault::Fault;
 pub use mapping::Placement;
 pub use vma::{Backing, Protection, Vma};
 
+use super::offload::Exchange;
 use super::shared::{Id, Shared};
 use super::watch::Functions;
 use super::work::{Cost, Work};
@@ -64,6 +65,7 @@ pub struct AddressSpace {
     pub layout: images::Layout,
     pub functions: Functions,
     pub objects: Objects,
+    pub exchange: Exchange,
     /// As the program got it, for debuggers.
     pub auxiliary_vector: Vec<u8>,
 }
@@ -114,6 +116,7 @@ impl Memory {
             layout: images::Layout::default(),
             functions: Functions::default(),
             objects: Objects::default(),
+            exchange: Exchange::default(),
             auxiliary_vector: Vec::new(),
         }))
     }

@@ -77,6 +77,11 @@ fn clone(call: &mut Call, request: Request) -> Outcome {
     let is_thread = request.has(THREAD_ONLY | VM) && !request.has(CLEAR_SIGHAND);
     require(request.flags & !KNOWN == 0, Errno::INVAL)?;
     require(is_thread || request.flags & THREAD_ONLY == 0, Errno::INVAL)?;
+    if !request.has(VM)
+        && let Some(wait) = call.kernel.offload_before_fork(call.tid)
+    {
+        return Err(wait.into());
+    }
     let limit = call.process().limits.tasks();
     let tid = call.kernel.new_tid(limit).ok_or(Errno::AGAIN)?;
     let thread = new_thread(call, &request, if is_thread { None } else { Some(tid) })?;
@@ -104,6 +109,9 @@ fn clone(call: &mut Call, request: Request) -> Outcome {
     }
     call.thread().ties.in_vfork = request.has(VFORK);
     call.kernel.scheduler.add(tid);
+    if !request.has(VM) {
+        call.kernel.copy_service(tid);
+    }
     Ok(tid as u64)
 }
 

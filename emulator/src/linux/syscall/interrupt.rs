@@ -39,7 +39,8 @@ impl Call<'_> {
     /// Lets the call block, unless a handler is due.
     fn interrupt(&mut self, name: &str, wait: Wait) -> Outcome {
         let Some(action) = self.kernel.due_handler(self.tid) else { return Err(wait.into()) };
-        if name == "futex" && super::futex::takes_lock(self.args[1]) {
+        if name.starts_with("clone") || (name == "futex" && super::futex::takes_lock(self.args[1]))
+        {
             return Err(Failure::Restart);
         }
         let progress = self.thread().restart.progress;

@@ -120,6 +120,10 @@ fn require(condition: bool, errno: Errno) -> Outcome<()> {
     if condition { Ok(()) } else { Err(errno.into()) }
 }
 
+fn register(result: Result<u64, Errno>) -> u64 {
+    result.unwrap_or_else(|errno| -i64::from(errno.raw_os_error()) as u64)
+}
+
 struct Syscall {
     number: usize,
     name: &'static str,
@@ -140,6 +144,13 @@ impl Kernel {
     /// Serves the `ecall` at which the thread on `hart` stands.
     pub(super) fn system_call(&mut self, hart: usize, tid: Tid) {
         let number = self.machine.harts[hart].x(A7);
+        if number == isa_ext::offload::CALL as u64 && self.offload.is_some() {
+            if let Some(result) = self.offload_call(hart, tid) {
+                self.machine.harts[hart].retire_trapped();
+                self.machine.harts[hart].set_x(A0, register(result));
+            }
+            return;
+        }
         let args = std::array::from_fn(|n| self.machine.harts[hart].x(A0 + n));
         let syscall = BY_NUMBER.get(number as usize).copied().flatten();
         let line = self.strace.then(|| strace::Line::begin(self, tid, number, syscall, args));
@@ -180,8 +191,7 @@ impl Kernel {
         }
         if let Some(thread) = self.threads.get_mut(&tid) {
             thread.restart = Restart::default();
-            let value = result.unwrap_or_else(|errno| -i64::from(errno.raw_os_error()) as u64);
-            self.machine.harts[hart].set_x(A0, value);
+            self.machine.harts[hart].set_x(A0, register(result));
         }
     }
 }

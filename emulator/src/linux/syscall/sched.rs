@@ -69,7 +69,7 @@ fn sched_setaffinity(call: &mut Call) -> Outcome {
     let [tid, size, address, ..] = call.args;
     let mut mask = [0; 8];
     call.mm().read(address, &mut mask[..(size as u32).min(8) as usize])?;
-    let mask = u64::from_le_bytes(mask) & all_harts(call);
+    let mask = u64::from_le_bytes(mask) & all_harts(call) & !call.kernel.reserved_harts();
     let thread = call.named_thread(tid)?;
     require(mask != 0, Errno::INVAL)?;
     thread.ties.barred_harts = !mask;

@@ -53,6 +53,9 @@ pub fn between(baseline: &Run, run: &Run, scope: Scope) -> Vec<Doubt> {
         let warning = (!is_told).then(|| format!("{}: {UNUSED}", run.name));
         doubts.push(Doubt { caveat: UNUSED.into(), warning });
     }
+    if run.stats["offload"].is_object() && count(run.scoped(scope), "/offload/allocs") == 0 {
+        doubts.push(told("no allocation reached the offloaded heap".into()));
+    }
     if idle_share(baseline, scope).or(idle_share(run, scope)).is_some() {
         doubts.push(told("most of the time was idle".into()));
     }
@@ -102,5 +105,9 @@ fn failure(run: &Run) -> Option<String> {
 /// The least share of the time in which no hart can have been at work, if it is over a half.
 fn idle_share(run: &Run, scope: Scope) -> Option<f64> {
     let figures = Figures::of(run.scoped(scope));
-    Some(1.0 - figures.busy() as f64 / figures.cycles as f64).filter(|&share| share > 0.5)
+    Some(
+        1.0 - (figures.busy() + count(run.scoped(scope), "/offload/wait_cycles")) as f64
+            / figures.cycles as f64,
+    )
+    .filter(|&share| share > 0.5)
 }

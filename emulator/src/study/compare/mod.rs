@@ -3,6 +3,7 @@
 mod doubts;
 mod figures;
 mod gain;
+mod offload;
 mod price;
 mod run;
 mod tables;
@@ -12,6 +13,7 @@ use serde_json::Value;
 
 pub use self::figures::{ACTIVITIES, Figures};
 pub use self::gain::Gain;
+pub use self::offload::of_application;
 pub use self::price::Price;
 pub use self::run::{Plan, Run, Transcript, count, is_on_unit};
 use crate::options::Options;

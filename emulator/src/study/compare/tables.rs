@@ -18,6 +18,7 @@ impl Comparison {
         if self.heaps.iter().any(|entry| entry.figures.allocs > 0) {
             sections.push(self.unit());
         }
+        sections.extend(self.offload_sections());
         // A run that was cut short has no price, and bare metal has no pages to bill.
         if self.heaps.iter().all(|entry| entry.run.has_finished()) && self.has_kernel() {
             sections.push(self.price());
@@ -65,7 +66,7 @@ impl Comparison {
             let parts = entry.figures.activities.map(|cycles| cycles as f64);
             (parts.to_vec(), format!("{:.3} ms", 1e3 * entry.figures.seconds))
         });
-        let note = match self.options.harts {
+        let note = match self.options.harts + usize::from(!self.offload_sections().is_empty()) {
             1 => "Simulated time, from the timing model.",
             _ => "Simulated time, from the timing model. The activities are sums over all harts.",
         };

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::tables::speedup_chart;
 use super::{Outcome, Row};
-use crate::study::compare::{Figures, Gain, Price, Scope, count, is_on_unit};
+use crate::study::compare::{Figures, Gain, Price, Scope, count, is_on_unit, of_application};
 use crate::study::report::number::{NONE, grouped, percent, ratio, times};
 use crate::study::report::{Section, Table};
 
@@ -15,6 +15,7 @@ const GO: &[&str] = &["Go"];
 const FUNCTIONS: &[&str] = &["Python", "C++", "Go"];
 const SERVERS: &[&str] = &["Servers"];
 const MIXES: &str = "Mixes";
+const OFFLOAD: &str = "Offload";
 const COLUMNS: [&[&str]; 5] = [FUNCTIONS, PYTHON, CPP, GO, SERVERS];
 
 /// The jobs of one program, of which `unit` ran on Memento.
@@ -182,8 +183,11 @@ const CAUSES: &[Measure] = &[
 ];
 
 pub fn sections(rows: &[Row]) -> Vec<Section> {
-    let all: Vec<_> =
-        rows.chunk_by(|a, b| a.job.program == b.job.program).filter_map(Workload::of).collect();
+    let all: Vec<_> = rows
+        .chunk_by(|a, b| a.job.program == b.job.program)
+        .filter(|rows| rows[0].job.group != OFFLOAD)
+        .filter_map(Workload::of)
+        .collect();
     let (mixes, workloads): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|w| w.unit.job.group == MIXES);
     let means = |heading: &str, note: &str, measures| Section {
@@ -211,6 +215,7 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
         ),
         means("Causes", "Measurements that explain the differences from the paper.", CAUSES),
         sharing(&mixes),
+        offloading(rows),
     ]
 }
 
@@ -291,4 +296,39 @@ fn sharing(mixes: &[Workload]) -> Section {
     }
     let note = "The paper finds the cost of flushing the HOT negligible.".into();
     Section { heading: "Four processes on one hart".into(), note, charts: Vec::new(), table }
+}
+
+fn offloading(rows: &[Row]) -> Section {
+    let mut table =
+        Table::new(["", "Speedup", "Data TLB misses", "LLC misses", "Waiting", "Service busy"]);
+    table.row("NextGen-Malloc's paper", ["1.05x", "0.57x", "0.77x", NONE, NONE].map(Into::into));
+    for row in rows
+        .iter()
+        .filter(|row| row.job.group == OFFLOAD && row.is_comparable() && !row.is_baseline())
+    {
+        let [own, baseline] = [row.own, row.baseline].map(|run| row.scope().of(&run.stats));
+        let misses = ["/dtlb/misses", "/llc_misses"].map(|pointer| {
+            let rate = |stats| {
+                ratio(of_application(stats, pointer), of_application(stats, "/instructions"))
+            };
+            times(
+                rate(own)
+                    .zip(rate(baseline).filter(|&rate| rate > 0.0))
+                    .map(|(own, baseline)| own / baseline),
+            )
+        });
+        let shares = ["wait_cycles", "service_cycles"].map(|key| {
+            percent(
+                own["offload"][key]
+                    .as_u64()
+                    .and_then(|cycles| ratio(cycles, count(own, "/cycles"))),
+            )
+        });
+        table.row(
+            format!("{}: {}", row.job.program, row.job.case()),
+            [times(row.speedup())].into_iter().chain(misses).chain(shares),
+        );
+    }
+    let note = "Misses are those of the application's harts for each instruction. The paper counts only loads.".into();
+    Section { heading: "Beside mimalloc".into(), note, charts: Vec::new(), table }
 }

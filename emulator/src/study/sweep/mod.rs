@@ -75,7 +75,8 @@ impl<'a> Row<'a> {
         } else if self.job.task.heap == "memento" && allocs == 0 {
             Some("no allocation reached the Memento unit")
         } else {
-            (2 * self.figures()?.busy() < cycles).then_some("most of its time was idle")
+            (2 * (self.figures()?.busy() + count(self.stats(), "/offload/wait_cycles")) < cycles)
+                .then_some("most of its time was idle")
         }
     }
 

@@ -268,9 +268,9 @@ impl Expander<'_> {
     fn resolve(&self, heap: &str, span: Span) -> Result<String, Error> {
         match self.reader.entries(self.top.get("libraries"))?.into_iter().find(|(name, _)| name == heap) {
             Some((_, item)) => self.existing(&self.reader.text(item)?, item.span()),
-            None if matches!(heap, "system" | "memento" | "unchanged") => Ok(heap.into()),
+            None if matches!(heap, "system" | "memento" | "offload" | "unchanged") => Ok(heap.into()),
             None if heap.contains(['/', '.']) => self.existing(heap, span),
-            None => Err(self.reader.file.error(span, format!("`{heap}` is no heap: expected system, memento, unchanged, a name in [libraries], or a path"))),
+            None => Err(self.reader.file.error(span, format!("`{heap}` is no heap: expected system, memento, offload, unchanged, a name in [libraries], or a path"))),
         }
     }
 

@@ -65,6 +65,7 @@ impl Task {
         match self.heap.as_str() {
             "system" => Heap::System,
             "memento" => Heap::Memento,
+            "offload" => Heap::Offload,
             "unchanged" => Heap::Unchanged,
             path => Heap::Library(path.into()),
         }

@@ -48,7 +48,7 @@ impl Config {
         let [value, default] = [self, &Self::default()].map(|config| unit.show(get(config)));
         let name = &key[table_of(key).len() + 1..];
         let (quote, suffix) = match unit {
-            Unit::Bytes | Unit::Megahertz | Unit::Picoseconds => ("\"", ""),
+            Unit::Bytes | Unit::Megahertz | Unit::Picoseconds | Unit::Choice(_) => ("\"", ""),
             Unit::Cycles if default == "1" => ("", " cycle"),
             Unit::Cycles => ("", " cycles"),
             Unit::Count | Unit::Switch => ("", ""),

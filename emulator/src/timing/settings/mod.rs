@@ -103,6 +103,7 @@ impl Serialize for Config {
         for Parameter { key, unit, get, .. } in parameters::all() {
             match unit {
                 Unit::Switch => map.serialize_entry(key, &(get(self) != 0))?,
+                Unit::Choice(_) => map.serialize_entry(key, &unit.show(get(self)))?,
                 _ => map.serialize_entry(key, &get(self))?,
             }
         }

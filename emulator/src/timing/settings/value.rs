@@ -12,7 +12,7 @@ impl Unit {
             Self::Bytes => &[("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10), ("B", 1)],
             Self::Megahertz => &[("GHz", 1000), ("MHz", 1)],
             Self::Picoseconds => &[("us", 1_000_000), ("ns", 1000), ("ps", 1)],
-            Self::Count | Self::Cycles | Self::Switch => &[],
+            Self::Count | Self::Cycles | Self::Switch | Self::Choice(_) => &[],
         }
     }
 
@@ -28,21 +28,24 @@ impl Unit {
         }
     }
 
-    fn expected(self) -> &'static str {
-        match self {
+    fn expected(self) -> String {
+        String::from(match self {
+            Self::Choice(names) => return names.join(" or "),
             Self::Count => "a whole number",
             Self::Bytes => "a whole number of bytes, such as 4096, 64KiB or 1.5MiB",
             Self::Cycles => "a whole number of cycles",
             Self::Megahertz => "a frequency in whole megahertz with its unit, such as 3.2GHz",
             Self::Picoseconds => "a time in whole picoseconds with its unit, such as 13.75ns",
             Self::Switch => "true or false",
-        }
+        })
     }
 
     /// Decimal fractions are exact, and one that is no whole number of the unit is refused.
     fn parse(self, text: &str) -> Option<u128> {
         let text = text.trim().to_ascii_lowercase();
-        if self == Self::Switch {
+        if let Self::Choice(names) = self {
+            return names.iter().position(|&name| name == text).map(|index| index as u128);
+        } else if self == Self::Switch {
             return match text.as_str() {
                 "true" | "on" | "1" => Some(1),
                 "false" | "off" | "0" => Some(0),
@@ -62,6 +65,9 @@ impl Unit {
 
     /// The text that reads back as `value`.
     pub fn show(self, value: u64) -> String {
+        if let Self::Choice(names) = self {
+            return names[value as usize].into();
+        }
         let fits =
             |factor| value >= factor && (self != Self::Bytes || value.is_multiple_of(factor));
         match self.suffixes().iter().find(|s| fits(s.1)).or(self.suffixes().last()) {

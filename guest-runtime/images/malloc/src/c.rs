@@ -72,12 +72,11 @@ fn units(size: usize) -> core::ops::Range<usize> {
 #[unsafe(no_mangle)]
 extern "C" fn calloc(count: usize, size: usize) -> Pointer {
     let total = count.saturating_mul(size);
-    let Some(object) = GATE.alloc(total, ALIGNMENT).or_else(|| GATE.alloc_any(total, ALIGNMENT))
-    else {
+    let Some((object, is_clear)) = GATE.alloc_to_clear(total) else {
         // SAFETY: any sizes will do.
         return unsafe { own::calloc(count, size) };
     };
-    for unit in units(total) {
+    for unit in units(if is_clear { 0 } else { total }) {
         // SAFETY: it lies in the new object.
         unsafe { object.cast::<u128>().add(unit).write(0) };
     }
@@ -104,7 +103,7 @@ unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
     // SAFETY: the caller owns the object, and gives it up if another is returned.
     unsafe {
         let Some(old_size) = GATE.size_of(pointer) else { return realloc_own(pointer, size) };
-        if units(size) == units(old_size) {
+        if GATE.keeps(old_size, size) {
             return pointer;
         }
         // As in glibc, size 0 frees.

@@ -63,6 +63,18 @@ impl Gate {
         self.alloc(size.max(1), alignment.max(ALIGNMENT))
     }
 
+    /// An object for `calloc`, and whether it holds zeros already.
+    #[inline(always)]
+    pub fn alloc_to_clear(&self, size: usize) -> Option<(NonNull<u8>, bool)> {
+        Some((self.alloc(size, ALIGNMENT).or_else(|| self.alloc_any(size, ALIGNMENT))?, false))
+    }
+
+    /// Whether `realloc` can leave an object of `old_size` where it is.
+    #[inline(always)]
+    pub fn keeps(&self, old_size: usize, size: usize) -> bool {
+        size.div_ceil(ALIGNMENT) == old_size.div_ceil(ALIGNMENT)
+    }
+
     #[inline(always)]
     fn offset_of(&self, pointer: *mut u8) -> Option<usize> {
         // In the opposite order to the stores, so that a half-open gate counts as shut.
