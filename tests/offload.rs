@@ -140,24 +140,29 @@ fn a_handshake_takes_its_time_from_the_model() {
         (number(&many, "/cycles") - number(&few, "/cycles")) / 2000.0
     };
     let base = per_call("core.atomic_latency=16");
-    // The four atomics of a call follow one another.
-    let added = per_call("core.atomic_latency=116") - base;
-    assert!((390.0..410.0).contains(&added), "{added}");
-    // The request and the answer each go over, and come back to be written.
-    let added = per_call("coherence.transfer=180") - base;
-    assert!((390.0..410.0).contains(&added), "{added}");
+    // A call has four atomics, and four transfers of a line. The two on each side may overlap.
+    for dearer in ["core.atomic_latency=116", "coherence.transfer=180"] {
+        let added = per_call(dearer) - base;
+        assert!((200.0..=400.0).contains(&added), "{dearer}: {added}");
+    }
     assert!(per_call("offload.core=small") > base);
 }
 
 #[test]
 fn half_the_turn_changes_the_cycles_by_under_two_percent() {
+    let (threads, cross) = (threads(), crate::support::workload("cpp/cross_free"));
     for protocol in &PROTOCOLS[..2] {
-        for (harts, case) in [("1", "alone"), ("1", "20000"), ("3", "crowd")] {
+        for (harts, program, case) in [
+            ("1", &threads, "alone"),
+            ("1", &threads, "20000"),
+            ("3", &threads, "crowd"),
+            ("2", &cross, "small"),
+        ] {
             let [whole, half] = ["model.turn=2000", "model.turn=1000"].map(|turn| {
                 number(
                     &offloaded(
                         &["--set", protocol, "--set", turn, "--harts", harts],
-                        &threads(),
+                        program,
                         &[case],
                     )
                     .1,

@@ -116,6 +116,8 @@ impl Kernel {
             }
             _ => return Some(Err(Errno::INVAL)),
         }
+        // Once this hart sleeps, the time moves on to one that may be a whole turn ahead.
+        self.fill_harts();
         self.sleep(hart, Wait::default());
         None
     }

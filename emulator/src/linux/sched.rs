@@ -117,7 +117,7 @@ impl Kernel {
     }
 
     /// Gives idle harts to the threads that have been ready longest.
-    fn fill_harts(&mut self) {
+    pub(super) fn fill_harts(&mut self) {
         let mut place = 0;
         while self.scheduler.cores.iter().any(|core| core.thread.is_none())
             && let Some(&tid) = self.scheduler.ready.get(place)
