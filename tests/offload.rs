@@ -48,9 +48,9 @@ fn threads_free_each_others_objects_and_fork_meanwhile() {
     for protocol in PROTOCOLS {
         for harts in ["1", "3"] {
             let stats = offloaded(&["--set", protocol, "--harts", harts], &threads(), &["crowd"]).1;
-            // Four threads and four children, and a few for the C library.
+            // Four threads in each of five processes, and a few for the C library.
             let allocs = number(&stats, "/offload/allocs");
-            assert!((32_000.0..32_020.0).contains(&allocs), "{protocol}: {allocs}");
+            assert!((80_000.0..80_040.0).contains(&allocs), "{protocol}: {allocs}");
         }
     }
     offloaded(&[], &threads(), &["crowd"]);

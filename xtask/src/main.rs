@@ -39,6 +39,7 @@ usage: cargo xtask TASK
   stock            fetch Debian's riscv64 kernel and make an initrd, in target/tools/stock
   kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
+  bench-offload    measure only what --heap offload costs the host
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
   calibrate        derive the default kernel costs from the real kernel
@@ -88,6 +89,7 @@ fn main() -> ExitCode {
         ["test", ref chosen @ ..] => stages::run(STAGES, chosen),
         ["setup"] => setup::run(),
         ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
+        ["bench-offload"] => setup::run().and_then(|()| bench::offload_alone()),
         ["bench-boot"] => setup::run().and_then(|()| bench::boot_alone()),
         ["kernel"] => setup::run()
             .and_then(|()| kernel::ensure())

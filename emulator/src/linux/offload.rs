@@ -16,9 +16,12 @@ use super::wait::Wait;
 use crate::options::{Heap, Options};
 use crate::system::OffloadStats;
 
+const TP: usize = 4;
 const A0: usize = 10;
+/// Where a channel has the thread pointer of its thread.
+const OWNER: u64 = 16;
 /// For each address space. The allocator has at most 16 requests on a channel.
-const MAX_CHANNELS: usize = 1 << 16;
+const MAX_CHANNELS: usize = 4096;
 const MAX_REQUESTS: usize = 16 * MAX_CHANNELS;
 /// How long a `fork` waits before it looks at the lock again, in nanoseconds.
 const LOCK_WAIT: u64 = 1000;
@@ -161,7 +164,16 @@ impl Kernel {
         let Thread { space, files, .. } = self.threads[&child];
         let exchange = &mut self.memory.spaces[space].exchange;
         exchange.channels.values_mut().for_each(|channel| channel.waiter = None);
-        let original = exchange.service.take()?;
+        let (original, channels) =
+            (exchange.service.take()?, Vec::from_iter(exchange.channels.keys().copied()));
+        // Another thread may have been in the middle of a request, so no new one may inherit its channel.
+        let (own, mut owner) = (self.threads[&child].registers.x[TP].to_le_bytes(), [0; 8]);
+        for address in channels.into_iter().map(|channel| channel.wrapping_add(OWNER)) {
+            if self.memory.peek(&self.machine, space, address, &mut owner).is_some() && owner != own
+            {
+                self.mm(child).write(address, &u64::MAX.to_le_bytes()).ok();
+            }
+        }
         let running =
             self.scheduler.hart_running(original).map(|hart| self.machine.harts[hart].registers());
         let registers =

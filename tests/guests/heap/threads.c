@@ -30,21 +30,32 @@ static void *churn(void *seed) {
     return NULL;
 }
 
-static void crowd(void) {
-    pthread_t threads[4];
+static pthread_t threads[4];
+
+static void start(void) {
     for (size_t n = 0; n < 4; n++) assert(pthread_create(&threads[n], NULL, churn, (void *)n) == 0); // NOLINT
+}
+
+static void join(void) {
+    for (int n = 0; n < 4; n++) pthread_join(threads[n], NULL);
+}
+
+static void crowd(void) {
+    start();
     for (int forks = 0; forks < 4; forks++) {
         usleep(100);
         pid_t child = fork();
         if (child == 0) {
-            churn(&child);
+            /* These get the stacks of the parent's threads. */
+            start();
+            join();
             /* The last thread's end is the process's. */
             syscall(SYS_exit, 7);
         }
         int status = 0;
         assert(waitpid(child, &status, 0) == child && status == 7 << 8);
     }
-    for (int n = 0; n < 4; n++) pthread_join(threads[n], NULL);
+    join();
 }
 
 static long resident_pages(void) {

@@ -3,6 +3,7 @@
 mod boot;
 mod linux;
 mod measure;
+mod offload;
 
 use std::ffi::OsStr;
 use std::fs;
@@ -44,10 +45,16 @@ pub fn boot_alone() -> Result<()> {
     boot::against_qemu()
 }
 
+pub fn offload_alone() -> Result<()> {
+    prepare()?;
+    offload::against_system_heap()
+}
+
 /// Measures our own programs, and each bare-metal ELF file in `others` too.
 pub fn run(others: &[&str]) -> Result<()> {
     prepare()?;
     linux::against_qemu()?;
+    offload::against_system_heap()?;
     boot::against_qemu()?;
     let mut programs = vec![compile("riscv64-unknown-elf-gcc", BARE, "integer.c")?];
     for other in others {
