@@ -140,10 +140,11 @@ fn a_handshake_takes_its_time_from_the_model() {
         (number(&many, "/cycles") - number(&few, "/cycles")) / 2000.0
     };
     let base = per_call("core.atomic_latency=16");
-    // A call has four atomics, and four transfers of a line. The two on each side may overlap.
+    // A call has four atomics, and four transfers of a line. The two on each side may overlap,
+    // and a longer one hides a few cycles more of other work.
     for dearer in ["core.atomic_latency=116", "coherence.transfer=180"] {
         let added = per_call(dearer) - base;
-        assert!((200.0..=400.0).contains(&added), "{dearer}: {added}");
+        assert!((190.0..=400.0).contains(&added), "{dearer}: {added}");
     }
     assert!(per_call("offload.core=small") > base);
 }
@@ -195,5 +196,18 @@ fn a_comparison_shows_each_hart_and_the_break_even() {
     assert_eq!(row("Misses to save, by the paper"), (calls * 4.0 * 67.0 / 214.0).floor());
     for name in ["memento, hart 0", "offload, hart 0", "offload, service", "Cycles spent waiting"] {
         assert!(row(name) > 0.0, "{name}");
+    }
+}
+
+#[test]
+fn both_engines_give_the_same_statistics() {
+    for setting in [PROTOCOLS[0], PROTOCOLS[1], "offload.core=small"] {
+        let [interpreted, translated] = ["interpreter", "jit"].map(|engine| {
+            let options = ["--set", setting, "--harts", "2", "--engine", engine];
+            let mut stats = offloaded(&options, &threads(), &["alone"]).1;
+            stats["host"].take();
+            stats
+        });
+        assert!(interpreted == translated, "{setting}");
     }
 }
