@@ -1,7 +1,7 @@
 //! The reasons not to take a speedup at face value.
 
 use super::Scope;
-use super::figures::Figures;
+use super::figures::idle_share;
 use super::run::{Run, count, is_on_unit};
 
 pub struct Doubt {
@@ -27,7 +27,7 @@ pub fn general(runs: &[Run], scope: Scope) -> Vec<String> {
             let detail = run.message.clone().or_else(|| run.stderr.last_line());
             warnings.push(detail.map_or(failure.clone(), |detail| format!("{failure}: {detail}")));
         }
-        if let Some(share) = idle_share(run, scope) {
+        if let Some(share) = idle_share(run.scoped(scope)) {
             warnings.push(format!(
                 "{} was idle for {:.0}% of its time, and no heap shortens a wait",
                 run.name,
@@ -56,7 +56,7 @@ pub fn between(baseline: &Run, run: &Run, scope: Scope) -> Vec<Doubt> {
     if run.stats["offload"].is_object() && count(run.scoped(scope), "/offload/allocs") == 0 {
         doubts.push(told("no allocation reached the offloaded heap".into()));
     }
-    if idle_share(baseline, scope).or(idle_share(run, scope)).is_some() {
+    if idle_share(baseline.scoped(scope)).or(idle_share(run.scoped(scope))).is_some() {
         doubts.push(told("most of the time was idle".into()));
     }
     doubts
@@ -100,14 +100,4 @@ fn failure(run: &Run) -> Option<String> {
         _ => "stopped at a limit".into(),
     };
     Some(format!("the run on {} {what}", run.name))
-}
-
-/// The least share of the time in which no hart can have been at work, if it is over a half.
-fn idle_share(run: &Run, scope: Scope) -> Option<f64> {
-    let figures = Figures::of(run.scoped(scope));
-    Some(
-        1.0 - (figures.busy() + count(run.scoped(scope), "/offload/wait_cycles")) as f64
-            / figures.cycles as f64,
-    )
-    .filter(|&share| share > 0.5)
 }

@@ -73,3 +73,10 @@ impl Figures {
         busy.iter().sum()
     }
 }
+
+/// The least share of the time in which no hart can have been at work or polling, if it is over a half.
+pub fn idle_share(stats: &Value) -> Option<f64> {
+    let figures = Figures::of(stats);
+    let active = figures.busy() + count(stats, "/offload/wait_cycles");
+    Some(1.0 - active as f64 / figures.cycles as f64).filter(|&share| share > 0.5)
+}

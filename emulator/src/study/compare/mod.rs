@@ -11,7 +11,7 @@ mod tables;
 use serde::Serialize;
 use serde_json::Value;
 
-pub use self::figures::{ACTIVITIES, Figures};
+pub use self::figures::{ACTIVITIES, Figures, idle_share};
 pub use self::gain::Gain;
 pub use self::offload::of_application;
 pub use self::price::Price;

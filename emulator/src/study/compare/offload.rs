@@ -24,10 +24,13 @@ pub fn of_application(stats: &Value, pointer: &str) -> u64 {
 }
 
 impl Comparison {
+    pub(super) fn offloaded(&self) -> impl Iterator<Item = &Entry> {
+        self.heaps.iter().filter(|entry| entry.run.stats["offload"].is_object())
+    }
+
     /// None unless a heap is offloaded.
     pub(super) fn offload_sections(&self) -> Vec<Section> {
-        let offloaded = self.heaps.iter().filter(|entry| entry.run.stats["offload"].is_object());
-        let mut sections: Vec<_> = offloaded.map(|entry| self.offload(entry)).collect();
+        let mut sections: Vec<_> = self.offloaded().map(|entry| self.offload(entry)).collect();
         if !sections.is_empty() {
             sections.push(self.misses());
         }

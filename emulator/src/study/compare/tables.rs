@@ -66,7 +66,7 @@ impl Comparison {
             let parts = entry.figures.activities.map(|cycles| cycles as f64);
             (parts.to_vec(), format!("{:.3} ms", 1e3 * entry.figures.seconds))
         });
-        let note = match self.options.harts + usize::from(!self.offload_sections().is_empty()) {
+        let note = match self.options.harts + usize::from(self.offloaded().next().is_some()) {
             1 => "Simulated time, from the timing model.",
             _ => "Simulated time, from the timing model. The activities are sums over all harts.",
         };

@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 pub use self::keys::{Keys, digest_of_file};
 pub use self::plan::{Job, Plan};
 pub use self::task::{FORMAT, Outcome, Task};
-use super::compare::{Figures, Price, Scope, count};
+use super::compare::{Figures, Price, Scope, count, idle_share};
 
 /// Goes up when a key or a column is removed or changes its meaning, but not when one is added.
 const SCHEMA: u32 = 1;
@@ -67,7 +67,7 @@ impl<'a> Row<'a> {
 
     /// Why its speedup is missing, or is not what it seems.
     fn caveat(&self) -> Option<&'static str> {
-        let Figures { cycles, allocs, .. } = self.figures()?;
+        let allocs = self.figures()?.allocs;
         if self.baseline.failure.is_some() {
             Some("its baseline failed")
         } else if !self.is_comparable() {
@@ -75,8 +75,7 @@ impl<'a> Row<'a> {
         } else if self.job.task.heap == "memento" && allocs == 0 {
             Some("no allocation reached the Memento unit")
         } else {
-            (2 * (self.figures()?.busy() + count(self.stats(), "/offload/wait_cycles")) < cycles)
-                .then_some("most of its time was idle")
+            idle_share(self.stats()).map(|_| "most of its time was idle")
         }
     }
 
