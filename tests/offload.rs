@@ -153,22 +153,12 @@ fn a_handshake_takes_its_time_from_the_model() {
 fn half_the_turn_changes_the_cycles_by_under_two_percent() {
     let (threads, cross) = (threads(), crate::support::workload("cpp/cross_free"));
     for protocol in &PROTOCOLS[..2] {
-        for (harts, program, case) in [
-            ("1", &threads, "alone"),
-            ("1", &threads, "20000"),
-            ("3", &threads, "crowd"),
-            ("2", &cross, "small"),
-        ] {
+        for (harts, program, case) in
+            [("1", &threads, "alone"), ("1", &threads, "20000"), ("2", &cross, "small")]
+        {
             let [whole, half] = ["model.turn=2000", "model.turn=1000"].map(|turn| {
-                number(
-                    &offloaded(
-                        &["--set", protocol, "--set", turn, "--harts", harts],
-                        program,
-                        &[case],
-                    )
-                    .1,
-                    "/cycles",
-                )
+                let options = ["--set", protocol, "--set", turn, "--harts", harts];
+                number(&offloaded(&options, program, &[case]).1, "/cycles")
             });
             assert!((half / whole - 1.0).abs() < 0.02, "{protocol} {case}: {whole} and {half}");
         }

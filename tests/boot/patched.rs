@@ -118,12 +118,18 @@ fn four_processes_share_two_harts_and_end_as_in_linux_mode() {
     jobs.extend(["forks", "faults", "latecomer", "replace", "cycles"].map(case));
     jobs.push(job(rust_guest("linux-rust"), ""));
     jobs.push(job(root().join("emulator/guests/demo.elf"), ""));
-    let (endings, stats) = in_the_kernel(&[], &jobs, 4);
+    let endings = in_the_kernel(&[], &jobs, 4).0;
     for (job, ending) in jobs.iter().zip(&endings) {
         assert_eq!(*ending, in_linux_mode(job), "{} {}", job.program.display(), job.args);
     }
     let failures = endings.iter().map(|ending| ending.0).filter(|code| *code != 0);
     assert_eq!(failures.collect::<Vec<_>>(), [139, 139, 139, 132]);
+}
+
+#[test]
+fn releasing_an_arena_reaches_the_other_hart() {
+    let (endings, stats) = in_the_kernel(&[], &[case("shootdown")], 1);
+    assert_eq!(endings[0].numbers(), [0]);
     assert!(stats["memento"]["shootdowns"].as_u64().unwrap() > 0, "{stats}");
 }
 

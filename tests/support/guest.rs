@@ -65,6 +65,8 @@ impl Guest {
     fn new(compiler: &'static str, source: &Path) -> Self {
         let guests = root().join("tests/guests");
         Self { compiler, source: guests.join(source), flags: vec!["-O2".into()] }
+            // Assertions would hold the checkout's path, and so move all data after them.
+            .flag(format!("-fmacro-prefix-map={}/=", root().display()))
             .flag(format!("-I{}", guests.display()))
             .flag(format!("-I{}", root().join("guest-runtime/include").display()))
     }

@@ -127,6 +127,24 @@ static void latecomer(void) {
     SHOW(join(thread) - (long)region[0]);
 }
 
+static void *touch_and_spin(void *object) {
+    pin(1);
+    stage = *(char *volatile *)object != NULL;
+    while (stage == 1) {}
+    return NULL;
+}
+
+/* Releases arenas while another hart has a translation of one. */
+static void shootdown(void) {
+    pin(0);
+    char **list = make_list(MIB);
+    pthread_t thread = start(touch_and_spin, list);
+    while (stage == 0) {}
+    free_list(list);
+    stage = 2;
+    SHOW(join(thread));
+}
+
 static void *churn(void *unused) {
     while (stage == 0) free_list(make_list(MIB / 4));
     return unused;
@@ -318,7 +336,7 @@ int main(int argc, char **argv) {
         {"accounts", accounts, ON}, {"replace", replace, ON},
         {"limited", limited, OFF},  {"cycles", cycles, OFF},
         {"vandal", vandal, VICTIM}, {"hog", hog, VICTIM},
-        {"reading_hog", reading_hog, VICTIM},
+        {"reading_hog", reading_hog, VICTIM}, {"shootdown", shootdown, ON},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         if (strcmp(argv[argc - 1], cases[i].name) != 0) continue;
