@@ -10,6 +10,7 @@ mod errors;
 mod gdb;
 mod heap;
 mod library;
+mod lifetime;
 mod linux;
 mod managed;
 mod offload;

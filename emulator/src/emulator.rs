@@ -59,7 +59,9 @@ impl Emulator {
         let mode = if options.mode == Mode::Auto { program.guess_mode() } else { options.mode };
         let system: Box<dyn System> = match mode {
             Mode::Boot => return Err(Error::Options("Mode::Boot is for Emulator::boot".into())),
-            Mode::Bare if matches!(options.heap, Heap::Library(_) | Heap::Offload) => {
+            Mode::Bare
+                if matches!(options.heap, Heap::Library(_) | Heap::Offload | Heap::Lifetime) =>
+            {
                 return Err(
                     program.error("is a bare-metal program, so it cannot load a --heap library")
                 );

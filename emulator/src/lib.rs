@@ -33,6 +33,7 @@ mod error;
 mod hart;
 mod heap;
 mod isa;
+mod lifetime;
 mod linux;
 mod memento;
 mod memory;

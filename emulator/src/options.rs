@@ -37,6 +37,26 @@ pub enum Heap {
     Offload,
     /// A dynamic Linux program and its children use the malloc library at this host path.
     Library(std::path::PathBuf),
+    /// An unmodified Linux program gets all its objects from LLAMA, on huge pages.
+    Lifetime,
+}
+
+impl Heap {
+    /// The names that [`Self::named`] knows, without `unchanged`, which only some commands take.
+    pub(crate) const NAMES: &str = "system, memento, offload, lifetime";
+
+    /// The heap of this name, or the library at this path.
+    pub(crate) fn named(text: &std::ffi::OsStr) -> Option<Self> {
+        Some(match text.as_encoded_bytes() {
+            b"unchanged" => Self::Unchanged,
+            b"system" => Self::System,
+            b"memento" => Self::Memento,
+            b"offload" => Self::Offload,
+            b"lifetime" => Self::Lifetime,
+            path if path.contains(&b'/') || path.contains(&b'.') => Self::Library(text.into()),
+            _ => return None,
+        })
+    }
 }
 
 /// What runs the guest's instructions. Results and statistics are the same with each.
@@ -73,6 +93,10 @@ pub struct Options {
     pub seed: u64,
     /// Where the guest's heap comes from.
     pub heap: Heap,
+    /// For [`Heap::Lifetime`], a file that `memento train` wrote.
+    pub model: Option<std::path::PathBuf>,
+    /// In its place, a file that `memento profile --save-oracle` wrote. It needs timing.
+    pub oracle: Option<std::path::PathBuf>,
     /// Log each system call or semihosting call to standard error.
     pub strace: bool,
     /// End the run after this many instructions, over all harts.
@@ -100,6 +124,8 @@ impl Default for Options {
             harts: 1,
             seed: 0,
             heap: Heap::Unchanged,
+            model: None,
+            oracle: None,
             strace: false,
             max_instructions: None,
             timing: None,
@@ -141,6 +167,12 @@ impl Options {
             format!("harts must be from 1 to {MAX_HARTS}, not {harts}")
         } else if self.service_hart() == Some(MAX_HARTS) {
             format!("--heap offload adds a hart, so harts must be below {MAX_HARTS}")
+        } else if self.model.is_some() && self.oracle.is_some() {
+            "--model and --oracle both predict lifetimes: give one".to_owned()
+        } else if (self.model.is_some() || self.oracle.is_some()) && self.heap != Heap::Lifetime {
+            "--model and --oracle are for the heap `lifetime`".to_owned()
+        } else if self.oracle.is_some() && self.timing.is_none() {
+            "an oracle needs timing".to_owned()
         } else if self.roi.is_some() && self.timing.is_none() {
             "--roi needs --timing; markers in the program work without it".to_owned()
         } else {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::census::Census;
+use crate::census::{Census, FootprintStats};
 use crate::debuggee::Debuggee;
 use crate::elf::Program;
 use crate::engine::Machine;
@@ -50,6 +50,24 @@ pub trait System: Debuggee + Send {
     fn offload_stats(&self) -> Option<OffloadStats> {
         None
     }
+
+    fn lifetime_stats(&self) -> Option<LifetimeStats> {
+        None
+    }
+
+    /// It takes a census.
+    fn footprint(&self) -> Option<FootprintStats> {
+        None
+    }
+}
+
+/// The work of `--heap lifetime`, over all processes.
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct LifetimeStats {
+    pub predictor: &'static str,
+    pub allocs_by_class: [u64; isa_ext::lifetime::CLASSES],
+    #[serde(flatten)]
+    pub counts: BTreeMap<&'static str, u64>,
 }
 
 /// The work of `--heap offload`, over all processes.
@@ -75,6 +93,10 @@ pub struct OsStats {
     pub context_switches: u64,
     /// Times that the kernel refilled the Memento page pool.
     pub pool_refills: u64,
+    /// Faults that took a 2 MiB page.
+    pub huge_pages: u64,
+    /// Faults that would have, but found no free one.
+    pub huge_fallbacks: u64,
     /// The most 4 KiB frames in use at once, page tables and the pool among them.
     pub peak_pages: u64,
     /// Frames by who used them.

@@ -68,7 +68,7 @@ impl<'a> TomlFile<'a> {
 }
 
 /// UTF-8 or UTF-16, with or without a byte-order mark, and with any kind of line end.
-fn decode(bytes: &[u8]) -> Option<String> {
+pub fn decode(bytes: &[u8]) -> Option<String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks();
         let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();

@@ -17,6 +17,12 @@ static inline unsigned chosen_size(int argc, char **argv, unsigned full, unsigne
     exit(2);
 }
 
+/* WORKLOAD_SEED gives a run to learn from other input than the run that is measured. */
+static inline uint64_t chosen_seed(void) {
+    const char *text = getenv("WORKLOAD_SEED");
+    return text ? strtoull(text, NULL, 10) : SEED;
+}
+
 /* A number below `limit`, from a linear congruential generator with Knuth's constants. */
 static inline unsigned below(uint64_t *state, unsigned limit) {
     *state = *state * 6364136223846793005U + 1442695040888963407U;

@@ -4,6 +4,7 @@
 
 mod arena;
 mod encoding;
+pub mod lifetime;
 pub mod offload;
 
 pub use arena::{

@@ -15,6 +15,7 @@ use crate::toolchain::{Target, private_dirs};
 
 pub const IMAGES: &[Guest] = &[
     Guest { name: "demo", dir: "guest-runtime/images/demo", target: Target::Freestanding },
+    Guest { name: "lifetime", dir: "guest-runtime/images/lifetime", target: Target::Freestanding },
     Guest { name: "malloc", dir: "guest-runtime/images/malloc", target: Target::Freestanding },
     Guest { name: "offload", dir: "guest-runtime/images/offload", target: Target::Freestanding },
 ];

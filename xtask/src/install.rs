@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 
 use crate::shell::{Run, command, root};
-use crate::toolchain::cargo;
+use crate::toolchain::{cargo, unoptimised};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const CRATES: [&str; 3] = ["memento", "memento-guest-runtime", "memento-isa-ext"];
@@ -41,7 +41,10 @@ fn from_git(scratch: &Path) -> Result<()> {
     git().args(["add", "--all"]).run()?;
     git().args(["commit", "--quiet", "--message", "Snapshot"]).run()?;
     let url = format!("file://{}", repository.display());
-    install_and_run(cargo().args(["install", "--locked", "--git", &url, "memento"]), scratch)
+    install_and_run(
+        unoptimised("install", "install").args(["--locked", "--git", &url, "memento"]),
+        scratch,
+    )
 }
 
 fn from_packages(scratch: &Path) -> Result<()> {
@@ -57,17 +60,15 @@ fn from_packages(scratch: &Path) -> Result<()> {
     }
     // The patch stands in for the registry, which would hold the published dependency.
     let patch = format!("patch.crates-io.memento-isa-ext.path={:?}", unpacked("memento-isa-ext"));
-    let mut install = cargo();
-    install.args(["install", "--config", &patch, "--path"]).arg(unpacked("memento"));
+    let mut install = unoptimised("install", "install");
+    install.args(["--config", &patch, "--path"]).arg(unpacked("memento"));
     install_and_run(&mut install, scratch)
 }
 
 fn install_and_run(install: &mut Command, scratch: &Path) -> Result<()> {
     let prefix = tempfile::tempdir_in(scratch)?;
     // What matters here is that no file is missing, so the quickest build will do.
-    install.env("CARGO_PROFILE_DEV_OPT_LEVEL", "0").env("CARGO_PROFILE_DEV_DEBUG", "false");
-    install.env("CARGO_INCREMENTAL", "0").args(["--quiet", "--debug"]);
-    install.arg("--target-dir").arg(build_dir()).arg("--root").arg(prefix.path());
+    install.env("CARGO_INCREMENTAL", "0").args(["--quiet", "--debug", "--root"]).arg(prefix.path());
     install.current_dir(scratch).run()?;
     let mut demo = Command::new(prefix.path().join("bin/memento"));
     let output = demo.arg("demo").env_clear().current_dir(prefix.path()).read()?;

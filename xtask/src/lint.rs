@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 
 use crate::go;
 use crate::shell::{Run, command, has_extension, root, sources, tools_dir};
-use crate::toolchain::{cargo, own};
+use crate::toolchain::{own, unoptimised};
 
 const C_FLAGS: [&str; 4] = ["-Wall", "-Wextra", "-Werror", "-Iguest-runtime/include"];
 
@@ -18,9 +18,16 @@ pub fn format() -> Result<()> {
     command(own("rustfmt")).args(["--check", "--edition", "2024"]).args(files).run()
 }
 
+/// Lints all host code as it builds it, and runs the unit tests. `cargo clippy` would go through
+/// every dependency a second time.
 pub fn host() -> Result<()> {
-    require("cargo-clippy", "clippy")?;
-    cargo().args(["clippy", "--workspace", "--all-targets", "--locked", "--", "-Dwarnings"]).run()
+    require("clippy-driver", "clippy")?;
+    for targets in [&["--all-targets", "--no-run"][..], &["--lib", "--bins", "--no-fail-fast"]] {
+        let mut cargo = unoptimised("test", "lint");
+        cargo.env("RUSTC_WORKSPACE_WRAPPER", own("clippy-driver")).env("CLIPPY_ARGS", "-Dwarnings");
+        cargo.args(["--workspace", "--locked"]).args(targets).run()?;
+    }
+    Ok(())
 }
 
 /// Without this, cargo would go on to Debian's copy, which belongs to another compiler.

@@ -52,11 +52,11 @@ const STAGES: &[Stage] = &[
     ("setup", &[], setup::run),
     ("format", &[], lint::format),
     ("stale-images", &[], images::check),
-    ("lint-host", &[], lint::host),
-    // The two share a build directory, which cargo locks.
-    ("build", &["lint-host"], build),
+    ("build", &[], build),
     ("sysroot", &["setup"], || sysroot::ensure().map(drop)),
     ("kernel", &["setup", "sysroot"], || kernel::ensure().map(drop)),
+    // This and `install` share the directory of `build`, which cargo locks.
+    ("lint-host", &["build"], lint::host),
     ("stock", &["setup"], || stock::ensure().map(drop)),
     ("lint-guests", &["setup"], guests::lint),
     ("guests", &["setup", "lint-guests"], guests::build_all),
@@ -73,7 +73,7 @@ const STAGES: &[Stage] = &[
         tests,
     ),
     ("aarch64", &["setup"], lint::aarch64),
-    ("install", &["setup"], install::check),
+    ("install", &["setup", "lint-host"], install::check),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
     (
         "interpreter",
@@ -128,7 +128,9 @@ fn main() -> ExitCode {
 /// Builds the tests and, with them, `debug/memento`. Any other choice of packages would change the
 /// features of dependencies, and so compile the emulator again.
 fn build() -> Result<()> {
-    toolchain::cargo().args(["test", "--workspace", "--locked", "--no-run"]).run()
+    toolchain::cargo()
+        .args(["test", "--workspace", "--locked", "--test", "end-to-end", "--no-run"])
+        .run()
 }
 
 /// Builds the real kernel and the emulator, and gives the emulator's path.
@@ -139,9 +141,10 @@ fn for_measuring() -> Result<PathBuf> {
     Ok(shell::root().join("target/release/memento"))
 }
 
-/// Unit, end-to-end and documentation tests.
+/// End-to-end and documentation tests.
 fn tests() -> Result<()> {
-    toolchain::cargo().args(["test", "--workspace", "--locked", "--no-fail-fast"]).run()
+    toolchain::cargo().args(["test", "--workspace", "--locked", "--test", "end-to-end"]).run()?;
+    toolchain::cargo().args(["test", "--workspace", "--locked", "--doc"]).run()
 }
 
 /// Parts of the names of tests that gain nothing from a second pass.
@@ -154,6 +157,8 @@ const ONE_PASS: &[&str] = &[
     "managed::",
     // These choose no engine.
     "sweep::",
+    "lifetime::invariants::",
+    "lifetime::learning::",
     // These run no guest.
     "boot::errors::",
     "cli::bad_arguments",

@@ -116,3 +116,14 @@ fn debian_cargo(subcommand: &str, target: Target) -> Command {
     };
     cargo
 }
+
+/// The user's cargo for a build of the emulator that need not run fast. It shares the dependencies
+/// of the tests, and puts its programs in `target/NAME`.
+pub fn unoptimised(subcommand: &str, name: &str) -> Command {
+    let mut cargo = cargo();
+    cargo.arg(subcommand).arg("--config").arg(root().join(".cargo/config.toml"));
+    cargo.args(["--config", "profile.dev.package.memento.opt-level=0"]);
+    cargo.env("CARGO_BUILD_BUILD_DIR", root().join("target"));
+    cargo.arg("--target-dir").arg(root().join("target").join(name));
+    cargo
+}

@@ -21,6 +21,8 @@ pub fn build() -> Result<PathBuf> {
     for source in files("cpp", "cpp")? {
         compile(gcc("g++", &source).arg("-std=c++17"), &folder.join("cpp").join(stem(&source)?))?;
     }
+    let allocx = Path::new(SOURCES).join("allocx.c");
+    compile(gcc("gcc", &allocx).args(["-shared", "-fPIC"]), &folder.join("allocx.so"))?;
     crate::go::build(&folder.join("go"))?;
     Ok(folder)
 }

@@ -1,6 +1,9 @@
 //! The census of a program's heap objects: their sizes, lifetimes and call sites, as in section 2.2
 //! of the paper. It keeps counters and the live objects, and nothing of the dead.
 
+mod footprint;
+mod objects;
+mod stacks;
 mod tally;
 mod trace;
 
@@ -9,8 +12,12 @@ use std::io::{self, Write};
 use isa_ext::MAX_OBJECT_BYTES;
 use rustc_hash::FxHashMap;
 
+pub use self::footprint::{Footprint, FootprintStats, Level};
+pub use self::objects::{Object, Objects};
+pub use self::stacks::{SAMPLING_PERIOD, Sample, Stack, Stacks};
 pub use self::tally::{Counts, DISTANCE_LIMITS, SHORT_LIVED, Tally};
 use self::trace::Trace;
+use crate::lifetime::{Key, Oracle};
 
 /// The hardware's classes, in steps of 8 bytes. Each further class ends at a power of two.
 pub const SMALL_CLASSES: usize = MAX_OBJECT_BYTES as usize / 8;
@@ -38,30 +45,18 @@ pub type SiteId = u32;
 #[derive(Clone, Copy)]
 pub struct Moment {
     pub instructions: u64,
+    pub nanos: u64,
     pub pid: i32,
     pub tid: i32,
     pub in_region: bool,
 }
 
+/// Where an allocation comes from.
 #[derive(Clone, Copy)]
-pub struct Object {
-    /// Its place among all allocations of the run.
-    number: u64,
-    /// The allocations of its class in its heap, up to and including itself.
-    birth: u64,
-    site: SiteId,
-    class: u8,
-    in_region: bool,
-}
-
-/// The objects of one address space.
-#[derive(Clone, Default)]
-pub struct Objects {
-    pub live: FxHashMap<u64, Object>,
-    /// The call sites that have been named, by return address.
-    pub sites: FxHashMap<u64, SiteId>,
-    /// By class.
-    allocations: Vec<u64>,
+pub struct Origin {
+    pub site: SiteId,
+    /// If its stack was walked.
+    pub sample: Option<Sample>,
 }
 
 #[derive(Default)]
@@ -72,6 +67,11 @@ pub struct Census {
     pub sites: Vec<String>,
     /// Whether any image has had a `malloc`.
     pub found_malloc: bool,
+    pub footprint: Footprint,
+    /// Present if stacks are wanted, as they are for an oracle.
+    pub stacks: Option<Stacks>,
+    /// The oracle that this run writes.
+    pub oracle: Option<Oracle>,
     site_ids: FxHashMap<String, SiteId>,
     allocations: u64,
     trace: Option<Trace>,
@@ -103,31 +103,56 @@ impl Census {
         at: Moment,
         address: u64,
         size: u64,
-        site: SiteId,
+        Origin { site, sample }: Origin,
     ) {
         // The address is in use again, so its last object was freed in some way that we cannot see.
-        if let Some(old) = heap.live.remove(&address) {
+        if let Some(old) = heap.remove(address) {
             self.free(heap, at, address, Some(old));
         }
         let class = class_of(size);
         heap.allocations.resize(CLASSES, 0);
         heap.allocations[class] += 1;
         let (number, birth) = (self.allocations, heap.allocations[class]);
-        let object = Object { number, birth, site, class: class as u8, in_region: at.in_region };
-        heap.live.insert(address, object);
+        let key = sample.and_then(|sample| self.key(at.tid, sample, size));
+        let slot = self.oracle.as_mut().zip(key).and_then(|(oracle, key)| oracle.add(key));
+        self.stacks.iter_mut().zip(sample).for_each(|(stacks, sample)| stacks.allocate(sample));
+        let Moment { nanos, in_region, .. } = at;
+        let object = Object {
+            number,
+            birth,
+            nanos,
+            size,
+            site,
+            class: class as u8,
+            in_region,
+            sample,
+            slot,
+        };
+        heap.insert(address, object);
         self.allocations += 1;
         self.tallies(at.in_region).for_each(|tally| tally.allocate(object, size));
         self.trace.iter_mut().for_each(|trace| trace.allocate(object, at, address, size));
     }
 
-    /// Counts the end of what the caller has taken out of `heap.live` at `address`.
+    /// Counts the end of what the caller has taken out of `heap` at `address`.
     pub fn free(&mut self, heap: &Objects, at: Moment, address: u64, object: Option<Object>) {
         let Some(object) = object else {
             return self.tallies(at.in_region).for_each(|tally| tally.unmatched_frees += 1);
         };
         let distance = heap.allocations[usize::from(object.class)] - object.birth;
+        let nanos = at.nanos.saturating_sub(object.nanos);
+        self.stacks
+            .iter_mut()
+            .zip(object.sample)
+            .for_each(|(stacks, sample)| stacks.free(sample, nanos));
+        self.oracle.iter_mut().zip(object.slot).for_each(|(oracle, slot)| oracle.end(slot, nanos));
         self.tallies(object.in_region).for_each(|tally| tally.free(object, distance));
         self.trace.iter_mut().for_each(|trace| trace.free(object, at, address, distance));
+    }
+
+    /// What an oracle knows an object by.
+    pub fn key(&self, tid: i32, sample: Sample, size: u64) -> Option<Key> {
+        Some((tid, self.stacks.as_ref()?.all[sample.stack as usize].hash, class_of(size) as u8))
     }
 
     fn tallies(&mut self, in_region: bool) -> impl Iterator<Item = &mut Tally> {

@@ -35,6 +35,8 @@ pub enum Command {
     Profile(super::profile::Arguments),
     /// Time a program on each heap, and show what Memento would do for it
     Compare(super::compare::Compare),
+    /// Learn from profiles how long objects live, for --heap lifetime
+    Train(super::train::Arguments),
     /// Run every job of a plan, on this machine's cores or on a Slurm cluster
     #[command(
         after_help = "Exit status: 0; 1 if a job failed; 2 for a mistake in the plan; 125 for our own error."
@@ -94,9 +96,16 @@ pub struct Guest {
     #[arg(value_parser = OsStringValueParser::new().try_map(parse_variable))]
     env: Vec<(OsString, OsString)>,
     /// memento: put the program's small objects on the unit. system: hide the unit. offload: run
-    /// malloc on a hart of its own. Or the path of a malloc library. Left out, the program may opt in to the unit itself
+    /// malloc on a hart of its own. lifetime: lay objects out on huge pages by their predicted
+    /// lifetimes. Or the path of a malloc library. Left out, the program may opt in to the unit itself
     #[arg(long, value_name = "NAME", value_parser = OsStringValueParser::new().try_map(parse_heap))]
     heap: Option<Heap>,
+    /// Predict lifetimes for the heap `lifetime` with this model, from `memento train`
+    #[arg(long, value_name = "FILE")]
+    model: Option<PathBuf>,
+    /// Take true lifetimes for it from this file of `memento profile --save-oracle`. It implies --timing
+    #[arg(long, value_name = "FILE")]
+    oracle: Option<PathBuf>,
     #[command(flatten)]
     machine: Machine,
     /// Log system calls, or semihosting calls, to standard error
@@ -162,7 +171,12 @@ impl Machine {
             }),
             jit_threshold: self.jit_threshold.unwrap_or(defaults.jit_threshold),
             max_instructions: self.max_instructions,
-            timing: self.parameters.0.clone().or_else(|| self.timing.then(Default::default)),
+            timing: self
+                .parameters
+                .0
+                .clone()
+                .or_else(|| self.timing.then(Default::default))
+                .or(defaults.timing),
             ..defaults
         }
     }
@@ -171,6 +185,15 @@ impl Machine {
 impl Guest {
     pub fn program(&self) -> &Path {
         Path::new(&self.command[0])
+    }
+
+    /// The files that no output may replace.
+    pub fn inputs(&self) -> Vec<&Path> {
+        [self.program()]
+            .into_iter()
+            .chain(self.model.as_deref())
+            .chain(self.oracle.as_deref())
+            .collect()
     }
 
     pub fn options(&self) -> Options {
@@ -185,6 +208,9 @@ impl Guest {
             env: self.environment(),
             sysroot: self.sysroot(),
             heap: self.heap.clone().unwrap_or_default(),
+            model: self.model.clone(),
+            oracle: self.oracle.clone(),
+            timing: self.oracle.as_ref().map(|_| Default::default()),
             strace: self.strace,
             roi: self.roi.clone(),
             ..defaults
@@ -209,14 +235,9 @@ impl Guest {
     }
 }
 
-pub fn parse_heap(text: OsString) -> Result<Heap, &'static str> {
-    match text.as_bytes() {
-        b"memento" => Ok(Heap::Memento),
-        b"offload" => Ok(Heap::Offload),
-        b"system" => Ok(Heap::System),
-        path if path.contains(&b'/') || path.contains(&b'.') => Ok(Heap::Library(text.into())),
-        _ => Err("expected memento, system, offload, or the path of a malloc library"),
-    }
+fn parse_heap(text: OsString) -> Result<Heap, String> {
+    let heap = Heap::named(&text).filter(|heap| *heap != Heap::Unchanged);
+    heap.ok_or_else(|| format!("expected {}, or the path of a malloc library", Heap::NAMES))
 }
 
 fn parse_variable(text: OsString) -> Result<(OsString, OsString), &'static str> {

@@ -12,6 +12,7 @@ mod run;
 mod signals;
 mod sweep;
 mod terminal;
+mod train;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -44,6 +45,7 @@ pub fn main() -> ExitCode {
         Command::Profile(arguments) => profile::profile(&arguments),
         Command::Sweep(arguments) => sweep::sweep(&arguments),
         Command::SweepJob(arguments) => sweep::worker::work(arguments),
+        Command::Train(arguments) => train::train(&arguments),
         Command::Run(arguments) => run::run(&arguments),
     };
     ExitCode::from(status.unwrap_or_else(fail))

@@ -40,7 +40,7 @@ impl Output {
             let refuse = |source| Error::Write { path: path.clone(), source };
             if inputs.iter().any(|input| same_file(path.metadata(), input.metadata())) {
                 return Err(refuse(io::Error::other(
-                    "it is the program being run, or one of its files",
+                    "it is the program being run, or another input",
                 )));
             }
             let target = Target::check(path).map_err(refuse)?;

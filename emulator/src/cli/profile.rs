@@ -8,9 +8,10 @@ use clap::Args;
 use super::arguments::Guest;
 use super::output::Output;
 use super::{run, signals};
-use crate::census::Census;
+use crate::census::{Census, SAMPLING_PERIOD, Stacks};
 use crate::emulator::Emulator;
 use crate::error::Error;
+use crate::lifetime::Oracle;
 use crate::study::Profile;
 
 #[derive(Args)]
@@ -26,19 +27,28 @@ pub struct Arguments {
     /// Log every allocation and free
     #[arg(long, value_name = "FILE")]
     alloc_trace: Option<PathBuf>,
+    /// Sample the stack of one allocation in N, after the first 64 of each context
+    #[arg(long, value_name = "N", default_value_t = SAMPLING_PERIOD, value_parser = clap::value_parser!(u32).range(1..))]
+    sample: u32,
+    /// Write the lifetime class of every object, for --oracle
+    #[arg(long, value_name = "FILE")]
+    save_oracle: Option<PathBuf>,
 }
 
 pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     let (program, mut options) = (arguments.guest.program(), arguments.guest.options());
-    options.timing.get_or_insert_default();
+    let base = options.timing.get_or_insert_default().lifetime_base / 1000;
     options.takes_census = true;
     let mut emulator = Emulator::load(program, &options)?;
     // A dynamic program's `malloc` comes with its libraries, later.
     if emulator.system().program().interpreter.is_none() {
         check_malloc(&mut emulator)?;
     }
-    let [json, html, trace] =
-        Output::prepare([&arguments.json, &arguments.html, &arguments.alloc_trace], &[program])?;
+    let outputs =
+        [&arguments.json, &arguments.html, &arguments.alloc_trace, &arguments.save_oracle];
+    let [json, html, trace, oracle] = Output::prepare(outputs, &arguments.guest.inputs())?;
+    census(&mut emulator)?.stacks = Some(Stacks::new(arguments.sample, options.seed));
+    census(&mut emulator)?.oracle = oracle.as_ref().map(|_| Oracle::new(base));
     emulator.system_mut().expect_signals();
     signals::catch();
     if let Some(trace) = &trace {
@@ -64,6 +74,9 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     let written = [
         json.map_or(Ok(()), |json| json.write_whole(profile.to_json().as_bytes())),
         html.map_or(Ok(()), |html| html.write_whole(report.to_html().as_bytes())),
+        oracle
+            .zip(census(&mut emulator)?.oracle.take())
+            .map_or(Ok(()), |(file, oracle)| file.write_whole(&oracle.to_file()?)),
         write!(io::stdout(), "{report}")
             .map_err(|source| Error::Write { path: "standard output".into(), source }),
         traced,

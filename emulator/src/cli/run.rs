@@ -25,7 +25,7 @@ pub fn run(arguments: &Run) -> Result<u8, Error> {
         }
         None => shell_word(program) + " ",
     };
-    observe(emulator, &arguments.observers, &[program], &for_gdb)
+    observe(emulator, &arguments.observers, &arguments.guest.inputs(), &for_gdb)
 }
 
 /// Runs a guest that came from `inputs`. `for_gdb` is what gdb needs on its command line.

@@ -5,7 +5,9 @@ mod edit;
 mod header;
 mod linkage;
 mod mode;
+mod prologue;
 mod symbols;
+mod unwind;
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -22,6 +24,7 @@ use crate::error::Error;
 pub use code::{CodeSection, code_sections};
 pub use linkage::read_library;
 use symbols::Symbols;
+pub use symbols::demangle;
 
 const MAX_FILE_SIZE: u64 = 4 << 30;
 
@@ -61,6 +64,7 @@ pub struct Program {
     bias: u64,
     bytes: Arc<Vec<u8>>,
     symbols: Arc<OnceLock<Symbols>>,
+    unwinding: Arc<OnceLock<unwind::Tables>>,
 }
 
 impl Program {
@@ -125,6 +129,7 @@ impl Program {
             bias: 0,
             bytes: Arc::new(bytes),
             symbols: Arc::default(),
+            unwinding: Arc::default(),
         })
     }
 
@@ -143,6 +148,7 @@ impl Program {
             bias: 0,
             bytes: Arc::default(),
             symbols: Arc::default(),
+            unwinding: Arc::default(),
         }
     }
 
@@ -212,6 +218,11 @@ impl Program {
     /// An address as `main+0x1c`, if a symbol covers it.
     pub fn describe(&self, address: u64) -> Option<String> {
         self.symbols().describe(self.in_file(address))
+    }
+
+    /// The symbol that covers an address, as the file spells it.
+    pub fn symbol_at(&self, address: u64) -> Option<&str> {
+        Some(self.symbols().covering(self.in_file(address))?.1)
     }
 
     /// An address as `0x1041c (main+0x1c)`, or as the bare number if no symbol covers it.

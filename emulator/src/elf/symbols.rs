@@ -65,12 +65,20 @@ impl Symbols {
         Some(self.0.get(self.0.partition_point(|symbol| symbol.start <= address))?.start)
     }
 
-    pub fn describe(&self, address: u64) -> Option<String> {
+    /// The start and the name of the symbol that covers `address`.
+    pub fn covering(&self, address: u64) -> Option<(u64, &str)> {
         let below = &self.0[..self.0.partition_point(|symbol| symbol.start <= address)];
-        let symbol = below.iter().rfind(|symbol| address < symbol.end)?;
+        below
+            .iter()
+            .rfind(|symbol| address < symbol.end)
+            .map(|symbol| (symbol.start, &*symbol.name))
+    }
+
+    pub fn describe(&self, address: u64) -> Option<String> {
+        let (start, name) = self.covering(address)?;
         // A name is the guest's text, and must not break a one-line message.
-        let name = demangle(&symbol.name).replace(char::is_control, "?");
-        Some(match address - symbol.start {
+        let name = demangle(name).replace(char::is_control, "?");
+        Some(match address - start {
             0 => name,
             offset => format!("{name}+{offset:#x}"),
         })
@@ -92,7 +100,7 @@ pub fn is_called(symbol: &str, name: &str) -> bool {
     symbol == name || (!symbol.contains(".cold") && (stem == name || is_demangled()))
 }
 
-fn demangle(name: &str) -> String {
+pub fn demangle(name: &str) -> String {
     if let Ok(rust) = rustc_demangle::try_demangle(name) {
         return format!("{rust:#}");
     }

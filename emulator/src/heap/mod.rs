@@ -15,6 +15,7 @@ use crate::options::Heap;
 
 const FRONT_END: &[u8] = include_bytes!("../../guests/malloc.elf");
 const OFFLOAD: &[u8] = include_bytes!("../../guests/offload.elf");
+const LIFETIME: &[u8] = include_bytes!("../../guests/lifetime.elf");
 
 const PRELOAD_LIST: &str = "/etc/ld.so.preload";
 /// Where the guest finds the library. The list cannot hold a path with a space in it.
@@ -37,6 +38,7 @@ impl Replacement {
             Heap::Unchanged | Heap::System => None,
             Heap::Memento => Some(Self { library: FRONT_END.into(), own: Some("memento") }),
             Heap::Offload => Some(Self { library: OFFLOAD.into(), own: Some("offload") }),
+            Heap::Lifetime => Some(Self { library: LIFETIME.into(), own: Some("lifetime") }),
             Heap::Library(path) => {
                 let library = elf::read_library(path, &["malloc", "free"])?;
                 Some(Self { library: library.into(), own: None })

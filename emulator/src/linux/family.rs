@@ -173,6 +173,7 @@ impl Kernel {
 
     /// Ends a process and all its threads. The run ends with the first process.
     pub(super) fn exit_process(&mut self, pid: Pid, ending: Ending) {
+        self.observe_footprint();
         for tid in self.threads_of(pid) {
             self.remove_thread(tid);
         }
@@ -251,7 +252,7 @@ impl Kernel {
     fn leave_space(&mut self, tid: Tid) {
         self.release_futexes(tid);
         self.note_peak(tid);
-        self.count_channels(self.threads[&tid].space);
+        self.count_heap(tid);
         if let Some(parent) = self.thread_mut(tid).ties.vfork_parent.take()
             && let Some(thread) = self.threads.get_mut(&parent)
         {

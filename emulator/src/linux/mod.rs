@@ -5,12 +5,14 @@
 //! calls. Those work on `mm`, `fs`, `process` and `signal`.
 
 mod abi;
+mod allocator;
 mod errno;
 mod exec;
 mod family;
 mod fs;
 mod futex;
 mod heap;
+mod lifetime;
 mod limits;
 mod mm;
 mod offload;
@@ -43,7 +45,7 @@ use self::process::{FIRST_PID, Pid, Process, Thread, Tid};
 use self::runqueue::Scheduler;
 use self::shared::Shared;
 use self::signal::Signal;
-use crate::census::Census;
+use crate::census::{Census, FootprintStats};
 use crate::debuggee::Probe;
 use crate::elf::Program;
 use crate::engine::Machine;
@@ -51,7 +53,7 @@ use crate::error::Error;
 use crate::hart::NoDevices;
 use crate::memory::{Ram, VirtAddr};
 use crate::options::{Heap, Options};
-use crate::system::{Exit, OffloadStats, OsStats, System};
+use crate::system::{Exit, LifetimeStats, OffloadStats, OsStats, System};
 
 /// A guest that tries every system call number must not fill the terminal or our memory.
 const MAX_WARNINGS: usize = 64;
@@ -81,6 +83,9 @@ pub struct Kernel {
     /// What `--heap` puts into each program.
     preload: Option<heap::Preload>,
     offload: Option<offload::Offload>,
+    lifetime: Option<lifetime::Lifetime>,
+    /// What the threads of either have counted, up to their last `fork` or exit.
+    heap_counts: Vec<u64>,
     alarms: timer::Alarms,
     /// Whether the emulator passes on the signals that it gets.
     forwards_signals: bool,
@@ -124,6 +129,8 @@ impl Kernel {
             offers_unit: options.heap != Heap::System,
             preload: heap::Preload::new(&options.heap)?,
             offload: offload::Offload::new(options),
+            lifetime: lifetime::Lifetime::new(options)?,
+            heap_counts: Vec::new(),
             alarms: timer::Alarms::default(),
             forwards_signals: false,
             strace: options.strace,
@@ -231,6 +238,14 @@ impl System for Kernel {
         self.offload_report()
     }
 
+    fn lifetime_stats(&self) -> Option<LifetimeStats> {
+        self.lifetime_report()
+    }
+
+    fn footprint(&self) -> Option<FootprintStats> {
+        self.footprint_report()
+    }
+
     fn os_stats(&self) -> OsStats {
         let timed = self.machine.timing.is_some();
         OsStats {
@@ -238,6 +253,8 @@ impl System for Kernel {
             syscalls: self.syscalls,
             context_switches: self.scheduler.context_switches,
             pool_refills: self.memory.counters.pool_refills,
+            huge_pages: self.memory.counters.huge_pages,
+            huge_fallbacks: self.memory.counters.huge_fallbacks,
             peak_pages: self.memory.frames.peak(),
             pages: self.memory.frames.stats(),
             costs: self.paid.by_name().filter(|_| timed).collect(),

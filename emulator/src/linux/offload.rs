@@ -9,8 +9,8 @@ use std::collections::{BTreeMap, VecDeque};
 use isa_ext::offload::{Protocol, operation};
 
 use super::Kernel;
+use super::allocator::MAX_THREADS;
 use super::errno::Errno;
-use super::mm::SpaceId;
 use super::process::{Pid, Thread, Tid};
 use super::wait::Wait;
 use crate::options::{Heap, Options};
@@ -18,26 +18,22 @@ use crate::system::OffloadStats;
 
 const TP: usize = 4;
 const A0: usize = 10;
-/// Where a channel has the thread pointer of its thread.
-const OWNER: u64 = 16;
+/// How far before a channel the thread pointer of its thread is.
+const OWNER: u64 = 64;
 /// For each address space. The allocator has at most 16 requests on a channel.
-const MAX_CHANNELS: usize = 4096;
-const MAX_REQUESTS: usize = 16 * MAX_CHANNELS;
-/// How long a `fork` waits before it looks at the lock again, in nanoseconds.
-const LOCK_WAIT: u64 = 1000;
+const MAX_REQUESTS: usize = 16 * MAX_THREADS;
 
 pub struct Offload {
     protocol: Protocol,
     /// The last hart, unless the allocator runs inline.
     hart: Option<usize>,
-    /// Without what is still in the channels.
+    /// Without the counts that are in the channels.
     stats: OffloadStats,
 }
 
 /// The requests of one address space.
 #[derive(Clone, Default)]
 pub struct Exchange {
-    lock: u64,
     channels: BTreeMap<u64, Channel>,
     /// By their channels, oldest first.
     requests: VecDeque<u64>,
@@ -49,8 +45,6 @@ struct Channel {
     served: u64,
     /// A thread, and the number of served requests that it waits for.
     waiter: Option<(Tid, u64)>,
-    /// Its allocations and frees when they were last added to the statistics.
-    counted: [u64; 2],
 }
 
 impl Offload {
@@ -74,15 +68,16 @@ impl Kernel {
     pub(super) fn offload_call(&mut self, hart: usize, tid: Tid) -> Option<Result<u64, Errno>> {
         let [operation, first, second] = [0, 1, 2].map(|n| self.machine.harts[hart].x(A0 + n));
         let Some(offload) = &mut self.offload else { return Some(Err(Errno::NOSYS)) };
-        let exchange = &mut self.memory.spaces[self.threads[&tid].space].exchange;
+        let space = &mut self.memory.spaces[self.threads[&tid].space];
+        let exchange = &mut space.exchange;
         match operation as usize {
             operation::START => {
-                exchange.lock = first;
+                space.allocator.lock = first;
                 return Some(Ok(offload.protocol as u64));
             }
-            operation::OPEN if exchange.channels.len() < MAX_CHANNELS => {
+            operation::OPEN if exchange.channels.len() < MAX_THREADS => {
                 exchange.channels.insert(first, Channel::default());
-                return Some(Ok(0));
+                return Some(self.open_counters(tid, first, 2).map(|()| 0));
             }
             operation::ADOPT => return Some(self.adopt(tid, first as Tid).map(|()| 0)),
             operation::REQUEST | operation::AWAIT => {
@@ -149,15 +144,6 @@ impl Kernel {
         self.offload.iter_mut().for_each(|offload| offload.stats.wait_cycles += cycles);
     }
 
-    /// What a `fork` has to wait for: a child would never get a lock that another thread holds.
-    pub(super) fn offload_before_fork(&mut self, tid: Tid) -> Option<Wait> {
-        let (space, mut word) = (self.threads[&tid].space, [0; 4]);
-        self.count_channels(space);
-        let lock = Some(self.memory.spaces[space].exchange.lock).filter(|&lock| lock != 0)?;
-        self.memory.peek(&self.machine, space, lock, &mut word)?;
-        (word != [0; 4]).then(|| Wait::until(self.scheduler.now() + LOCK_WAIT))
-    }
-
     /// Gives a new process a copy of its parent's service, just as that stands. With the copy of
     /// its memory, it goes on with whatever it was doing.
     pub(super) fn copy_service(&mut self, child: Pid) -> Option<()> {
@@ -168,7 +154,7 @@ impl Kernel {
             (exchange.service.take()?, Vec::from_iter(exchange.channels.keys().copied()));
         // Another thread may have been in the middle of a request, so no new one may inherit its channel.
         let (own, mut owner) = (self.threads[&child].registers.x[TP].to_le_bytes(), [0; 8]);
-        for address in channels.into_iter().map(|channel| channel.wrapping_add(OWNER)) {
+        for address in channels.into_iter().map(|channel| channel.wrapping_sub(OWNER)) {
             if self.memory.peek(&self.machine, space, address, &mut owner).is_some() && owner != own
             {
                 self.mm(child).write(address, &u64::MAX.to_le_bytes()).ok();
@@ -188,41 +174,10 @@ impl Kernel {
         self.adopt(child, tid).ok()
     }
 
-    /// The allocations and frees that each channel of a space has counted so far.
-    fn read_channels(&self, space: SpaceId) -> impl Iterator<Item = (&Channel, [u64; 2])> {
-        self.memory.spaces[space].exchange.channels.iter().map(move |(&address, channel)| {
-            let mut words = [[0; 8]; 2];
-            let read = self.memory.peek(&self.machine, space, address, words.as_flattened_mut());
-            (channel, read.map_or(channel.counted, |()| words.map(u64::from_le_bytes)))
-        })
-    }
-
-    fn add_uncounted(&self, space: SpaceId, stats: &mut OffloadStats) {
-        for (channel, [allocs, frees]) in self.read_channels(space) {
-            stats.allocs = stats.allocs.saturating_add(allocs.saturating_sub(channel.counted[0]));
-            stats.frees = stats.frees.saturating_add(frees.saturating_sub(channel.counted[1]));
-        }
-    }
-
-    /// Moves a space's counts into the statistics, before it is copied or freed.
-    pub(super) fn count_channels(&mut self, space: SpaceId) {
-        let Some(mut offload) = self.offload.take() else { return };
-        self.add_uncounted(space, &mut offload.stats);
-        self.offload = Some(offload);
-        let counts: Vec<_> = self.read_channels(space).map(|(_, counts)| counts).collect();
-        let channels = self.memory.spaces[space].exchange.channels.values_mut();
-        channels.zip(counts).for_each(|(channel, counts)| channel.counted = counts);
-    }
-
     pub(super) fn offload_report(&self) -> Option<OffloadStats> {
         let offload = self.offload.as_ref()?;
-        let (mut stats, mut seen) = (offload.stats.clone(), Vec::new());
-        for space in self.threads.values().map(|thread| thread.space) {
-            if !seen.contains(&space) {
-                seen.push(space);
-                self.add_uncounted(space, &mut stats);
-            }
-        }
+        let [allocs, frees] = self.heap_totals();
+        let mut stats = OffloadStats { allocs, frees, ..offload.stats };
         if let Some(hart) = offload.hart.map(|hart| &self.machine.harts[hart]) {
             stats.service_instructions = hart.retired();
             stats.service_cycles = self

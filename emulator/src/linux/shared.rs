@@ -58,6 +58,10 @@ impl<T> Shared<T> {
         Id(index, PhantomData)
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        self.entries.iter().flatten().map(|entry| &entry.value)
+    }
+
     /// Counts one more user.
     pub fn share(&mut self, id: Id<T>) -> Id<T> {
         self.entries[id.0].as_mut().expect(IN_USE).users += 1;

@@ -21,6 +21,9 @@ impl Pte {
     pub const U: u64 = 1 << 4;
     pub const A: u64 = 1 << 6;
     pub const D: u64 = 1 << 7;
+    /// One of the bits that hardware ignores.
+    pub const SOFTWARE: u64 = 1 << 8;
+    pub const FLAGS: u64 = (1 << 10) - 1;
 
     pub const fn new(address: PhysAddr, flags: u64) -> Self {
         Self(address.0 >> 12 << 10 | flags)

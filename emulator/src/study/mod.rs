@@ -6,7 +6,8 @@ mod region;
 pub mod report;
 mod stats;
 pub mod sweep;
+pub mod train;
 
-pub use profile::Profile;
+pub use profile::{Profile, SampledStacks};
 pub use region::Tally;
 pub use stats::{HostStats, Stats};

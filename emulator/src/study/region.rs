@@ -9,7 +9,7 @@ const LEFT_OUT: [&str; 6] = ["schema", "mode", "config", "exit_code", "exit_reas
 
 /// Peaks and states cannot be summed. They keep their value from the region's last end.
 fn is_level(key: &str) -> bool {
-    key.contains("peak") || key == "fragmentation"
+    key.contains("peak") || matches!(key, "fragmentation" | "footprint")
 }
 
 #[derive(Clone, Default)]

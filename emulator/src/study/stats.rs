@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use crate::census::FootprintStats;
 use crate::memento;
 use crate::options::Mode;
-use crate::system::{Exit, ExitReason, OffloadStats, OsStats, System};
+use crate::system::{Exit, ExitReason, LifetimeStats, OffloadStats, OsStats, System};
 use crate::timing::{Config, Timing, TimingStats};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
@@ -36,6 +37,12 @@ pub struct Stats {
     /// The work of `--heap offload`. It is part of the JSON only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) offload: Option<OffloadStats>,
+    /// The work of `--heap lifetime`. It is part of the JSON only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) lifetime: Option<LifetimeStats>,
+    /// Memory against live bytes, if objects were counted. It is part of the JSON only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) footprint: Option<FootprintStats>,
     /// What the timing model counted. It is part of the JSON only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) timing: Option<TimingStats>,
@@ -80,6 +87,8 @@ impl Stats {
             config: timing.map(|timing| timing.config().clone()),
             os: system.os_stats(),
             offload: system.offload_stats(),
+            lifetime: system.lifetime_stats(),
+            footprint: system.footprint(),
             roi: None,
             memento: system.machine().bus.memento.report(),
             host: HostStats { seconds, mips },

@@ -130,6 +130,13 @@ parameters! {
     offload_core "offload.core" Choice(["full", "small"]) = 0, 0..=1, "The service's hart: a full core, or a small in-order one near memory", "section 4.2 of NextGen-Malloc's paper";
     offload_cache "offload.small_cache" Bytes = 8 * KIB, 4 * LINE..=1 << 30, "Each of the small core's two caches, which have four ways", ASSUMED;
 
+    lifetime_base "lifetime.base" Picoseconds = 10_000_000, 1_000_000..=10_000_000_000_000, "The shortest lifetime class of a new oracle or of a sweep's model, and under --heap lifetime with neither", "ours: LLAMA's paper has 10 ms, for runs a thousand times as long";
+    lifetime_deadline "lifetime.deadline" Count = 4, 1..=1000, "A huge page's deadline is so many times its lifetime class away", "K in section 6.4 of LLAMA's paper, which tries 2 and 4";
+    lifetime_recheck "lifetime.recheck" Count = 1000, 0..=1 << 30, "Hits on a cached prediction before it is made again. 0 turns the cache off", "section 7 of LLAMA's paper";
+    lifetime_memo "lifetime.memo" Switch = 1, 0..=1, "The LSTM's answer is remembered for each whole stack. It changes no prediction", "ours, since short runs cannot amortise the LSTM";
+    lifetime_lookup "lifetime.symbol_lookup" Cycles = 3000, DELAYS, "Finding the name and the unwinding rule of a return address, the first time", ASSUMED;
+
+    huge_pages "os.huge_pages" Choice(["never", "madvise", "always"]) = 0, 0..=2, "Transparent 2 MiB pages in Linux mode: never, madvise or always. The objects of --heap lifetime have them anyway", "Linux's setting of that name";
     populate "os.populate" Switch = 0, 0..=1, "Linux mode adds MAP_POPULATE to every anonymous mmap but a stack's", "a study in section 6.6 of the paper";
 
     price_gb_second "price.gb_second" Count = 16_670, 0..=1 << 40, "Billionths of a dollar for holding 1 GiB for a second", LAMBDA;

@@ -17,6 +17,8 @@
 
 /* Relative, so that the server never sees the name of the folder, which differs in each run. */
 #define SOCKET "socket"
+#define REDIS \
+    "/usr/bin/redis-server", "--port", "0", "--unixsocket", SOCKET, "--save", "", "--logfile", "/dev/null"
 
 /* The requests that are sent before any reply is awaited. */
 enum { PIPELINE = 32 };
@@ -108,7 +110,7 @@ static void exchange(int connection, const struct batch *batch) {
 }
 
 /* Measures `requests` of them, a multiple of 4 * PIPELINE. */
-static void drive(const struct protocol *protocol, unsigned requests) {
+static inline void drive(const struct protocol *protocol, unsigned requests) {
     int connection = start(protocol->command);
     struct stream stream = new_stream(requests);
     unsigned warm = stream.warm_up / PIPELINE, all = warm + requests / PIPELINE;

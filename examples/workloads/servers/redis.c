@@ -13,9 +13,6 @@ static void get(FILE *request, FILE *reply, unsigned key, struct value value) {
 }
 
 int main(int argc, char **argv) {
-    char *const command[] = {
-        "/usr/bin/redis-server", "--port", "0", "--unixsocket", SOCKET, "--save", "",
-        "--logfile", "/dev/null", NULL,
-    };
+    char *const command[] = {REDIS, NULL};
     drive(&(struct protocol){"redis", command, put, get}, chosen_size(argc, argv, 12800, 256));
 }

@@ -14,7 +14,7 @@ use clap::Args;
 
 pub use self::input::Input;
 pub use self::worker::relay;
-use super::arguments::{Guest, parse_heap};
+use super::arguments::Guest;
 use super::output::Output;
 use super::signals;
 use crate::emulator::Emulator;
@@ -27,7 +27,7 @@ const MAX_HEAPS: usize = 32;
 #[derive(Args)]
 #[command(mut_arg("heap", |arg| arg.hide(true)), mut_arg("strace", |arg| arg.hide(true)))]
 pub struct Compare {
-    /// The heaps, the baseline first: system, memento, offload, the path of a malloc library, or unchanged
+    /// The heaps, the baseline first: system, memento, offload, lifetime, the path of a malloc library, or unchanged
     /// for a program that turns the unit on itself
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', default_value = "system,memento")]
     heaps: Vec<OsString>,
@@ -68,7 +68,8 @@ pub fn compare(arguments: &Compare) -> Result<u8, Error> {
         heaps: named_heaps(&arguments.heaps)?,
         jobs: arguments.jobs,
     };
-    let [json, html] = Output::prepare([&arguments.json, &arguments.html], &[program])?;
+    let [json, html] =
+        Output::prepare([&arguments.json, &arguments.html], &arguments.guest.inputs())?;
     study.run(Input::standard, json, html)
 }
 
@@ -156,9 +157,12 @@ fn named_heaps(words: &[OsString]) -> Result<Vec<(String, Heap)>, Error> {
         if words[..index].contains(word) {
             return Err(refuse(format!("{text} is given twice")));
         }
-        let heap = if word == "unchanged" { Ok(Heap::Unchanged) } else { parse_heap(word.clone()) };
-        let heap =
-            heap.map_err(|expected| refuse(format!("{expected}, or unchanged, not {text:?}")))?;
+        let heap = Heap::named(word).ok_or_else(|| {
+            refuse(format!(
+                "expected {}, the path of a malloc library, or unchanged, not {text:?}",
+                Heap::NAMES
+            ))
+        })?;
         let is_unique = words.iter().filter(|other| short(other) == short(word)).count() == 1;
         let name = text.rsplit('/').next().filter(|_| is_unique).unwrap_or(&text);
         Ok((name.to_owned(), heap))

@@ -10,10 +10,11 @@ use rustix::process::{Signal, set_parent_process_death_signal};
 use serde_json::{Value, json};
 
 use super::store::{RESULT, STDERR, STDOUT, Store, TASK};
+use crate::cli::output::write_file;
 use crate::error::Error;
 use crate::study::Profile;
 use crate::study::compare::Transcript;
-use crate::study::sweep::{FORMAT, Outcome, Task, digest_of_file};
+use crate::study::sweep::{FORMAT, ORACLE, Outcome, Task, digest_of_file};
 
 /// While a job runs, the emulator's own warnings, which are kept apart from its guest's.
 static WARNINGS: Mutex<Option<Vec<String>>> = Mutex::new(None);
@@ -56,16 +57,31 @@ fn redirect(store: &Store, key: &str, task: &Task) -> io::Result<()> {
 
 fn run(store: &Store, key: &str) -> Result<Outcome, Error> {
     let task: Task = store.read(key, TASK)?;
-    redirect(store, key, &task)
-        .map_err(|error| Error::host("set up the job's folder and streams", error))?;
-    let mut emulator = task.load()?;
+    let afresh = || {
+        io::stdout()
+            .flush()
+            .and_then(|()| redirect(store, key, &task))
+            .map_err(|error| Error::host("set up the job's folder and streams", error))
+    };
+    afresh()?;
+    let mut options = task.options()?;
+    if let Some((kind, file)) = task.lifetimes.as_ref().zip(task.rehearse()?) {
+        let path = store.path(key, kind);
+        write_file(&path, &file).map_err(|source| Error::Write { path: path.clone(), source })?;
+        *if kind == ORACLE { &mut options.oracle } else { &mut options.model } = Some(path);
+        afresh()?;
+    }
+    let mut emulator = task.load(&options)?;
     let exit = emulator.run()?;
     let digest = io::stdout().flush().and_then(|()| digest_of_file(&store.path(key, STDOUT)));
     let stats = emulator.stats();
-    let census = emulator.system_mut().census();
+    let census = emulator.system_mut().census().filter(|_| task.profile);
     let mut profile = census
         .map_or(Value::Null, |census| json!(Profile::new(task.command, census, stats.clone())));
-    profile.as_object_mut().and_then(|keys| keys.remove("stats"));
+    profile
+        .as_object_mut()
+        .into_iter()
+        .for_each(|keys| keys.retain(|key, _| key != "stats" && key != "stacks"));
     let last_words = || Transcript(File::open(store.path(key, STDERR)).ok()?).last_line();
     let failure = (exit.code != 0).then(|| {
         let detail = exit.message.or_else(last_words).map(|line| format!(": {line}"));

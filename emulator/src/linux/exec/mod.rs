@@ -112,7 +112,7 @@ impl Kernel {
         let space = space.map_err(|_| Refusal(Errno::NOMEM, program.error(NO_MEMORY)))?;
         let mut mm = Mm { memory: &mut self.memory, machine: &mut self.machine, id: space };
         let started = map_program(&mut mm, &program).and_then(|end| {
-            mm.space_mut().brk = end..end;
+            mm.start_break(end);
             mm.space_mut().layout.program = Some(program.clone());
             let entry = linker.map_or(Ok(program.entry), |linker| map_linker(&mut mm, linker))?;
             let mut registers = Registers { x: [0; 32], f: [0; 32], pc: entry & !1, fcsr: 0 };

@@ -40,7 +40,7 @@ fn map_segment(mm: &mut Mm, object: &Arc<Object>, segment: &Segment) -> Result<u
     let [file_end, end] = [zeros, address + size].map(|end| end.next_multiple_of(PAGE_SIZE));
     // Writable at first, so that the rest of the file's last page can be cleared.
     let mut map = |start: u64, end: u64, backing| {
-        let vma = Vma { protection: Protection::READ_WRITE, backing };
+        let vma = Vma { protection: Protection::READ_WRITE, backing, huge: false };
         mm.map(Placement::Replace(start), end - start, vma).map(drop).map_err(|_| no_room())
     };
     if in_file == 0 {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::frames::{Frames, Use, ZERO_FRAME};
+use super::huge::frames_of;
 use super::resident::is_resident;
 use super::{Mm, Vma, pages};
 use crate::linux::work::Cost;
@@ -31,6 +32,13 @@ pub fn leaf(frames: &Frames, vma: &Vma, frame: PhysAddr) -> Pte {
     let bit = |access, bit| if vma.protection.allows(access) { Pte::V | bit } else { 0 };
     let write = if own { bit(Access::Store, Pte::W) } else { 0 };
     Pte::new(frame, Pte::U | bit(Access::Load, Pte::R) | bit(Access::Fetch, Pte::X) | write)
+}
+
+/// A leaf as it must be after a change to its area, or to who shares its frames.
+pub fn refitted(frames: &Frames, vma: &Vma, old: Pte) -> Pte {
+    let frame = frames_of(old).find(|&frame| frames.is_shared(frame)).unwrap_or(old.address());
+    let kept = old.0 & (Pte::A | Pte::D | Pte::SOFTWARE);
+    Pte::new(old.address(), leaf(frames, vma, frame).0 & Pte::FLAGS | kept)
 }
 
 impl Mm<'_> {
@@ -88,6 +96,9 @@ impl Mm<'_> {
 
     /// Maps one page of the area that begins at `start`. The caller has reserved the frames.
     fn map_page(&mut self, start: u64, vma: &Vma, page: u64, access: Access) -> Result<(), Fault> {
+        if vma.huge && self.map_huge(page, access)? {
+            return Ok(());
+        }
         let table = self.space().table;
         let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
         let old = table.get(ram, page);

@@ -1,8 +1,8 @@
 //! The copy of an address space that `fork` makes.
 
-use super::fault::leaf;
+use super::fault::refitted;
+use super::huge::frames_of;
 use super::{Fault, Mm, SpaceId, USER};
-use crate::memory::sv39::Pte;
 
 impl Mm<'_> {
     /// A copy of this space, with one user.
@@ -32,12 +32,8 @@ impl Mm<'_> {
             self.reserve(2)?;
             let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
             let (_, vma) = self.memory.spaces[child].vmas.at(address).ok_or(Fault::Unmapped)?;
-            let frame = frames.share(old.address());
-            let pte = if vma.is_shared() {
-                old
-            } else {
-                Pte(leaf(frames, vma, frame).0 | old.0 & (Pte::A | Pte::D))
-            };
+            frames_of(old).for_each(|frame| _ = frames.share(frame));
+            let pte = if vma.is_shared() { old } else { refitted(frames, vma, old) };
             table.set(ram, frames, address, pte)?;
             copy.set(ram, frames, address, pte)?;
         }

@@ -1,8 +1,9 @@
 //! The allocator of physical frames, each with a count of references.
 //!
 //! Frames are handed out from the bottom of RAM and freed ones are used first, so the host's
-//! memory follows the guest's peak use, and the top of RAM stays whole for large pages.
+//! memory follows the guest's peak use. A huge page is 512 frames, each with its own count.
 
+use super::huge::{HUGE_FRAMES, frames_from};
 use super::{Fault, IN_RAM};
 use crate::linux::work::{Cost, Work};
 use crate::memento::Swing;
@@ -48,6 +49,12 @@ pub struct Frames {
     /// One count for each frame that has ever been used. The frames past these are still zero.
     references: Vec<u32>,
     free: Vec<PhysAddr>,
+    free_huge: Vec<PhysAddr>,
+    peak: u64,
+    /// The part of `user` that caches files.
+    file_pages: u64,
+    /// A table for each huge leaf, so that splitting one cannot fail.
+    pub spare_tables: Vec<PhysAddr>,
 }
 
 fn index(frame: PhysAddr) -> usize {
@@ -64,6 +71,10 @@ impl Frames {
             total: (ram_bytes / PAGE_SIZE).max(1),
             references: vec![2],
             free: Vec::new(),
+            free_huge: Vec::new(),
+            peak: 1,
+            file_pages: 0,
+            spare_tables: Vec::new(),
         }
     }
 
@@ -72,12 +83,17 @@ impl Frames {
     }
 
     pub fn in_use(&self) -> u64 {
-        (self.references.len() - self.free.len()) as u64
+        (self.references.len() - self.free.len()) as u64 - HUGE_FRAMES * self.free_huge.len() as u64
     }
 
     /// The most frames that were ever in use at once.
     pub fn peak(&self) -> u64 {
-        self.references.len() as u64
+        self.peak
+    }
+
+    /// The pages of all processes that no file stands behind.
+    pub fn anonymous_pages(&self) -> u64 {
+        self.user.now.saturating_sub(self.file_pages)
     }
 
     pub fn stats(&self) -> PageStats {
@@ -91,6 +107,10 @@ impl Frames {
 
     fn count(&mut self, purpose: Use, cost: Cost, swing: Swing) {
         self.work.add(cost, u64::from(purpose != Use::File));
+        self.peak = self.peak.max(self.in_use());
+        if purpose == Use::File {
+            self.file_pages = self.file_pages.saturating_add_signed(swing.net);
+        }
         match purpose {
             Use::User | Use::File => self.user.follow(swing),
             Use::Kernel => self.kernel.follow(swing),
@@ -106,6 +126,9 @@ impl Frames {
     }
 
     fn take(&mut self) -> Result<PhysAddr, Fault> {
+        if self.free.is_empty() && self.references.len() as u64 == self.total {
+            self.free.extend(self.free_huge.pop().into_iter().flat_map(frames_from));
+        }
         if let Some(frame) = self.free.pop() {
             self.references[index(frame)] = 1;
             return Ok(frame);
@@ -118,13 +141,54 @@ impl Frames {
     }
 
     pub fn allocate_zeroed(&mut self, ram: &mut Ram, purpose: Use) -> Result<PhysAddr, Fault> {
-        let used_before = !self.free.is_empty();
+        let fresh = self.references.len();
         let frame = self.allocate(purpose)?;
         self.work.zero_page(frame);
-        if used_before {
+        if index(frame) < fresh {
             ram.zero_page(frame).expect(IN_RAM);
         }
         Ok(frame)
+    }
+
+    /// The first frame of a zeroed huge page, unless RAM has no whole one left.
+    pub fn allocate_huge(&mut self, ram: &mut Ram) -> Option<PhysAddr> {
+        let first = if let Some(first) = self.free_huge.pop() {
+            frames_from(first).for_each(|frame| ram.zero_page(frame).expect(IN_RAM));
+            first
+        } else {
+            let (used, at) = (self.references.len() as u64, |n| ZERO_FRAME + n * PAGE_SIZE);
+            let start = used.next_multiple_of(HUGE_FRAMES);
+            if start + HUGE_FRAMES > self.total {
+                return None;
+            }
+            self.free.extend((used..start).rev().map(at));
+            self.references.resize((start + HUGE_FRAMES) as usize, 0);
+            at(start)
+        };
+        for frame in frames_from(first) {
+            self.references[index(frame)] = 1;
+            self.work.zero_page(frame);
+        }
+        let pages = HUGE_FRAMES as i64;
+        self.count(
+            Use::User,
+            Cost::AllocatePage,
+            Swing { taken: HUGE_FRAMES, net: pages, high: pages },
+        );
+        Some(first)
+    }
+
+    /// Drops a reference to each frame of a huge page.
+    pub fn release_huge(&mut self, first: PhysAddr) {
+        if frames_from(first).any(|frame| self.is_shared(frame)) {
+            return frames_from(first).for_each(|frame| self.release(frame, Use::User));
+        }
+        self.free_huge.push(first);
+        self.count(
+            Use::User,
+            Cost::FreePage,
+            Swing { net: -(HUGE_FRAMES as i64), ..Swing::default() },
+        );
     }
 
     pub fn allocate_copy(

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::fault::leaf;
+use super::fault::refitted;
+use super::huge::{HUGE_PAGE, HugePages, is_huge};
 use super::page_table::EMPTY;
 use super::{Fault, MMAP_TOP, Mm, Protection, REGION, USER, Vma};
 use crate::linux::errno::Errno;
-use crate::memory::sv39::{self, Pte};
-use crate::memory::{Access, PAGE_SIZE};
+use crate::memory::{Access, PAGE_SIZE, sv39};
 
 /// Where a new mapping goes.
 #[derive(Clone, Copy)]
@@ -32,13 +32,16 @@ impl Mm<'_> {
     pub fn place(&self, placement: Placement, length: u64) -> Result<Range<u64>, Errno> {
         self.check_room()?;
         let vmas = &self.space().vmas;
+        let is_aligned = length >= HUGE_PAGE && self.huge_pages() == HugePages::Always;
+        let alignment = if is_aligned { HUGE_PAGE } else { PAGE_SIZE };
         match placement {
             Placement::Hint(start) => mappable(start, length)
                 .filter(|range| vmas.is_free(range))
                 .or_else(|| {
                     let start = [REGION.end..MMAP_TOP, USER.start..REGION.start]
                         .into_iter()
-                        .find_map(|within| vmas.find_free(length, within))?;
+                        .find_map(|within| vmas.find_free(length + alignment - PAGE_SIZE, within))?
+                        .next_multiple_of(alignment);
                     Some(start..start + length)
                 })
                 .ok_or(Errno::NOMEM),
@@ -50,7 +53,7 @@ impl Mm<'_> {
         }
     }
 
-    fn check_room(&self) -> Result<(), Errno> {
+    pub(super) fn check_room(&self) -> Result<(), Errno> {
         if self.space().vmas.is_full() { Err(Errno::NOMEM) } else { Ok(()) }
     }
 
@@ -102,9 +105,7 @@ impl Mm<'_> {
         for (part, vma) in parts {
             let vma = Vma { protection, ..vma };
             let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
-            table.update(ram, frames, part.clone(), |frames, _, old| {
-                Pte(leaf(frames, &vma, old.address()).0 | old.0 & (Pte::A | Pte::D))
-            });
+            table.update(ram, frames, part.clone(), |frames, _, old| refitted(frames, &vma, old));
             self.space_mut().vmas.insert(part, vma);
         }
         self.shoot_down(range);
@@ -114,12 +115,15 @@ impl Mm<'_> {
     /// Moves the pages of `from` to the empty range at `to`, without copying them.
     pub fn move_pages(&mut self, from: Range<u64>, to: u64) -> Result<(), Fault> {
         let table = self.space().table;
-        let mut moved = Vec::new();
         let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
-        table.update(ram, frames, from.clone(), |_, address, pte| {
-            moved.push((address - from.start + to, pte));
-            pte
-        });
+        for (address, _) in
+            table.leaves(ram, frames, from.clone()).into_iter().filter(|&(_, leaf)| is_huge(leaf))
+        {
+            // A look at one page of it splits it.
+            table.leaves(ram, frames, address..address + PAGE_SIZE);
+        }
+        let mut moved = table.leaves(ram, frames, from.clone());
+        moved.iter_mut().for_each(|(address, _)| *address = *address - from.start + to);
         // Reserve the new tables first, so that a move is never left half done.
         let tables = |level| {
             let span = sv39::page_bytes(level);
@@ -135,19 +139,34 @@ impl Mm<'_> {
         Ok(())
     }
 
+    /// Starts the heap after a program that ends at `end`.
+    pub fn start_break(&mut self, end: u64) {
+        let is_huge = self.huge_pages() == HugePages::Always;
+        let start = if is_huge { end.next_multiple_of(HUGE_PAGE) } else { end };
+        self.space_mut().brk = start..start;
+    }
+
     /// Moves the program break if it can, and returns where it is.
     pub fn set_break(&mut self, wanted: u64) -> u64 {
         let heap = self.space().brk.clone();
         if !(heap.start..USER.end).contains(&wanted) {
             return heap.end;
         }
-        let [old, new] = [heap.end, wanted].map(|end| end.next_multiple_of(PAGE_SIZE));
+        // Huge pages need an area that reaches ahead of the break.
+        let huge = self.huge_pages() == HugePages::Always;
+        let step = if huge { HUGE_PAGE } else { PAGE_SIZE };
+        let [old, new] = [heap.end, wanted].map(|end| end.next_multiple_of(step));
         let moved = if new > old {
-            let vma = Vma::anonymous(Protection::READ_WRITE);
+            let vma = Vma { huge, ..Vma::anonymous(Protection::READ_WRITE) };
             self.map(Placement::Exactly(old), new - old, vma).is_ok()
         } else {
             new == old || self.unmap(new..old).is_ok()
         };
+        let given_up =
+            wanted.next_multiple_of(PAGE_SIZE)..heap.end.next_multiple_of(PAGE_SIZE).min(new);
+        if moved && !given_up.is_empty() {
+            self.clear_in_place(given_up);
+        }
         if moved {
             self.space_mut().brk.end = wanted;
         }

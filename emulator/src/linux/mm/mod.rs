@@ -7,6 +7,7 @@ mod cache;
 mod fault;
 mod fork;
 mod frames;
+mod huge;
 mod images;
 mod mapping;
 mod page_table;
@@ -20,9 +21,11 @@ use std::ops::Range;
 
 pub use cache::{Object, Source};
 pub use fault::Fault;
+pub use huge::HugePages;
 pub use mapping::Placement;
 pub use vma::{Backing, Protection, Vma};
 
+use super::allocator::Allocator;
 use super::offload::Exchange;
 use super::shared::{Id, Shared};
 use super::watch::Functions;
@@ -65,6 +68,7 @@ pub struct AddressSpace {
     pub layout: images::Layout,
     pub functions: Functions,
     pub objects: Objects,
+    pub allocator: Allocator,
     pub exchange: Exchange,
     /// As the program got it, for debuggers.
     pub auxiliary_vector: Vec<u8>,
@@ -81,6 +85,8 @@ impl AddressSpace {
 pub struct Counters {
     pub page_faults: u64,
     pub pool_refills: u64,
+    pub huge_pages: u64,
+    pub huge_fallbacks: u64,
 }
 
 pub struct Memory {
@@ -116,6 +122,7 @@ impl Memory {
             layout: images::Layout::default(),
             functions: Functions::default(),
             objects: Objects::default(),
+            allocator: Allocator::default(),
             exchange: Exchange::default(),
             auxiliary_vector: Vec::new(),
         }))

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::frames::{Frames, Use};
+use super::huge::{HUGE_FRAMES, HUGE_PAGE, is_huge, part_of};
 use super::resident::is_resident;
 use super::{Fault, IN_RAM, USER};
 use crate::linux::work::Cost;
@@ -37,6 +38,17 @@ fn is_table(pte: Pte) -> bool {
     pte.is_valid() && !pte.is_leaf()
 }
 
+const HAS_SPARE: &str = "each huge leaf has a spare table";
+
+/// Replaces the huge leaf in `slot` by a table that maps the same.
+fn split(ram: &mut Ram, frames: &mut Frames, slot: PhysAddr) {
+    let (leaf, table) = (read(ram, slot), frames.spare_tables.pop().expect(HAS_SPARE));
+    (0..HUGE_FRAMES).for_each(|n| write(ram, table + 8 * n, part_of(leaf, n * PAGE_SIZE)));
+    frames.work.add(Cost::MapPage, HUGE_FRAMES);
+    frames.work.touch(Cost::MapPage, Access::Store, table, PAGE_SIZE);
+    write(ram, slot, Pte::new(table, Pte::V));
+}
+
 impl PageTable {
     pub fn new(root: PhysAddr) -> Self {
         Self { root }
@@ -46,18 +58,24 @@ impl PageTable {
         self.root
     }
 
-    /// The leaf that covers `address`.
-    pub fn get(self, ram: &Ram, address: u64) -> Option<Pte> {
+    /// The entry for `address` at `level`, or whatever stands above it in place of a table.
+    pub fn entry(self, ram: &Ram, address: u64, level: u32) -> Pte {
         let mut pte = Pte::new(self.root, Pte::V);
-        for level in (0..=ROOT_LEVEL).rev() {
+        for level in (level..=ROOT_LEVEL).rev() {
             if is_table(pte) {
                 pte = read(ram, sv39::slot(pte.address(), VirtAddr(address), level));
             }
         }
-        (pte != EMPTY).then_some(pte)
+        pte
     }
 
-    /// Enters the leaf for a 4 KiB page, with any tables that it needs.
+    /// The leaf of the 4 KiB page at `address`. In a huge page, it is what a split would make.
+    pub fn get(self, ram: &Ram, address: u64) -> Option<Pte> {
+        let pte = self.entry(ram, address, 0);
+        (pte != EMPTY).then(|| if is_huge(pte) { part_of(pte, address % HUGE_PAGE) } else { pte })
+    }
+
+    /// Enters a leaf, with any tables that it needs. A huge one must not take the place of a table.
     pub fn set(
         self,
         ram: &mut Ram,
@@ -65,21 +83,29 @@ impl PageTable {
         address: u64,
         leaf: Pte,
     ) -> Result<(), Fault> {
+        let last = u32::from(is_huge(leaf));
         let mut table = self.root;
-        for level in (1..=ROOT_LEVEL).rev() {
+        for level in (last + 1..=ROOT_LEVEL).rev() {
             let slot = sv39::slot(table, VirtAddr(address), level);
             if read(ram, slot) == EMPTY {
                 let next = frames.allocate_zeroed(ram, Use::Kernel)?;
                 write(ram, slot, Pte::new(next, Pte::V));
+            } else if is_huge(read(ram, slot)) {
+                split(ram, frames, slot);
             }
             table = read(ram, slot).address();
         }
-        write_leaf(ram, frames, sv39::slot(table, VirtAddr(address), 0), leaf);
+        let slot = sv39::slot(table, VirtAddr(address), last);
+        if is_huge(leaf) && read(ram, slot) == EMPTY {
+            let spare = frames.allocate(Use::Kernel)?;
+            frames.spare_tables.push(spare);
+        }
+        write_leaf(ram, frames, slot, leaf);
         Ok(())
     }
 
     /// Replaces each leaf in `range` by what `change` makes of it and of its address, and frees
-    /// the tables that this empties. The time taken follows the tables present, not the range.
+    /// the tables that this empties. A huge page that lies only partly in `range` is split. The time taken follows the tables present, not the range.
     pub fn update(
         self,
         ram: &mut Ram,
@@ -104,8 +130,15 @@ impl PageTable {
     pub fn clear(self, ram: &mut Ram, frames: &mut Frames, range: Range<u64>) -> i64 {
         let mut resident = 0;
         self.update(ram, frames, range, |frames, _, leaf| {
-            resident += i64::from(is_resident(leaf));
-            frames.release(leaf.address(), Use::User);
+            if is_huge(leaf) {
+                resident += HUGE_FRAMES as i64;
+                frames.release_huge(leaf.address());
+                let spare = frames.spare_tables.pop().expect(HAS_SPARE);
+                frames.release(spare, Use::Kernel);
+            } else {
+                resident += i64::from(is_resident(leaf));
+                frames.release(leaf.address(), Use::User);
+            }
             EMPTY
         });
         resident
@@ -143,6 +176,9 @@ fn update_level(
     while address < range.end {
         let end = (address + 1).next_multiple_of(sv39::page_bytes(level)).min(range.end);
         let slot = sv39::slot(table, VirtAddr(address), level);
+        if is_huge(read(ram, slot)) && end - address < HUGE_PAGE {
+            split(ram, frames, slot);
+        }
         let pte = read(ram, slot);
         if is_table(pte) {
             let next = pte.address();

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Fault, IN_RAM, Memory, Mm, REGION, SpaceId, USER};
+use super::{AddressSpace, Fault, IN_RAM, Memory, Mm, REGION, SpaceId, USER};
 use crate::engine::Machine;
 use crate::hart::Cause;
 use crate::memory::sv39::{self, Pte};
-use crate::memory::{Access, PAGE_SIZE, PhysAddr, VirtAddr};
+use crate::memory::{Access, PAGE_SIZE, PhysAddr, Ram, VirtAddr};
 
 /// [`crate::hart::pieces`], for the plain addresses that system calls pass.
 fn pieces(address: u64, length: usize) -> impl Iterator<Item = (u64, Range<usize>)> {
@@ -121,6 +121,13 @@ impl Mm<'_> {
         };
         let refused = pieces(address, length).find(|&(at, _)| !allowed(self, at));
         refused.map_or(length, |(_, part)| part.start)
+    }
+}
+
+impl AddressSpace {
+    /// An aligned word of a resident page, with no side effects.
+    pub fn word(&self, ram: &Ram, address: u64) -> Option<u64> {
+        ram.read_u64(self.table.get(ram, address)?.address() + VirtAddr(address).offset())
     }
 }
 

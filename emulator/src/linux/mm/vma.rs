@@ -54,11 +54,13 @@ pub struct Vma {
     pub protection: Protection,
     /// None for private pages that start as zeros.
     pub backing: Option<Backing>,
+    /// Whether its faults may take huge pages.
+    pub huge: bool,
 }
 
 impl Vma {
     pub fn anonymous(protection: Protection) -> Self {
-        Self { protection, backing: None }
+        Self { protection, backing: None, huge: false }
     }
 
     pub fn is_shared(&self) -> bool {
@@ -91,7 +93,7 @@ impl Vma {
 
     /// Whether `next` carries on where the first `bytes` of this area stop.
     fn continues_as(&self, bytes: u64, next: &Self) -> bool {
-        self.protection == next.protection
+        (self.protection, self.huge) == (next.protection, next.huge)
             && match (&self.backing, &next.backing) {
                 (None, None) => true,
                 (Some(a), Some(b)) => {

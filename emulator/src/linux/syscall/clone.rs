@@ -78,7 +78,7 @@ fn clone(call: &mut Call, request: Request) -> Outcome {
     require(request.flags & !KNOWN == 0, Errno::INVAL)?;
     require(is_thread || request.flags & THREAD_ONLY == 0, Errno::INVAL)?;
     if !request.has(VM)
-        && let Some(wait) = call.kernel.offload_before_fork(call.tid)
+        && let Some(wait) = call.kernel.heap_before_fork(call.tid)
     {
         return Err(wait.into());
     }

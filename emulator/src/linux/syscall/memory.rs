@@ -8,7 +8,7 @@ use rustix::fs::SealFlags;
 use super::Arg::{Hex, Int, Long, MapFlags, Prot};
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::linux::errno::Errno;
-use crate::linux::mm::{Backing, Placement, Protection, Source, USER, Vma};
+use crate::linux::mm::{Backing, HugePages, Placement, Protection, Source, USER, Vma};
 use crate::memory::PAGE_SIZE;
 
 pub const CALLS: &[Syscall] = &[
@@ -100,8 +100,10 @@ fn mmap(call: &mut Call) -> Outcome {
     };
     // Before the cache gets an object that a failure would leave behind.
     call.mm().place(placement, length)?;
-    let vma =
-        Vma { protection: Protection::from_bits(protection), backing: backing(call, length)? };
+    let backing = backing(call, length)?;
+    let huge =
+        backing.is_none() && flags & MAP_STACK == 0 && call.mm().huge_pages() == HugePages::Always;
+    let vma = Vma { protection: Protection::from_bits(protection), backing, huge };
     let start = call.mm().map(placement, length, vma)?;
     let is_eager =
         call.kernel.machine.timing.as_ref().is_some_and(|timing| timing.config().populate != 0);
@@ -206,12 +208,17 @@ fn mremap(call: &mut Call) -> Outcome {
 fn madvise(call: &mut Call) -> Outcome {
     const DONTNEED: u32 = 4;
     const FREE: u32 = 8;
+    const HUGEPAGE: u32 = 14;
+    const NOHUGEPAGE: u32 = 15;
     let advice = call.args[2] as u32;
-    // The others are hints: about the order of access, merging, huge pages, dumps and ageing.
+    // The others are hints: about the order of access, merging, dumps and ageing.
     require(matches!(advice, 0..=DONTNEED | FREE | 12..=17 | 20 | 21), Errno::INVAL)?;
     let range = mapped(call)?;
     if matches!(advice, DONTNEED | FREE) {
         call.mm().discard(range);
+    } else if matches!(advice, HUGEPAGE | NOHUGEPAGE) && call.mm().huge_pages() != HugePages::Never
+    {
+        call.mm().advise_huge(range, advice == HUGEPAGE)?;
     }
     Ok(0)
 }

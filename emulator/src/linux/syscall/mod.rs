@@ -144,8 +144,15 @@ impl Kernel {
     /// Serves the `ecall` at which the thread on `hart` stands.
     pub(super) fn system_call(&mut self, hart: usize, tid: Tid) {
         let number = self.machine.harts[hart].x(A7);
-        if number == isa_ext::offload::CALL as u64 && self.offload.is_some() {
-            if let Some(result) = self.offload_call(hart, tid) {
+        let own = match number as usize {
+            isa_ext::offload::CALL if self.offload.is_some() => Some(self.offload_call(hart, tid)),
+            isa_ext::lifetime::CALL if self.lifetime.is_some() => {
+                Some(Some(self.lifetime_call(hart, tid)))
+            }
+            _ => None,
+        };
+        if let Some(result) = own {
+            if let Some(result) = result {
                 self.machine.harts[hart].retire_trapped();
                 self.machine.harts[hart].set_x(A0, register(result));
             }

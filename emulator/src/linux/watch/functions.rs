@@ -29,7 +29,7 @@ pub enum Role {
 }
 
 impl Role {
-    fn of(name: &str) -> Option<Self> {
+    pub fn of(name: &str) -> Option<Self> {
         const NEW: [&str; 2] = ["_Znwm", "_Znam"];
         const DELETE: [&str; 2] = ["_ZdlPv", "_ZdaPv"];
         // Any other argument makes it a placement form, which need not allocate.
@@ -56,6 +56,11 @@ impl Role {
             _ if is_operator(DELETE) => Self::Free,
             _ => Self::Runtime(runtime_activity(name)?),
         })
+    }
+
+    /// Whether a call of it makes an object.
+    pub fn allocates(self) -> bool {
+        !matches!(self, Self::Free | Self::Runtime(_) | Self::Setjmp | Self::SetLandingPad)
     }
 
     pub fn activity(self) -> Option<Activity> {

@@ -6,15 +6,16 @@
 
 mod functions;
 mod objects;
+mod stack;
 
 pub use self::functions::Functions;
 use self::functions::Role;
 use self::objects::Request;
 use super::Kernel;
 use super::process::Tid;
-use crate::census::Census;
+use crate::census::{Census, Stacks};
 use crate::engine::{Frame, Stop};
-use crate::options::Options;
+use crate::options::{Heap, Options};
 use crate::timing::Activity;
 
 const A1: usize = 11;
@@ -25,7 +26,7 @@ pub struct Calls {
     /// The outermost call of any allocation function.
     allocator: Option<(Frame, Activity)>,
     /// With a census, the outermost call of `malloc` or its kin, which may lie inside that one.
-    request: Option<Request>,
+    pub request: Option<Request>,
     region: Option<Frame>,
 }
 
@@ -38,11 +39,12 @@ pub struct Watcher {
 
 impl Watcher {
     pub fn new(options: &Options) -> Self {
-        Self {
-            census: options.takes_census.then(Census::default),
-            region_symbol: options.roi.clone(),
-            in_region: Vec::new(),
+        let measures_heap = options.heap == Heap::Lifetime && options.timing.is_some();
+        let mut census = (options.takes_census || measures_heap).then(Census::default);
+        if let Some(census) = census.as_mut().filter(|_| options.oracle.is_some()) {
+            census.stacks = Some(Stacks::new(u32::MAX, options.seed));
         }
+        Self { census, region_symbol: options.roi.clone(), in_region: Vec::new() }
     }
 }
 
@@ -77,6 +79,7 @@ impl Kernel {
         let symbol = self.watcher.region_symbol.as_deref();
         space.functions = space.functions.updated(space.images(), space.code_changes(), symbol);
         space.objects.sites.clear();
+        space.objects.frames.clear();
         for (&address, function) in &space.functions.by_address {
             self.machine.add_probe(address);
             self.machine.region.symbol_found |= function.bounds_region;
@@ -138,6 +141,8 @@ impl Kernel {
             returned.into_iter().for_each(|request| self.finish_request(id, tid, request));
             if let Some((role, caller)) = function.role.zip(caller) {
                 self.begin_request(id, tid, role, caller);
+            } else {
+                self.observe_footprint();
             }
         }
         self.show_activity(id, tid);

@@ -1,11 +1,11 @@
 //! Turns the calls of `malloc` and its kin into the events of a census.
 
 use super::functions::Role;
-use crate::census::{Moment, Object, SiteId};
+use crate::census::{FootprintStats, Level, Moment, Object, Origin, Sample, SiteId};
 use crate::engine::Frame;
 use crate::linux::Kernel;
 use crate::linux::process::Tid;
-use crate::memory::VirtAddr;
+use crate::memory::{PAGE_SIZE, VirtAddr};
 
 const A0: usize = 10;
 
@@ -19,47 +19,59 @@ pub struct Request {
     in_region: bool,
     /// What `realloc` was given. Another thread may get its address before the call returns.
     old: Option<Object>,
+    pub sample: Option<Sample>,
+}
+
+impl Request {
+    /// The bytes that it asks for.
+    pub fn size(&self) -> u64 {
+        let [first, second, third] = self.arguments;
+        match self.role {
+            Role::Calloc => first.saturating_mul(second),
+            Role::Memalign | Role::Realloc => second,
+            Role::ReallocArray => second.saturating_mul(third),
+            Role::PosixMemalign => third,
+            _ => first,
+        }
+    }
 }
 
 impl Kernel {
     /// The hart is at the entry of a function that has this role.
     pub(super) fn begin_request(&mut self, hart: usize, tid: Tid, role: Role, caller: u64) {
-        let (at, hart) = (self.moment(tid), &self.machine.harts[hart]);
+        let sample = role.allocates().then(|| self.sample_stack(hart, tid)).flatten();
+        let (at, hart) = (self.moment(hart, tid), &self.machine.harts[hart]);
         let Some(census) = &mut self.watcher.census else { return };
         let (frame, arguments) = (Frame::of(hart), [0, 1, 2].map(|index| hart.x(A0 + index)));
         let heap = &mut self.memory.spaces[self.threads[&tid].space].objects;
         let (pointer, mut old) = (arguments[0], None);
         match role {
             Role::Runtime(_) | Role::Setjmp | Role::SetLandingPad => return,
-            Role::Realloc | Role::ReallocArray => old = heap.live.remove(&pointer),
+            Role::Realloc | Role::ReallocArray => old = heap.remove(pointer),
             Role::Free if pointer != 0 => {
-                let object = heap.live.remove(&pointer);
+                let object = heap.remove(pointer);
                 census.free(heap, at, pointer, object);
             }
             _ => {}
         }
         self.machine.add_probe(frame.return_address);
         self.thread_mut(tid).calls.request =
-            Some(Request { frame, role, arguments, caller, in_region: at.in_region, old });
+            Some(Request { frame, role, arguments, caller, in_region: at.in_region, old, sample });
     }
 
     /// The hart has returned from the call.
     pub(super) fn finish_request(&mut self, hart: usize, tid: Tid, request: Request) {
-        let Request { role, arguments: [first, second, third], caller, old, .. } = request;
-        let result = self.machine.harts[hart].x(A0);
-        let (address, size) = match role {
-            Role::Malloc => (result, first),
-            Role::Calloc => (result, first.saturating_mul(second)),
-            Role::Memalign | Role::Realloc => (result, second),
-            Role::ReallocArray => (result, second.saturating_mul(third)),
+        let Request { role, arguments: [first, ..], caller, old, sample, .. } = request;
+        let (result, size) = (self.machine.harts[hart].x(A0), request.size());
+        let address = match role {
             Role::PosixMemalign if result == 0 => {
                 let mut word = [0; 8];
-                let read = self.peek(tid, VirtAddr(first), &mut word);
-                (read.map_or(0, |()| u64::from_le_bytes(word)), third)
+                self.peek(tid, VirtAddr(first), &mut word).map_or(0, |()| u64::from_le_bytes(word))
             }
-            _ => return,
+            Role::PosixMemalign | Role::Free => return,
+            _ => result,
         };
-        let at = Moment { in_region: request.in_region, ..self.moment(tid) };
+        let at = Moment { in_region: request.in_region, ..self.moment(hart, tid) };
         let Some(site) = self.site(tid, caller) else { return };
         let Some(census) = &mut self.watcher.census else { return };
         let heap = &mut self.memory.spaces[self.threads[&tid].space].objects;
@@ -67,12 +79,12 @@ impl Kernel {
             // A failure leaves the object alone, but null for a size of 0 is no failure.
             if address != 0 || size == 0 {
                 census.free(heap, at, first, old);
-            } else {
-                heap.live.extend(old.map(|old| (first, old)));
+            } else if let Some(old) = old {
+                heap.insert(first, old);
             }
         }
         if address != 0 {
-            census.allocate(heap, at, address, size, site);
+            census.allocate(heap, at, address, size, Origin { site, sample });
         }
     }
 
@@ -87,8 +99,41 @@ impl Kernel {
         Some(site)
     }
 
-    fn moment(&self, tid: Tid) -> Moment {
+    fn moment(&self, hart: usize, tid: Tid) -> Moment {
         let (instructions, in_region) = (self.machine.retired(), self.machine.region.is_open());
-        Moment { instructions, pid: self.threads[&tid].pid, tid, in_region }
+        let nanos = self.machine.harts[hart].nanos();
+        Moment { instructions, nanos, pid: self.threads[&tid].pid, tid, in_region }
+    }
+
+    /// The time and the footprint now.
+    fn level(&self) -> (u64, Level) {
+        let resident = self.memory.frames.anonymous_pages() * PAGE_SIZE;
+        let mut level = Level { resident, ..Level::default() };
+        for space in self.memory.spaces.iter() {
+            level.live += space.objects.live_bytes;
+            level.occupied += space.objects.occupied_bytes();
+        }
+        (self.machine.harts[self.machine.last_hart()].nanos(), level)
+    }
+
+    pub(in crate::linux) fn observe_footprint(&mut self) {
+        if self.watcher.census.is_some() && self.exit.is_none() {
+            let (nanos, level) = self.level();
+            self.watcher
+                .census
+                .iter_mut()
+                .for_each(|census| census.footprint.observe(nanos, level));
+        }
+    }
+
+    /// A run that has ended gives what it held before its last exit.
+    pub(in crate::linux) fn footprint_report(&self) -> Option<FootprintStats> {
+        let mut footprint =
+            self.watcher.census.as_ref().filter(|census| census.found_malloc)?.footprint.clone();
+        if self.exit.is_none() {
+            let (nanos, level) = self.level();
+            footprint.observe(nanos, level);
+        }
+        Some(footprint.stats())
     }
 }

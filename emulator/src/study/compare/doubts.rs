@@ -56,6 +56,7 @@ pub fn between(baseline: &Run, run: &Run, scope: Scope) -> Vec<Doubt> {
     if run.stats["offload"].is_object() && count(run.scoped(scope), "/offload/allocs") == 0 {
         doubts.push(told("no allocation reached the offloaded heap".into()));
     }
+    doubts.extend(super::lifetime_caveat(run.scoped(scope)).map(|caveat| told(caveat.into())));
     if idle_share(baseline.scoped(scope)).or(idle_share(run.scoped(scope))).is_some() {
         doubts.push(told("most of the time was idle".into()));
     }

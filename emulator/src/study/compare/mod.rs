@@ -2,6 +2,7 @@
 
 mod doubts;
 mod figures;
+mod footprint;
 mod gain;
 mod offload;
 mod price;
@@ -12,6 +13,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 pub use self::figures::{ACTIVITIES, Figures, idle_share};
+pub use self::footprint::{footprint_of, footprint_plot, lifetime_caveat, reduction};
 pub use self::gain::Gain;
 pub use self::offload::of_application;
 pub use self::price::Price;

@@ -54,7 +54,12 @@ impl Comparison {
             }
         }
         let note = "Loads, stores, fetches and the kernel's accesses count alike.".into();
-        Section { heading: "Misses in 1,000 instructions".into(), note, charts: Vec::new(), table }
+        Section {
+            heading: "Misses in 1,000 instructions".into(),
+            note,
+            table,
+            ..Section::default()
+        }
     }
 
     fn offload(&self, entry: &Entry) -> Section {
@@ -100,8 +105,8 @@ impl Comparison {
         Section {
             heading: format!("Service of {}", entry.heap),
             note: note.into(),
-            charts: Vec::new(),
             table,
+            ..Section::default()
         }
     }
 }

@@ -21,8 +21,16 @@ impl Plan {
     /// A run for each named heap, then one without bypass for each that is set against the
     /// baseline and may use the unit.
     pub fn all(heaps: &[(String, Heap)], options: &Options, config: &Config) -> Vec<Self> {
+        let has_lifetime = heaps.iter().any(|(_, heap)| *heap == Heap::Lifetime);
+        let has_footprint = has_lifetime || config.huge_pages != 0;
         let plan = |name, heap: &Heap, config, is_extra| {
-            let options = Options { heap: heap.clone(), timing: Some(config), ..options.clone() };
+            let mut options =
+                Options { heap: heap.clone(), timing: Some(config), ..options.clone() };
+            options.takes_census = has_footprint;
+            // With no heap to take them, they stay to be refused.
+            if has_lifetime && *heap != Heap::Lifetime {
+                (options.model, options.oracle) = (None, None);
+            }
             Self { name, options, is_extra }
         };
         let main = heaps.iter().map(|(name, heap)| plan(name.clone(), heap, config.clone(), false));

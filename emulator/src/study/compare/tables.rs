@@ -18,6 +18,7 @@ impl Comparison {
         if self.heaps.iter().any(|entry| entry.figures.allocs > 0) {
             sections.push(self.unit());
         }
+        sections.extend(self.footprint_sections());
         sections.extend(self.offload_sections());
         // A run that was cut short has no price, and bare metal has no pages to bill.
         if self.heaps.iter().all(|entry| entry.run.has_finished()) && self.has_kernel() {
@@ -179,22 +180,28 @@ fn gain(entry: &Entry) -> Option<Section> {
             .into(),
         charts: vec![Chart { title: "Cycles saved".into(), legend: Vec::new(), bars: bars.into() }],
         table,
+        ..Section::default()
     })
 }
 
 /// A table with a column for each heap, and one for its change from the baseline.
-struct Grid<'a> {
+pub struct Grid<'a> {
     heaps: &'a [Entry],
     table: Table,
 }
 
 impl<'a> Grid<'a> {
-    fn new(heaps: &'a [Entry]) -> Self {
+    pub fn new(heaps: &'a [Entry]) -> Self {
         let others = heaps[1..].iter().flat_map(|entry| [&entry.heap, "Change"]);
         Self { heaps, table: Table::new(["", &heaps[0].heap].into_iter().chain(others)) }
     }
 
-    fn amount(&mut self, name: &str, get: impl Fn(&Entry) -> f64, spell: impl Fn(f64) -> String) {
+    pub fn amount(
+        &mut self,
+        name: &str,
+        get: impl Fn(&Entry) -> f64,
+        spell: impl Fn(f64) -> String,
+    ) {
         let base = get(&self.heaps[0]);
         let change = |entry: &Entry| match entry.speedup {
             Some(_) if base > 0.0 => format!("{:+.1}%", 100.0 * (get(entry) / base - 1.0)),
@@ -212,7 +219,7 @@ impl<'a> Grid<'a> {
         self.row(name, |entry| get(&entry.figures).map_or(NONE.into(), spell), |_| String::new());
     }
 
-    fn row(
+    pub fn row(
         &mut self,
         name: &str,
         cell: impl Fn(&Entry) -> String,
@@ -222,7 +229,13 @@ impl<'a> Grid<'a> {
         self.table.row(name, [cell(&self.heaps[0])].into_iter().chain(others));
     }
 
-    fn section(self, heading: &str, note: &str, charts: Vec<Chart>) -> Section {
-        Section { heading: heading.into(), note: note.into(), charts, table: self.table }
+    pub fn section(self, heading: &str, note: &str, charts: Vec<Chart>) -> Section {
+        Section {
+            heading: heading.into(),
+            note: note.into(),
+            charts,
+            table: self.table,
+            ..Section::default()
+        }
     }
 }

@@ -1,10 +1,12 @@
 //! An allocation profile, in the shape that `memento profile --json` writes.
 
 mod report;
+mod stacks;
 
 use serde::Serialize;
 use serde_json::{Value, json};
 
+pub use self::stacks::SampledStacks;
 use super::Stats;
 use super::report::number::ratio;
 use crate::census::{Census, Counts, DISTANCE_LIMITS, SMALL_CLASSES, Tally, class_limit};
@@ -23,6 +25,8 @@ pub struct Profile {
     #[serde(skip_serializing_if = "Option::is_none")]
     roi: Option<Findings>,
     stats: Stats,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stacks: Option<SampledStacks>,
 }
 
 /// What holds for the whole run, or for the region of interest.
@@ -99,6 +103,7 @@ impl Profile {
             whole: findings(&census.whole, &json!(stats)),
             roi: stats.roi.as_ref().map(|roi| findings(&census.region, roi)),
             stats,
+            stacks: census.stacks.as_ref().map(SampledStacks::new),
         }
     }
 

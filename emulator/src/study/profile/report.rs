@@ -25,13 +25,16 @@ impl Profile {
             subject: self.command.join(" "),
             headlines: found.headlines(scope),
             warnings: self.warnings(heap),
-            sections: vec![
+            sections: [
                 found.sizes(),
                 found.distances(),
                 found.joint(),
                 found.cycles(),
                 found.top_sites(),
-            ],
+            ]
+            .into_iter()
+            .chain(self.stacks.as_ref().map(|stacks| stacks.section()))
+            .collect(),
             appendices: vec![
                 ("Every size class".into(), found.table("Bytes", classes)),
                 ("More call sites".into(), found.table("Caller", found.sites())),
@@ -129,6 +132,7 @@ impl Findings {
                 bars: bars.collect(),
             }],
             table: self.table("Bytes", groups.into_iter()),
+            ..Section::default()
         }
     }
 
@@ -152,6 +156,7 @@ impl Findings {
                 bars,
             }],
             table,
+            ..Section::default()
         }
     }
 
@@ -164,7 +169,7 @@ impl Findings {
             "Small is at most {MAX_OBJECT_BYTES} bytes. Short-lived is a distance of at most \
              {SHORT_LIVED}, and an object that is never freed is long-lived."
         );
-        Section { heading: "Size and lifetime".into(), note, charts: Vec::new(), table }
+        Section { heading: "Size and lifetime".into(), note, table, ..Section::default() }
     }
 
     fn cycles(&self) -> Section {
@@ -193,6 +198,7 @@ impl Findings {
                 bars,
             }],
             table,
+            ..Section::default()
         }
     }
 
@@ -205,8 +211,8 @@ impl Findings {
         Section {
             heading: "Top call sites".into(),
             note: "Where the outermost allocation call returns to.".into(),
-            charts: Vec::new(),
             table: self.table("Caller", top),
+            ..Section::default()
         }
     }
 }
@@ -216,7 +222,7 @@ fn span(min: u64, max: u64) -> String {
 }
 
 /// Without its middle if it is long, since the end has the offset and the library.
-fn shortened(name: String) -> String {
+pub fn shortened(name: String) -> String {
     let letters: Vec<_> = name.chars().collect();
     if letters.len() <= SITE_WIDTH {
         return name;

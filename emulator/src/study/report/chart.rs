@@ -7,6 +7,10 @@ const COLOURS: usize = 6;
 /// In pixels: a bar with the line of text above it.
 const ROW: usize = 42;
 
+pub fn colour(index: usize) -> String {
+    format!("c{}", index % COLOURS)
+}
+
 /// Horizontal bars on one scale. A negative value goes to the left of the axis.
 pub struct Chart {
     pub title: String,
@@ -43,7 +47,6 @@ impl Render for Chart {
         let reach = |sign| self.bars.iter().map(|bar| bar.reach(sign)).fold(0.0, f64::max);
         let (left, span) = (reach(-1.0), (reach(-1.0) + reach(1.0)).max(f64::MIN_POSITIVE));
         let across = |value: f64| format!("{:.2}%", 100.0 * (value / span));
-        let colour = |index: usize| format!("c{}", index % COLOURS);
         html! {
             figure {
                 figcaption { (self.title) }

@@ -34,6 +34,7 @@ impl Report {
                     section {
                         h2 { (section.heading) }
                         @for chart in &section.charts { (chart) }
+                        @for plot in &section.plots { (plot) }
                         (section.table)
                         @if !section.note.is_empty() { p.note { (section.note) } }
                     }

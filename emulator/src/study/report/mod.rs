@@ -5,9 +5,11 @@
 mod chart;
 mod html;
 pub mod number;
+mod plot;
 mod text;
 
 pub use chart::{Bar, Chart};
+pub use plot::{Curve, Plot};
 
 #[derive(Default)]
 pub struct Report {
@@ -31,6 +33,7 @@ pub struct Section {
     /// How to read it. Only the page shows this and the charts.
     pub note: String,
     pub charts: Vec<Chart>,
+    pub plots: Vec<Plot>,
     pub table: Table,
 }
 

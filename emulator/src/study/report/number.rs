@@ -22,6 +22,11 @@ pub fn percent(fraction: Option<f64>) -> String {
     fraction.map_or(NONE.into(), |fraction| format!("{:.1}%", 100.0 * fraction))
 }
 
+/// Bytes in units of 2^20.
+pub fn mebibytes(bytes: f64) -> String {
+    format!("{:.1} MiB", bytes / f64::from(1 << 20))
+}
+
 /// A ratio, such as a speedup.
 pub fn times(ratio: Option<f64>) -> String {
     ratio.map_or(NONE.into(), |ratio| format!("{ratio:.2}x"))

@@ -4,7 +4,7 @@
 use serde_json::Value;
 
 use super::tables::speedup_chart;
-use super::{Outcome, Row};
+use super::{Outcome, Row, lifetimes};
 use crate::study::compare::{Figures, Gain, Price, Scope, count, is_on_unit, of_application};
 use crate::study::report::number::{NONE, grouped, percent, ratio, times};
 use crate::study::report::{Section, Table};
@@ -185,7 +185,7 @@ const CAUSES: &[Measure] = &[
 pub fn sections(rows: &[Row]) -> Vec<Section> {
     let all: Vec<_> = rows
         .chunk_by(|a, b| a.job.program == b.job.program)
-        .filter(|rows| rows[0].job.group != OFFLOAD)
+        .filter(|rows| ![OFFLOAD, lifetimes::GROUP].contains(&rows[0].job.group.as_str()))
         .filter_map(Workload::of)
         .collect();
     let (mixes, workloads): (Vec<_>, Vec<_>) =
@@ -193,10 +193,10 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
     let means = |heading: &str, note: &str, measures| Section {
         heading: heading.into(),
         note: note.into(),
-        charts: Vec::new(),
         table: table(measures, &workloads),
+        ..Section::default()
     };
-    vec![
+    let sections = [
         programs(&workloads),
         means(
             "Beside the paper",
@@ -216,7 +216,12 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
         means("Causes", "Measurements that explain the differences from the paper.", CAUSES),
         sharing(&mixes),
         offloading(rows),
-    ]
+    ];
+    sections
+        .into_iter()
+        .chain(lifetimes::sections(rows))
+        .filter(|section| !section.table.rows.is_empty())
+        .collect()
 }
 
 fn table(measures: &[Measure], workloads: &[Workload]) -> Table {
@@ -281,6 +286,7 @@ fn programs(workloads: &[Workload]) -> Section {
             speedups,
         )],
         table,
+        ..Section::default()
     }
 }
 
@@ -295,7 +301,7 @@ fn sharing(mixes: &[Workload]) -> Section {
         );
     }
     let note = "The paper finds the cost of flushing the HOT negligible.".into();
-    Section { heading: "Four processes on one hart".into(), note, charts: Vec::new(), table }
+    Section { heading: "Four processes on one hart".into(), note, table, ..Section::default() }
 }
 
 fn offloading(rows: &[Row]) -> Section {
@@ -330,5 +336,5 @@ fn offloading(rows: &[Row]) -> Section {
         );
     }
     let note = "Misses are those of the application's harts for each instruction. The paper counts only loads.".into();
-    Section { heading: "Beside mimalloc".into(), note, charts: Vec::new(), table }
+    Section { heading: "Beside mimalloc".into(), note, table, ..Section::default() }
 }

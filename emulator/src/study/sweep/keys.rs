@@ -47,18 +47,34 @@ impl Keys {
     pub fn of(&mut self, job: &Job) -> Result<String, Error> {
         let (task, refuse) =
             (&job.task, |problem: String| Error::Options(format!("{}{problem}", job.place)));
-        let identity =
-            json!([task.command[0], task.heap, task.sysroot, task.env, task.roi, task.profile])
-                .to_string();
+        let identity = json!([
+            task.command[0],
+            task.heap,
+            task.sysroot,
+            task.env,
+            task.roi,
+            task.profile,
+            task.model()
+        ])
+        .to_string();
         if !self.programs.contains_key(&identity) {
-            let emulator = task.load().map_err(|error| refuse(error.to_string()))?;
+            let emulator = task
+                .options()
+                .and_then(|options| task.load(&options))
+                .map_err(|error| refuse(error.to_string()))?;
             if task.profile && emulator.mode() != crate::Mode::Linux {
                 return Err(refuse("only a Linux program can have a profile".into()));
             }
             self.programs.insert(identity.clone(), emulator.system().program().path.clone());
         }
         let library = matches!(task.heap(), Heap::Library(_)).then_some(&task.heap);
-        let named = task.command.iter().chain(&task.stdin).chain(library).map(PathBuf::from);
+        let named = task
+            .command
+            .iter()
+            .chain(&task.stdin)
+            .chain(library)
+            .chain(task.model())
+            .map(PathBuf::from);
         let mut paths: Vec<_> = named.filter(|path| path.is_file()).collect();
         paths.extend(
             job.inputs.iter().chain(&self.programs[&identity]).chain([&self.emulator]).cloned(),

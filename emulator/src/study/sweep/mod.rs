@@ -2,6 +2,7 @@
 
 mod evaluation;
 mod keys;
+mod lifetimes;
 mod plan;
 mod reader;
 mod tables;
@@ -12,8 +13,8 @@ use serde_json::{Map, Value, json};
 
 pub use self::keys::{Keys, digest_of_file};
 pub use self::plan::{Job, Plan};
-pub use self::task::{FORMAT, Outcome, Task};
-use super::compare::{Figures, Price, Scope, count, idle_share};
+pub use self::task::{FORMAT, ORACLE, Outcome, Task};
+use super::compare::{Figures, Price, Scope, count, idle_share, lifetime_caveat};
 
 /// Goes up when a key or a column is removed or changes its meaning, but not when one is added.
 const SCHEMA: u32 = 1;
@@ -75,7 +76,8 @@ impl<'a> Row<'a> {
         } else if self.job.task.heap == "memento" && allocs == 0 {
             Some("no allocation reached the Memento unit")
         } else {
-            idle_share(self.stats()).map(|_| "most of its time was idle")
+            lifetime_caveat(self.stats())
+                .or(idle_share(self.stats()).map(|_| "most of its time was idle"))
         }
     }
 

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::reader::{Reader, Section};
-use super::task::Task;
+use super::task::{LEARNED, ORACLE, Task};
 use crate::error::Error;
-use crate::options::{Options, parse_size};
+use crate::options::{Heap, Options, parse_size};
 use crate::timing::{Config, Setting};
 use crate::toml_file::{Span, TomlFile};
 
@@ -18,7 +18,7 @@ const TOP: &[&str] =
     &["version", "evaluation", "define", "libraries", "parameters", "program", "variant"];
 const PROGRAM: &[&str] = &["name", "group", "command"];
 const VARIANT: &[&str] = &["name", "programs"];
-/// A variant's value overrides a program's, and that the plan's. The last three add up.
+/// A variant's value overrides a program's, and that the plan's. The last four add up.
 const ANYWHERE: &[&str] = &[
     "heaps",
     "sysroot",
@@ -29,7 +29,9 @@ const ANYWHERE: &[&str] = &[
     "roi",
     "stdin",
     "profile",
+    "lifetimes",
     "inputs",
+    "training_env",
     "env",
     "set",
 ];
@@ -266,11 +268,25 @@ impl Expander<'_> {
 
     /// A heap as `--heap` takes it.
     fn resolve(&self, heap: &str, span: Span) -> Result<String, Error> {
-        match self.reader.entries(self.top.get("libraries"))?.into_iter().find(|(name, _)| name == heap) {
+        match self
+            .reader
+            .entries(self.top.get("libraries"))?
+            .into_iter()
+            .find(|(name, _)| name == heap)
+        {
             Some((_, item)) => self.existing(&self.reader.text(item)?, item.span()),
-            None if matches!(heap, "system" | "memento" | "offload" | "unchanged") => Ok(heap.into()),
-            None if heap.contains(['/', '.']) => self.existing(heap, span),
-            None => Err(self.reader.file.error(span, format!("`{heap}` is no heap: expected system, memento, offload, unchanged, a name in [libraries], or a path"))),
+            None => match Heap::named(heap.as_ref()) {
+                Some(Heap::Library(_)) => self.existing(heap, span),
+                Some(_) => Ok(heap.into()),
+                None => {
+                    let expected =
+                        format!("{}, unchanged, a name in [libraries], or a path", Heap::NAMES);
+                    Err(self
+                        .reader
+                        .file
+                        .error(span, format!("`{heap}` is no heap: expected {expected}")))
+                }
+            },
         }
     }
 
@@ -287,7 +303,21 @@ impl Expander<'_> {
             |key| last(key).map(|item| self.existing(&reader.text(item)?, item.span())).transpose();
         let (mut env, mut settings) =
             (BTreeMap::from([("PATH".into(), "/usr/bin:/bin".into())]), Vec::new());
+        let mut training_env = BTreeMap::new();
+        let lifetimes = match last("lifetimes")
+            .filter(|_| heap == "lifetime")
+            .map(|item| reader.text(item))
+            .transpose()?
+        {
+            Some(name) if name != LEARNED && name != ORACLE => path("lifetimes")?,
+            other => other,
+        };
         for (index, layer) in layers.iter().enumerate() {
+            for (name, item) in
+                reader.entries(layer.get("training_env").filter(|_| lifetimes.is_some()))?
+            {
+                training_env.insert(name, reader.text(item)?);
+            }
             for (name, item) in reader.entries(layer.get("env"))? {
                 env.insert(name, reader.text(item)?);
             }
@@ -313,6 +343,8 @@ impl Expander<'_> {
             command: command.into_iter().map(|(word, _)| word).collect(),
             heap,
             env,
+            lifetimes,
+            training_env,
             settings: settings
                 .iter()
                 .map(|Setting { key, value, .. }| format!("{key}={value}"))

@@ -6,9 +6,13 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::census::{SAMPLING_PERIOD, Stacks};
 use crate::emulator::Emulator;
 use crate::error::Error;
+use crate::lifetime::Oracle;
 use crate::options::{Heap, Options};
+use crate::study::SampledStacks;
+use crate::study::train::{Corpus, Lesson};
 use crate::timing::Config;
 
 /// Of the files in a sweep's `jobs` folder. It is part of each job's key.
@@ -31,7 +35,16 @@ pub struct Task {
     pub max_instructions: Option<u64>,
     pub roi: Option<String>,
     pub profile: bool,
+    /// What predicts for the heap `lifetime`: [`LEARNED`], [`ORACLE`], or the path of a model.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lifetimes: Option<String>,
+    /// More variables for the run that a model is learned from.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub training_env: BTreeMap<String, String>,
 }
+
+pub const LEARNED: &str = "learned";
+pub const ORACLE: &str = "oracle";
 
 #[derive(Serialize, Deserialize)]
 pub struct Outcome {
@@ -62,32 +75,69 @@ impl Outcome {
 
 impl Task {
     pub fn heap(&self) -> Heap {
-        match self.heap.as_str() {
-            "system" => Heap::System,
-            "memento" => Heap::Memento,
-            "offload" => Heap::Offload,
-            "unchanged" => Heap::Unchanged,
-            path => Heap::Library(path.into()),
+        Heap::named(self.heap.as_ref()).unwrap_or_else(|| Heap::Library(self.heap.clone().into()))
+    }
+
+    pub fn model(&self) -> Option<&String> {
+        self.lifetimes.as_ref().filter(|&name| name != LEARNED && name != ORACLE)
+    }
+
+    /// Runs the program on its own heap, and gives the file of a model or an oracle from that. None if
+    /// the task needs no such run.
+    pub fn rehearse(&self) -> Result<Option<Vec<u8>>, Error> {
+        let Some(kind) = self.lifetimes.as_ref().filter(|_| self.model().is_none()) else {
+            return Ok(None);
+        };
+        let mut options = Options { heap: Heap::System, takes_census: true, ..self.options()? };
+        let base_nanos = options.timing.get_or_insert_default().lifetime_base / 1000;
+        if kind == LEARNED {
+            options.env = variables(self.env.iter().chain(&self.training_env).collect());
         }
+        let mut emulator = self.load(&options)?;
+        if let Some(census) = emulator.system_mut().census() {
+            census.stacks = Some(Stacks::new(SAMPLING_PERIOD, self.seed));
+            census.oracle = (kind == ORACLE).then(|| Oracle::new(base_nanos));
+        }
+        let status = emulator.run()?.code;
+        let census = emulator.system_mut().census().filter(|_| status == 0);
+        let census = census.ok_or_else(|| {
+            Error::Options(format!("the run to learn lifetimes from ended with status {status}"))
+        })?;
+        if let Some(oracle) = &census.oracle {
+            return oracle.to_file().map(Some);
+        }
+        let mut corpus = Corpus::default();
+        census.stacks.as_ref().and_then(|stacks| corpus.add(&SampledStacks::new(stacks)));
+        let lesson = Lesson { base_nanos, seed: self.seed, steps: None };
+        Ok(Some(lesson.train(corpus, Corpus::default(), &|_, _, _| ())?.0.to_file()))
     }
 
     /// This process has to be in `directory`.
-    pub fn load(&self) -> Result<Emulator, Error> {
+    pub fn load(&self, options: &Options) -> Result<Emulator, Error> {
+        Emulator::load(self.command.first().map_or("", String::as_str), options)
+    }
+
+    /// They lack what [`Self::rehearse`] gives.
+    pub fn options(&self) -> Result<Options, Error> {
         let settings: Vec<_> = self.settings.iter().map(String::as_str).collect();
-        let options = Options {
+        Ok(Options {
             args: self.command.iter().skip(1).map(Into::into).collect(),
-            env: self.env.iter().map(|(name, value)| format!("{name}={value}").into()).collect(),
+            env: variables(self.env.iter().collect()),
             sysroot: self.sysroot.as_ref().map(Into::into),
             memory: self.memory,
             harts: self.harts,
             seed: self.seed,
             heap: self.heap(),
+            model: self.model().map(Into::into),
             max_instructions: self.max_instructions,
             timing: Some(Config::default().with(&settings)?),
             roi: self.roi.clone(),
             takes_census: self.profile,
             ..Options::default()
-        };
-        Emulator::load(self.command.first().map_or("", String::as_str), &options)
+        })
     }
+}
+
+fn variables(env: BTreeMap<&String, &String>) -> Vec<std::ffi::OsString> {
+    env.into_iter().map(|(name, value)| format!("{name}={value}").into()).collect()
 }

@@ -11,7 +11,13 @@ impl Unit {
         match self {
             Self::Bytes => &[("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10), ("B", 1)],
             Self::Megahertz => &[("GHz", 1000), ("MHz", 1)],
-            Self::Picoseconds => &[("us", 1_000_000), ("ns", 1000), ("ps", 1)],
+            Self::Picoseconds => &[
+                ("s", 1_000_000_000_000),
+                ("ms", 1_000_000_000),
+                ("us", 1_000_000),
+                ("ns", 1000),
+                ("ps", 1),
+            ],
             Self::Count | Self::Cycles | Self::Switch | Self::Choice(_) => &[],
         }
     }
@@ -41,7 +47,7 @@ impl Unit {
     }
 
     /// Decimal fractions are exact, and one that is no whole number of the unit is refused.
-    fn parse(self, text: &str) -> Option<u128> {
+    pub fn parse(self, text: &str) -> Option<u128> {
         let text = text.trim().to_ascii_lowercase();
         if let Self::Choice(names) = self {
             return names.iter().position(|&name| name == text).map(|index| index as u128);

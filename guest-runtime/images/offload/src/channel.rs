@@ -2,19 +2,18 @@
 //! the other with an atomic swap of its first word, as the paper's flags do.
 
 use core::cell::Cell;
-use core::ptr::null_mut;
-use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::*};
+use core::sync::atomic::{AtomicU32, Ordering::*};
 
 use isa_ext::offload::operation::{OPEN, REQUEST};
 
 use crate::classes::EVEN;
-use crate::kernel;
 use crate::slabs::SLAB;
+use crate::threads::Threads;
+use crate::{kernel, os};
 
 pub const RING: usize = 16;
 /// Frees in a message, and objects in a magazine.
 pub const BATCH: usize = 30;
-const BUCKETS: usize = 256;
 
 /// What a message asks for, after its frees.
 pub mod ask {
@@ -52,9 +51,6 @@ pub struct Channel {
     /// The emulator reads these two.
     pub allocs: Cell<u64>,
     pub frees: Cell<u64>,
-    /// The thread pointer. A new thread that has the same takes the channel over.
-    owner: usize,
-    next: *mut Channel,
     sent: Cell<usize>,
     /// The frees in the message that is being written.
     pending: Cell<usize>,
@@ -66,43 +62,19 @@ pub struct Channel {
     pub served: Line<Cell<usize>>,
 }
 
-static CHANNELS: [AtomicPtr<Channel>; BUCKETS] = [const { AtomicPtr::new(null_mut()) }; BUCKETS];
+static CHANNELS: Threads<Channel> = Threads::new();
 
 impl Channel {
-    /// The calling thread's. Thread-local storage would need relocations.
+    /// The calling thread's.
     #[inline(always)]
     pub fn own() -> &'static Self {
-        let owner: usize;
-        // SAFETY: it only reads a register.
-        unsafe { core::arch::asm!("mv {}, tp", out(reg) owner, options(nomem, nostack)) };
-        let bucket = &CHANNELS[(owner >> 12) % BUCKETS];
-        let mut channel = bucket.load(Relaxed);
-        // SAFETY: a channel is whole before it is linked, and is never unmapped.
-        while let Some(known) = unsafe { channel.as_ref() } {
-            if known.owner == owner {
-                return known;
+        let open = |new: &Self| {
+            if os::offload(OPEN, new.address(), 0) != 0 {
+                kernel::abort(b"offload: no room for a thread's channel\n");
             }
-            channel = known.next;
-        }
-        Self::open(bucket, owner)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn open(bucket: &AtomicPtr<Self>, owner: usize) -> &'static Self {
-        let address = kernel::map(0, size_of::<Self>())
-            .filter(|&address| kernel::offload(OPEN, address, 0) == 0);
-        let address =
-            address.unwrap_or_else(|| kernel::abort(b"offload: no room for a thread's channel\n"));
-        let channel: *mut Self = core::ptr::with_exposed_provenance_mut(address);
-        // SAFETY: the mapping is new and holds zeros.
-        unsafe {
-            (*channel).owner = owner;
-            while bucket.compare_exchange((*channel).next, channel, Release, Relaxed).is_err() {
-                (*channel).next = bucket.load(Relaxed);
-            }
-            &*channel
-        }
+        };
+        // SAFETY: zeros are a new channel.
+        unsafe { CHANNELS.own(open) }
     }
 
     #[inline(always)]
@@ -120,7 +92,7 @@ impl Channel {
         message.argument.set(argument);
         message.head.swap(question << 8 | self.pending.take() as u32, AcqRel);
         self.sent.set(sent);
-        kernel::offload(REQUEST, self.address(), ticket.max((sent + 1).saturating_sub(RING)));
+        os::offload(REQUEST, self.address(), ticket.max((sent + 1).saturating_sub(RING)));
     }
 
     /// One whole handshake.

@@ -9,7 +9,7 @@ use isa_ext::offload::{HEAP, HEAP_BYTES, METADATA_BYTES, Protocol};
 use crate::channel::{Channel, ask};
 use crate::classes::{self, EVEN, GRAIN, MAX_SMALL};
 use crate::slabs::{SLAB, Slabs};
-use crate::{kernel, service};
+use crate::{kernel, os, service};
 
 /// What C promises of every object.
 pub const ALIGNMENT: usize = GRAIN;
@@ -26,8 +26,7 @@ static STATE: AtomicU32 = AtomicU32::new(UNSTARTED);
 static LOCK: AtomicU32 = AtomicU32::new(0);
 
 fn start() -> Option<Protocol> {
-    let protocol =
-        Protocol::new(kernel::offload(START, LOCK.as_ptr().expose_provenance(), 0) as u64)?;
+    let protocol = Protocol::new(os::offload(START, LOCK.as_ptr().expose_provenance(), 0) as u64)?;
     kernel::map(HEAP as usize, (HEAP_BYTES + METADATA_BYTES) as usize)?;
     if protocol != Protocol::Inline {
         // SAFETY: the metadata has just been mapped, which can succeed only once.

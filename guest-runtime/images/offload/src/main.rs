@@ -15,11 +15,15 @@ mod classes;
 #[path = "../../malloc/src/cxx.rs"]
 mod cxx;
 mod gate;
+#[path = "../../malloc/src/kernel.rs"]
 mod kernel;
 #[path = "../../malloc/src/next.rs"]
 mod next;
+mod os;
 mod service;
 mod slabs;
+#[path = "../../malloc/src/threads.rs"]
+mod threads;
 
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo) -> ! {

@@ -6,7 +6,7 @@ use isa_ext::offload::operation::{ADOPT, SERVE};
 use isa_ext::offload::{METADATA, METADATA_BYTES};
 
 use crate::channel::{BATCH, Batch, Channel, RING, ask};
-use crate::kernel;
+use crate::os;
 use crate::slabs::Slabs;
 
 /// At the end of the metadata.
@@ -17,14 +17,14 @@ pub const STACK_BYTES: usize = 1 << 20;
 /// The metadata is mapped, and this is called once.
 pub unsafe fn start() -> Option<()> {
     // SAFETY: the caller's.
-    let thread = unsafe { kernel::spawn((METADATA + METADATA_BYTES) as usize, serve) }?;
-    (kernel::offload(ADOPT, thread, 0) == 0).then_some(())
+    let thread = unsafe { os::spawn((METADATA + METADATA_BYTES) as usize, serve) }?;
+    (os::offload(ADOPT, thread, 0) == 0).then_some(())
 }
 
 extern "C" fn serve() -> ! {
     let mut address = 0;
     loop {
-        address = kernel::offload(SERVE, address, 0) as usize;
+        address = os::offload(SERVE, address, 0) as usize;
         // SAFETY: the call gives only channels that were opened, and this thread alone has the slabs.
         unsafe { answer(&*core::ptr::with_exposed_provenance(address), Slabs::get()) };
     }

@@ -1,22 +1,19 @@
-//! The system calls that the allocator makes. None touches `errno`.
+//! The system calls that the offloaded and the lifetime heap make. None touches `errno`.
 
 use core::arch::asm;
-
-use isa_ext::offload::CALL;
 
 const WRITE: usize = 64;
 const SCHED_YIELD: usize = 124;
 const TKILL: usize = 130;
 const GETTID: usize = 178;
-const CLONE: usize = 220;
 const MMAP: usize = 222;
-const MADVISE: usize = 233;
+pub const MADVISE: usize = 233;
 
 /// # Safety
 ///
 /// The call must be sound with these arguments, followed by -1 and 0.
 #[inline(always)]
-unsafe fn call(number: usize, [a0, a1, a2, a3]: [usize; 4]) -> isize {
+pub unsafe fn call(number: usize, [a0, a1, a2, a3]: [usize; 4]) -> isize {
     let result;
     // SAFETY: the kernel changes only a0, and what the caller answers for.
     unsafe {
@@ -28,12 +25,6 @@ unsafe fn call(number: usize, [a0, a1, a2, a3]: [usize; 4]) -> isize {
         );
     }
     result
-}
-
-#[inline(always)]
-pub fn offload(operation: usize, first: usize, second: usize) -> isize {
-    // SAFETY: it writes no memory.
-    unsafe { call(CALL, [operation, first, second, 0]) }
 }
 
 /// Zeroed memory at `address` if that is vacant, or anywhere if it is 0.
@@ -60,29 +51,9 @@ pub fn give_way() {
     unsafe { call(SCHED_YIELD, [0; 4]) };
 }
 
-/// Starts a thread that the C library knows nothing of, and gives its number.
-///
-/// # Safety
-///
-/// `stack` is the top of memory that nothing else uses.
-pub unsafe fn spawn(stack: usize, body: extern "C" fn() -> !) -> Option<usize> {
-    // CLONE_VM, _FS, _FILES, _SIGHAND and _THREAD.
-    const FLAGS: usize = 0x1_0f00;
-    let result: isize;
-    // SAFETY: the new thread leaves at once, on its own stack.
-    unsafe {
-        asm!(
-            "ecall", "bnez a0, 2f", "jalr {body}", "2:",
-            body = in(reg) body, in("a7") CLONE, inout("a0") FLAGS => result, in("a1") stack,
-            options(nostack),
-        );
-    }
-    usize::try_from(result).ok()
-}
-
 pub fn abort(message: &[u8]) -> ! {
     const SIGABRT: usize = 6;
-    // SAFETY: these read only the message. The service blocks every signal, so it ends by the trap.
+    // SAFETY: these read only the message. A thread that blocks the signal ends by the trap.
     unsafe {
         call(WRITE, [2, message.as_ptr().addr(), message.len(), 0]);
         call(TKILL, [call(GETTID, [0; 4]) as usize, SIGABRT, 0, 0]);
