@@ -33,7 +33,7 @@ pub struct Arguments {
     /// Also score the model on this profile, such as one of another build. It may be repeated
     #[arg(long, value_name = "PROFILE")]
     test: Vec<PathBuf>,
-    /// The steps of Adam [default: from 450 to 1800, by the number of stacks]
+    /// The steps of Adam [default: three for each stack, from 300 to 3000]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
     steps: Option<u64>,
     /// The seed of the first weights, of the held-out stacks and of the batches

@@ -220,11 +220,6 @@ impl Program {
         self.symbols().describe(self.in_file(address))
     }
 
-    /// The symbol that covers an address, as the file spells it.
-    pub fn symbol_at(&self, address: u64) -> Option<&str> {
-        Some(self.symbols().covering(self.in_file(address))?.1)
-    }
-
     /// An address as `0x1041c (main+0x1c)`, or as the bare number if no symbol covers it.
     pub fn locate(&self, address: u64) -> String {
         match self.describe(address) {

@@ -20,9 +20,11 @@ pub struct Tables {
 }
 
 /// What the image tells of a call.
-pub struct Caller {
+pub struct Caller<'a> {
     /// Where its function starts, as near as is known.
     pub start: u64,
+    /// As the file spells it.
+    pub symbol: Option<&'a str>,
     pub rule: Rule,
 }
 
@@ -79,24 +81,26 @@ impl Tables {
 
 impl Program {
     /// The function that makes the call which returns to `address`.
-    pub fn caller(&self, address: u64) -> Option<Caller> {
+    pub fn caller(&self, address: u64) -> Option<Caller<'_>> {
         let tables = self.unwinding.get_or_init(|| Tables::read(&self.bytes).unwrap_or_default());
         // A call that never returns may be the function's last instruction.
         let inside = self.in_file(address).checked_sub(1)?;
-        let entry = tables.before(inside);
+        let (entry, symbol) = (tables.before(inside), self.symbols().covering(inside));
         if let Some((own, offset)) = entry.filter(|(own, _)| own.contains(&inside)) {
             let rule = tables.rule(&self.bytes, *offset, inside).unwrap_or_default();
-            return Some(Caller { start: own.start.wrapping_add(self.bias), rule });
+            // A label with no size seems to cover all nameless functions after it.
+            let symbol = symbol.filter(|&(start, _)| start >= own.start).map(|(_, name)| name);
+            return Some(Caller { start: own.start.wrapping_add(self.bias), symbol, rule });
         }
         let segment = self.segments.iter().rfind(|segment| segment.virtual_address < address)?;
         let known = [
             entry.map(|(own, _)| own.end),
-            self.symbols().covering(inside).map(|(start, _)| start),
+            symbol.map(|(start, _)| start),
         ];
         let from = known.into_iter().flatten().map(|start| start.wrapping_add(self.bias));
         let from =
             from.chain([segment.virtual_address, address.saturating_sub(prologue::REACH)]).max()?;
         let (offset, rule) = prologue::analyse(self.bytes_at(from..address)?);
-        Some(Caller { start: from + offset as u64, rule })
+        Some(Caller { start: from + offset as u64, symbol: symbol.map(|(_, name)| name), rule })
     }
 }

@@ -16,10 +16,11 @@ impl AddressSpace {
     /// The way on from a return address, and the name of its function. An allocation function gets
     /// none, so that a stack is the same on every heap.
     pub fn unwind(&self, address: u64) -> (Rule, Option<String>) {
-        let inside = address.wrapping_sub(1);
-        let found = self.image_at(inside).and_then(|image| Some((image.caller(address)?, image)));
-        let Some((caller, image)) = found else { return (Rule::default(), None) };
-        let name = match image.symbol_at(inside) {
+        let image = self.image_at(address.wrapping_sub(1));
+        let Some(caller) = image.as_ref().and_then(|image| image.caller(address)) else {
+            return (Rule::default(), None);
+        };
+        let name = match caller.symbol {
             Some(symbol) if Role::of(symbol).is_some_and(Role::allocates) => None,
             Some(symbol) => Some(demangle(symbol).replace(char::is_control, "?")),
             None => self.describe_in_file(caller.start),

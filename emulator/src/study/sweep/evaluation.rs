@@ -217,10 +217,16 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
         sharing(&mixes),
         offloading(rows),
     ];
+    // A table with no figure of ours belongs to a group that has not run.
+    let has_figures = |section: &Section| {
+        let ours = usize::from(section.table.columns.get(1).is_some_and(|name| name == "Paper"));
+        let rows = section.table.rows.iter().filter(|row| !row[0].ends_with("paper"));
+        rows.flat_map(|row| &row[1 + ours..]).any(|cell| cell != NONE)
+    };
     sections
         .into_iter()
         .chain(lifetimes::sections(rows))
-        .filter(|section| !section.table.rows.is_empty())
+        .filter(has_figures)
         .collect()
 }
 

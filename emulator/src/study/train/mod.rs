@@ -67,7 +67,7 @@ impl Lesson {
         let (held_out, known) = all.split_at(all.len() / HELD_OUT);
         let vocabulary =
             Vocabulary::of(all.iter().flat_map(|example| &example.frames).map(|name| &**name));
-        let steps = self.steps.unwrap_or((6 * all.len() / BATCH).clamp(450, 1800) as u64);
+        let steps = self.steps.unwrap_or((3 * all.len()).clamp(300, 3000) as u64);
         let run = || {
             let network = Network::new(&vocabulary, || fraction(&mut random))?;
             let mut trainer = Trainer { vocabulary, network, random, steps, done: 0, progress };

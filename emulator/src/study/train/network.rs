@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use candle_core::{DType, Device, Result, Tensor, Var};
 use candle_nn::{AdamW, LSTMConfig, Linear, Module, Optimizer, ParamsAdamW, RNN, VarBuilder};
-use isa_ext::lifetime::{CLASSES, EMBEDDING, STATE};
+use isa_ext::lifetime::{CLASSES, EMBEDDING, MAX_TOKENS, STATE};
 
 use crate::lifetime::{Vocabulary, Weights};
 
@@ -22,10 +22,13 @@ pub struct Network {
 impl Network {
     /// `random` gives numbers from 0 to 1. candle's own generator cannot be seeded on the CPU.
     pub fn new(vocabulary: &Vocabulary, mut random: impl FnMut() -> f64) -> Result<Self> {
+        // Gates that start by keeping their cells for up to a whole stack let its first frames reach
+        // the last step, as in "Can recurrent neural networks warp time?".
+        let spans: Vec<_> = (0..STATE).map(|_| (1.0 + random() * MAX_TOKENS as f64).ln() as f32).collect();
         let weights = Weights::shapes(vocabulary).try_map(|shape| {
             let value = |index: usize| match shape[..] {
-                // Forget gates that start open let the first frames reach the last step.
-                [length] => f32::from(length == 4 * STATE && index / STATE == 1),
+                [CLASSES] => 0.0,
+                [_] => spans[index % STATE] * [-1.0, 1.0, 0.0, 0.0][index / STATE],
                 [rows, _] if rows == vocabulary.tokens() => (2.0 * random() - 1.0) as f32,
                 _ => ((2.0 * random() - 1.0) / (STATE as f64).sqrt()) as f32,
             };
