@@ -189,3 +189,16 @@ fn the_trace_has_a_line_for_each_instruction() {
     assert!(second.starts_with("0 M 0000000080000004 00154593 xori"), "{second}");
     assert!(second.ends_with("; a1=0x65"), "{second}");
 }
+
+#[test]
+fn bash_completes_commands_and_options() {
+    let script = r#"source <("$0" completions bash)
+        for line in "sw" "faas --de"; do
+            COMP_WORDS=(memento $line); COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+            _memento memento "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[@]}"
+        done"#;
+    Command::new("bash")
+        .args(["-c", script, env!("CARGO_BIN_EXE_memento")])
+        .finish()
+        .assert_stdout("sweep\n--define\n");
+}

@@ -7,6 +7,7 @@ mod compare;
 mod disasm;
 mod engine;
 mod errors;
+mod faas;
 mod gdb;
 mod heap;
 mod library;

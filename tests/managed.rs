@@ -43,7 +43,7 @@ fn node_runs_the_code_that_v8_optimises() {
 fn java_runs_the_code_that_hotspot_optimises() {
     let classes = scratch();
     let mut javac = Command::new("javac");
-    javac.args(["--release", "17", "-Xlint:all", "-Werror", "-XDstringConcat=inline", "-d"]);
+    javac.args(["--release", "17", "-XDstringConcat=inline", "-d"]);
     javac.arg(classes.path()).arg(root().join("tests/guests/managed/Hot.java"));
     javac.finish().assert_code(0);
     // With -Xbatch the loop waits for the compiler, and without tiers that is C2.

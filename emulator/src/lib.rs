@@ -26,6 +26,7 @@ mod census;
 mod cli;
 mod debug;
 mod debuggee;
+mod digest;
 mod elf;
 mod emulator;
 mod engine;

@@ -14,7 +14,7 @@ const MAX_BYTES: u64 = 1 << 20;
 pub type Span = Option<Range<usize>>;
 
 pub struct TomlFile<'a> {
-    path: &'a Path,
+    pub path: &'a Path,
     pub text: String,
 }
 
@@ -67,6 +67,15 @@ impl<'a> TomlFile<'a> {
     }
 }
 
+/// How to read a unit of text that starts with `bytes`, if it is UTF-16.
+pub fn utf16_unit(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
+    match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Some(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Some(u16::from_be_bytes),
+        _ => None,
+    }
+}
+
 /// UTF-8 or UTF-16, with or without a byte-order mark, and with any kind of line end.
 pub fn decode(bytes: &[u8]) -> Option<String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
@@ -74,11 +83,10 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
         let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
         text.ok().filter(|_| rest.is_empty())
     };
-    let text: Option<String> = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
+    let text: Option<String> = match utf16_unit(bytes) {
+        Some(unit) => utf16(unit),
         // A legacy code page is harmless in comments. Whoever takes free text looks for U+FFFD.
-        _ => Some(String::from_utf8_lossy(bytes).into_owned()),
+        None => Some(String::from_utf8_lossy(bytes).into_owned()),
     };
     // Text pasted from a web page has no-break spaces.
     let text = text.filter(|text| !text.contains('\0'))?.replace('\u{a0}', " ");

@@ -52,7 +52,8 @@ fn real_programs_run_on_it_and_hear_that_there_is_no_model() {
     );
     assert_eq!(stats["lifetime"]["allocs"], stats["lifetime"]["allocs_by_class"][0]);
     assert!(count(&stats["lifetime"]["allocs"]) > 20_000 && count(&stats["os"]["huge_pages"]) > 0);
-    for server in ["servers/sqlite", "servers/memcached", "servers/redis_crowd"] {
+    for server in ["servers/sqlite", "servers/memcached", "servers/redis_crowd", "cpp/image_server"]
+    {
         assert!(
             count(
                 &on_lifetime(&options[2..], &workload(server), &["small"]).1["lifetime"]["allocs"]

@@ -9,7 +9,7 @@ use crate::support::{
 };
 
 /// One of each group.
-const PROGRAMS: &str = "graph_search,movie_id,graph_go,redis,C++ together,Offload";
+const PROGRAMS: &str = "graph_search,movie_id,graph_go,redis,C++ together,Offload,fluctuate";
 
 #[test]
 fn a_small_evaluation_fills_in_the_papers_tables() {
@@ -57,6 +57,18 @@ fn a_small_evaluation_fills_in_the_papers_tables() {
             "{study} has no figure for C++: {outcome}"
         );
     }
+    let wasted = ["", "learned"].map(|variant| {
+        let job = jobs
+            .iter()
+            .find(|job| job["program"] == "fluctuate" && job["variant"] == variant)
+            .unwrap();
+        let last = &job["result"]["stats"]["roi"]["footprint"]["final"];
+        last["resident"].as_f64().unwrap() - last["live"].as_f64().unwrap()
+    });
+    assert_eq!(
+        cells("fluctuate: lifetime, learned")[6],
+        format!("{:.1}%", 100.0 * (1.0 - wasted[1] / wasted[0]))
+    );
     assert_eq!(browser::inspect(&out.path().join("report.html"), 1000).overflow, 0);
 }
 

@@ -1,5 +1,5 @@
-//! Formatting and linters for host Rust, shell, Python, JavaScript, Go, C and C++. Guest Rust is
-//! linted where it is built.
+//! Formatting and linters for host Rust, shell, Python, Java, JavaScript, Go, C and C++. Guest Rust
+//! is linted where it is built.
 
 use std::fs;
 
@@ -60,16 +60,27 @@ pub fn python() -> Result<()> {
     command("mypy").args(["--strict", "--cache-dir=target/mypy"]).args(&files).run()
 }
 
-/// Java needs no stage: its test compiles it with every warning denied.
+pub fn java() -> Result<()> {
+    let (mut files, classes) = (sources("")?, tempfile::tempdir()?);
+    files.retain(|file| has_extension(file, &["java"]));
+    // The last flag allows the adapter its `sun.misc.Unsafe`.
+    let flags = ["-Xlint:all", "-Werror", "-XDignore.symbol.file", "-d"];
+    command("javac").args(flags).arg(classes.path()).args(&files).run()
+}
+
 pub fn javascript() -> Result<()> {
-    let mut files = sources("tests/guests")?;
+    let mut files = sources("")?;
     files.retain(|file| has_extension(file, &["js"]));
     // Only Debian's own node looks here by itself.
     let mut eslint = command("eslint");
     eslint.env("NODE_PATH", "/usr/share/nodejs:/usr/lib/nodejs");
     eslint.args(["--max-warnings=0", "--format=unix"]).args(&files).run()?;
     let check = ["--allowJs", "--checkJs", "--noEmit", "--strict", "--target", "es2020"];
-    command("tsc").args(check).arg("--skipLibCheck").args(&files).run()
+    command("tsc")
+        .args(check)
+        .args(["--module", "commonjs", "--skipLibCheck", "emulator/adapters/node.d.ts"])
+        .args(&files)
+        .run()
 }
 
 /// Outside the workloads' module, each Go file is a guest program of its own.

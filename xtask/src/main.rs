@@ -40,6 +40,7 @@ usage: cargo xtask TASK
   kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
   bench-offload    measure only what --heap offload costs the host
+  bench-studies    measure only training, and the replay of a long trace
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
   calibrate        derive the default kernel costs from the real kernel
@@ -66,6 +67,7 @@ const STAGES: &[Stage] = &[
     ("lint-c", &["setup"], lint::c),
     ("lint-go", &["setup"], lint::go),
     ("lint-python", &["setup"], lint::python),
+    ("lint-java", &["setup"], lint::java),
     ("lint-javascript", &["setup"], lint::javascript),
     (
         "tests",
@@ -90,6 +92,7 @@ fn main() -> ExitCode {
         ["setup"] => setup::run(),
         ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
         ["bench-offload"] => setup::run().and_then(|()| bench::offload_alone()),
+        ["bench-studies"] => setup::run().and_then(|()| bench::studies_alone()),
         ["bench-boot"] => setup::run().and_then(|()| bench::boot_alone()),
         ["kernel"] => setup::run()
             .and_then(|()| kernel::ensure())
@@ -154,6 +157,7 @@ const ONE_PASS: &[&str] = &[
     "privileged::",
     "random::",
     // These are about the JIT.
+    "faas::",
     "managed::",
     // These choose no engine.
     "sweep::",

@@ -39,6 +39,7 @@ const PACKAGES: &[Package] = &[
     ("mmdebstrap", "mmdebstrap"),
     ("mypy", "mypy"),
     ("node-typescript", "tsc"),
+    ("nodejs", "node"),
     ("opensbi", "/usr/lib/riscv64-linux-gnu/opensbi/generic/fw_dynamic.bin"),
     ("patch", "patch"),
     ("picolibc-riscv64-unknown-elf", "/usr/lib/picolibc/riscv64-unknown-elf"),

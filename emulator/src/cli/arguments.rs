@@ -29,6 +29,8 @@ pub enum Command {
     #[command(after_help = BOOT_STATUS)]
     Boot(super::boot::Arguments),
     /// Print the timing model's parameters as TOML, with their meanings and sources
+    #[command(mut_arg("config", |arg| arg.help("Start from the parameters in this TOML file")))]
+    #[command(mut_arg("set", |arg| arg.help("Change one parameter, such as l1d.size=64KiB")))]
     Config(Parameters),
     /// Show the sizes, lifetimes, call sites and cost of a Linux program's allocations
     #[command(after_help = EXIT_STATUS)]
@@ -44,6 +46,11 @@ pub enum Command {
     Sweep(super::sweep::Arguments),
     #[command(hide = true)]
     SweepJob(super::sweep::worker::Arguments),
+    /// Simulate a function platform that freezes instances and reclaims their garbage
+    #[command(
+        after_help = "Exit status: 0; 1 if an instance failed; 2 for a mistake in the plan or the trace; 125 for our own error."
+    )]
+    Faas(super::faas::Arguments),
     /// Print the symbols and instructions of an RV64 ELF file, as objdump -d does
     Disasm {
         /// A program, a shared library or an object file
@@ -51,6 +58,12 @@ pub enum Command {
         /// Print no pseudo-instructions, as objdump -M no-aliases does
         #[arg(long)]
         no_aliases: bool,
+    },
+    /// Print a script that completes these commands in a shell
+    #[command(after_help = "For bash: source <(memento completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
     },
 }
 
@@ -95,10 +108,13 @@ pub struct Guest {
     #[arg(short = 'E', value_name = "NAME=VALUE")]
     #[arg(value_parser = OsStringValueParser::new().try_map(parse_variable))]
     env: Vec<(OsString, OsString)>,
-    /// memento: put the program's small objects on the unit. system: hide the unit. offload: run
-    /// malloc on a hart of its own. lifetime: lay objects out on huge pages by their predicted
-    /// lifetimes. Or the path of a malloc library. Left out, the program may opt in to the unit itself
-    #[arg(long, value_name = "NAME", value_parser = OsStringValueParser::new().try_map(parse_heap))]
+    /// The program's allocator. Left out, the program may opt in to the unit itself
+    ///   memento   its small objects go on the unit
+    ///   system    the unit is hidden
+    ///   offload   malloc runs on a hart of its own
+    ///   lifetime  objects lie on huge pages by their predicted lifetimes
+    ///   a path    it uses that malloc library
+    #[arg(long, verbatim_doc_comment, value_name = "NAME", value_parser = OsStringValueParser::new().try_map(parse_heap))]
     heap: Option<Heap>,
     /// Predict lifetimes for the heap `lifetime` with this model, from `memento train`
     #[arg(long, value_name = "FILE")]

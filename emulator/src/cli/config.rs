@@ -10,11 +10,10 @@ use crate::timing::Config;
 
 #[derive(Args)]
 struct Flags {
-    /// Take the timing model's parameters from this TOML file. It implies --timing
+    /// Turn the timing model on, with the parameters in this TOML file
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
-    /// Set one parameter after that, such as l1d.size=64KiB. It implies --timing, and
-    /// `memento config` lists the keys
+    /// The same with one parameter, such as l1d.size=64KiB. `memento config` lists the keys
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
 }

@@ -6,6 +6,8 @@ mod compare;
 mod config;
 mod demo;
 mod disasm;
+mod faas;
+mod folder;
 mod output;
 mod profile;
 mod run;
@@ -18,7 +20,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use self::arguments::{Cli, Command};
 use crate::error::Error;
@@ -31,7 +33,12 @@ const OWN_ERROR: u8 = 125;
 pub fn main() -> ExitCode {
     env_logger::Builder::from_env(env_logger::Env::new().filter_or("MEMENTO_LOG", "warn"))
         .format(|out, record| match record.level() {
-            _ if compare::relay(record) || sweep::worker::keep(record) => Ok(()),
+            _ if compare::relay(record)
+                || sweep::worker::keep(record)
+                || faas::is_repeat(record) =>
+            {
+                Ok(())
+            }
             log::Level::Warn => writeln!(out, "memento: warning: {}", record.args()),
             _ => writeln!(out, "memento: {}", record.args()),
         })
@@ -42,6 +49,8 @@ pub fn main() -> ExitCode {
         Command::Compare(arguments) => compare::compare(&arguments),
         Command::Demo => demo::demo(),
         Command::Disasm { file, no_aliases } => disasm::disasm(&file, no_aliases),
+        Command::Faas(arguments) => faas::faas(&arguments),
+        Command::Completions { shell } => completions(shell),
         Command::Profile(arguments) => profile::profile(&arguments),
         Command::Sweep(arguments) => sweep::sweep(&arguments),
         Command::SweepJob(arguments) => sweep::worker::work(arguments),
@@ -49,6 +58,16 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&arguments),
     };
     ExitCode::from(status.unwrap_or_else(fail))
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<u8, Error> {
+    // The generator would offer hidden commands too, and would panic at a closed pipe.
+    let (all, mut script) = (Cli::command(), Vec::new());
+    let shown = all.get_subcommands().filter(|command| !command.is_hide_set()).cloned();
+    let mut command =
+        clap::Command::new("memento").version(env!("CARGO_PKG_VERSION")).subcommands(shown);
+    clap_complete::generate(shell, &mut command, "memento", &mut script);
+    folder::print(&String::from_utf8_lossy(&script)).map(|()| 0)
 }
 
 fn fail(error: Error) -> u8 {

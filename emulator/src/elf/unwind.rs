@@ -93,10 +93,7 @@ impl Program {
             return Some(Caller { start: own.start.wrapping_add(self.bias), symbol, rule });
         }
         let segment = self.segments.iter().rfind(|segment| segment.virtual_address < address)?;
-        let known = [
-            entry.map(|(own, _)| own.end),
-            symbol.map(|(start, _)| start),
-        ];
+        let known = [entry.map(|(own, _)| own.end), symbol.map(|(start, _)| start)];
         let from = known.into_iter().flatten().map(|start| start.wrapping_add(self.bias));
         let from =
             from.chain([segment.virtual_address, address.saturating_sub(prologue::REACH)]).max()?;

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use sha2::{Digest, Sha256};
 
+use crate::digest::digest_of;
 use crate::error::Error;
 
 const MAX_BYTES: u64 = 1 << 30;
@@ -19,10 +19,6 @@ pub struct Kind {
     pub maker: &'static str,
 }
 
-fn checksum(bytes: &[u8]) -> String {
-    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 impl Kind {
     fn heading(&self) -> String {
         format!("memento lifetime {} ", self.name)
@@ -30,7 +26,7 @@ impl Kind {
 
     pub fn seal(&self, value: &impl Serialize) -> Vec<u8> {
         let body = serde_json::to_string(value).expect("every key is a string") + "\n";
-        format!("{}{} {}\n{body}", self.heading(), self.version, checksum(body.as_bytes())).into()
+        format!("{}{} {}\n{body}", self.heading(), self.version, digest_of(&body)).into()
     }
 
     /// `is_sound` checks what the checksum cannot: that whoever wrote it kept to the format.
@@ -63,9 +59,9 @@ impl Kind {
                 "is a {name} of version {other}, and this memento reads version {version}"
             )));
         }
-        let body = rest.split_once('\n').filter(|(sum, body)| {
-            found == version.to_string() && *sum == checksum(body.as_bytes())
-        });
+        let body = rest
+            .split_once('\n')
+            .filter(|(sum, body)| found == version.to_string() && *sum == digest_of(body));
         let (_, body) =
             body.ok_or_else(|| refuse(format!("the {name} is damaged: its checksum is wrong")))?;
         let value = serde_json::from_str(body).ok().filter(is_sound);

@@ -6,6 +6,7 @@
 
 mod abi;
 mod allocator;
+mod container;
 mod errno;
 mod exec;
 mod family;
@@ -37,9 +38,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
 
+pub use self::container::Container;
 pub use self::exec::find::{first_program, sysroot_first};
 pub use self::fs::CROSS_SYSROOT;
 use self::fs::FdTable;
+pub use self::mm::FilePages;
 use self::mm::{Memory, Mm};
 use self::process::{FIRST_PID, Pid, Process, Thread, Tid};
 use self::runqueue::Scheduler;

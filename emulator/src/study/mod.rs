@@ -1,7 +1,9 @@
 //! What a run measured.
 
 pub mod compare;
+pub mod faas;
 mod profile;
+mod reader;
 mod region;
 pub mod report;
 mod stats;

@@ -4,6 +4,7 @@ mod boot;
 mod linux;
 mod measure;
 mod offload;
+mod studies;
 
 use std::ffi::OsStr;
 use std::fs;
@@ -50,11 +51,17 @@ pub fn offload_alone() -> Result<()> {
     offload::against_system_heap()
 }
 
+pub fn studies_alone() -> Result<()> {
+    prepare()?;
+    studies::training_and_replay()
+}
+
 /// Measures our own programs, and each bare-metal ELF file in `others` too.
 pub fn run(others: &[&str]) -> Result<()> {
     prepare()?;
     linux::against_qemu()?;
     offload::against_system_heap()?;
+    studies::training_and_replay()?;
     boot::against_qemu()?;
     let mut programs = vec![compile("riscv64-unknown-elf-gcc", BARE, "integer.c")?];
     for other in others {

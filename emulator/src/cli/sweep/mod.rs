@@ -7,16 +7,15 @@ pub mod worker;
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::fs;
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 
 use self::store::{RESULT, Store, TASK};
-use super::output::write_file;
+use super::folder::{Folder, parse_definition, print, progress_bar};
 use super::{say, signals};
 use crate::error::Error;
 use crate::study::sweep::{Keys, Outcome, Plan, Sweep};
@@ -49,12 +48,6 @@ pub struct Arguments {
     dry_run: bool,
 }
 
-fn parse_definition(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=')
-        .map(|(name, value)| (name.into(), value.into()))
-        .ok_or("expected NAME=VALUE")
-}
-
 /// The jobs that have no result yet.
 struct Batch {
     emulator: PathBuf,
@@ -64,16 +57,11 @@ struct Batch {
 }
 
 pub fn sweep(arguments: &Arguments) -> Result<u8, Error> {
-    let default =
-        || format!("{}-results", arguments.plan.file_stem().unwrap_or_default().display()).into();
-    let named = arguments.out.clone().unwrap_or_else(default);
-    let unwritable = |source| Error::Write { path: named.clone(), source };
-    let folder =
-        named.canonicalize().or_else(|_| std::path::absolute(&named)).map_err(unwritable)?;
+    let folder = Folder::new(arguments.out.as_deref(), &arguments.plan)?;
     let emulator =
         std::env::current_exe().map_err(|error| Error::host("find this program", error))?;
-    let (plan, keys) = check(arguments, Keys::new(emulator.clone(), folder.clone()))?;
-    let store = Store(folder.join("jobs"));
+    let (plan, keys) = check(arguments, Keys::new(emulator.clone(), folder.path.clone()))?;
+    let store = Store(folder.path.join("jobs"));
     let is_done = |key: &str| store.outcome(key).is_some_and(|outcome| outcome.failure.is_none());
     if arguments.dry_run {
         let lines = plan.jobs.iter().zip(&keys).map(|(job, key)| {
@@ -88,22 +76,19 @@ pub fn sweep(arguments: &Arguments) -> Result<u8, Error> {
         return print(&lines.collect::<String>()).map(|()| 0);
     }
 
-    let _lock = fs::create_dir_all(&store.0).and_then(|()| lock(&store.0)).map_err(unwritable)?;
+    let _lock = folder.lock("jobs")?;
     let (mut seen, mut missing) = (BTreeSet::new(), Vec::new());
     for (job, key) in
         plan.jobs.iter().zip(&keys).filter(|(_, key)| seen.insert(*key) && !is_done(key))
     {
         store.write(key, TASK, &job.task)?;
         if store.has_result(key) {
-            fs::remove_file(store.path(key, RESULT)).map_err(unwritable)?;
+            fs::remove_file(store.path(key, RESULT)).map_err(|source| folder.error(source))?;
         }
         missing.push(key.clone());
     }
     say(&format!("{} jobs to run, and {} done before", missing.len(), seen.len() - missing.len()));
-    let style =
-        ProgressStyle::with_template("{wide_bar} {pos}/{len} jobs, {elapsed} gone, {eta} left");
-    let progress =
-        ProgressBar::new(missing.len() as u64).with_style(style.expect("the template is valid"));
+    let progress = progress_bar(missing.len(), "jobs");
     let batch = Batch { emulator, store, keys: missing, progress };
     signals::catch();
     let cores = arguments
@@ -125,11 +110,13 @@ pub fn sweep(arguments: &Arguments) -> Result<u8, Error> {
     let lost = || {
         Outcome::failed(format!(
             "it left no result; see the logs in {}",
-            named.join("jobs").display()
+            folder.named.join("jobs").display()
         ))
     };
     let outcomes = keys.iter().map(|key| batch.store.outcome(key).unwrap_or_else(lost)).collect();
-    publish(&Sweep::new(plan, keys, outcomes), &folder, &named)
+    let sweep = Sweep::new(plan, keys, outcomes);
+    let files = vec![("results.csv", sweep.to_csv()), ("results.json", sweep.to_json().into())];
+    folder.publish(&sweep.report(), files).map(|()| sweep.has_failures().into())
 }
 
 /// Reads the plan, and loads each program once. Gives the key of each job.
@@ -143,36 +130,4 @@ fn check(arguments: &Arguments, mut keys: Keys) -> Result<(Plan, Vec<String>), E
     let keys = plan.jobs.iter().map(|job| keys.of(job)).collect::<Result<_, _>>()?;
     log::set_max_level(level);
     Ok((plan, keys))
-}
-
-fn lock(folder: &Path) -> io::Result<File> {
-    let file = File::create(folder.join("lock"))?;
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => Err(io::Error::other("another sweep is using it")),
-        // Some file systems of clusters have no locks.
-        _ => Ok(file),
-    }
-}
-
-fn publish(sweep: &Sweep, folder: &Path, named: &Path) -> Result<u8, Error> {
-    let report = sweep.report();
-    let files = [
-        ("results.csv", sweep.to_csv()),
-        ("results.json", sweep.to_json().into()),
-        ("report.html", report.to_html().into()),
-    ];
-    for (name, contents) in files {
-        write_file(&folder.join(name), &contents)
-            .map_err(|source| Error::Write { path: named.join(name), source })?;
-    }
-    print(&report.to_string())?;
-    report.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
-    say(&format!("wrote results.csv, results.json and report.html in {}", named.display()));
-    Ok(sweep.has_failures().into())
-}
-
-fn print(text: &str) -> Result<(), Error> {
-    io::stdout()
-        .write_all(text.as_bytes())
-        .map_err(|source| Error::Write { path: "standard output".into(), source })
 }

@@ -11,10 +11,11 @@ use serde_json::{Value, json};
 
 use super::store::{RESULT, STDERR, STDOUT, Store, TASK};
 use crate::cli::output::write_file;
+use crate::digest::digest_of_file;
 use crate::error::Error;
 use crate::study::Profile;
 use crate::study::compare::Transcript;
-use crate::study::sweep::{FORMAT, ORACLE, Outcome, Task, digest_of_file};
+use crate::study::sweep::{FORMAT, ORACLE, Outcome, Task};
 
 /// While a job runs, the emulator's own warnings, which are kept apart from its guest's.
 static WARNINGS: Mutex<Option<Vec<String>>> = Mutex::new(None);

@@ -157,6 +157,16 @@ pub fn first_program(path: &Path, options: &Options) -> Result<(Program, Options
             Refusal::new(Errno::NOENT, &name, reason).1
         })?;
     }
+    if roots.sysroot.is_none()
+        && !name.contains(&b'/')
+        && !path.exists()
+        && search(&roots, &name, &options.env).is_some()
+    {
+        let reason = format!(
+            "no such file in the working directory, and the one on PATH is the host's; {SUGGEST_SYSROOT}"
+        );
+        return Err(Refusal::new(Errno::NOENT, &name, reason).1);
+    }
     // The host has the better message, and it knows names such as /dev/stdin.
     let Ok(file) = open(&name) else { return Ok((Program::read(path)?, options.clone())) };
     let given = options.args.iter().map(|argument| argument.as_bytes().to_vec());

@@ -173,10 +173,14 @@ impl PageCache {
         Ok(frame)
     }
 
+    pub fn frame(&self, object: &Object, offset: u64) -> Option<PhysAddr> {
+        self.entries[&object.number].pages.get(&offset).copied()
+    }
+
     /// Copies out the page at `offset` without caching it.
     pub fn peek(&self, ram: &Ram, object: &Object, offset: u64, page: &mut [u8]) -> Option<()> {
-        match self.entries[&object.number].pages.get(&offset) {
-            Some(&frame) => page.copy_from_slice(ram.bytes(frame, page.len())?),
+        match self.frame(object, offset) {
+            Some(frame) => page.copy_from_slice(ram.bytes(frame, page.len())?),
             None => object.source.read(offset, page).ok()?,
         }
         Some(())

@@ -14,6 +14,7 @@ mod page_table;
 mod region;
 mod resident;
 mod shared_file;
+mod sharing;
 mod user;
 mod vma;
 
@@ -23,6 +24,7 @@ pub use cache::{Object, Source};
 pub use fault::Fault;
 pub use huge::HugePages;
 pub use mapping::Placement;
+pub use sharing::{FilePages, Mapped};
 pub use vma::{Backing, Protection, Vma};
 
 use super::allocator::Allocator;

@@ -34,11 +34,15 @@ impl RegionTables {
         frames.release(self.context, Use::Kernel);
     }
 
+    pub fn leaves(self, ram: &mut Ram, frames: &mut Frames) -> Vec<(u64, Pte)> {
+        self.table.leaves(ram, frames, REGION)
+    }
+
     /// Tells the unit's statistics of arenas that have come (`sign` 1) or gone (-1) without it.
     pub fn recount(self, machine: &mut Machine, frames: &mut Frames, sign: i64) {
         let region = Region::new(REGION.start, REGION.end).expect("the region is a valid one");
         let bus = &mut machine.bus;
-        for (address, leaf) in self.table.leaves(&mut bus.ram, frames, REGION) {
+        for (address, leaf) in self.leaves(&mut bus.ram, frames) {
             bus.memento.recount(&bus.ram, region, address, leaf.address(), sign);
         }
     }
@@ -90,7 +94,7 @@ impl Mm<'_> {
         frames.work.copy_page(region.context, copy.context);
         ram.copy_page(region.context, copy.context).expect(IN_RAM);
         ram.write_u64(ContextPage(copy.context).walkers(), 0).expect(IN_RAM);
-        for (address, leaf) in region.table.leaves(ram, frames, REGION) {
+        for (address, leaf) in region.leaves(ram, frames) {
             self.reserve(3)?;
             let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
             let frame = frames.allocate_copy(ram, leaf.address(), Use::User)?;

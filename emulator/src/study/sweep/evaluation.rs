@@ -223,11 +223,7 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
         let rows = section.table.rows.iter().filter(|row| !row[0].ends_with("paper"));
         rows.flat_map(|row| &row[1 + ours..]).any(|cell| cell != NONE)
     };
-    sections
-        .into_iter()
-        .chain(lifetimes::sections(rows))
-        .filter(has_figures)
-        .collect()
+    sections.into_iter().chain(lifetimes::sections(rows)).filter(has_figures).collect()
 }
 
 fn table(measures: &[Measure], workloads: &[Workload]) -> Table {

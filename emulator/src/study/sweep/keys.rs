@@ -1,33 +1,19 @@
 //! A job's key: a digest of all that its result depends on, so that any change runs it again.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::plan::Job;
 use super::task::FORMAT;
+use crate::digest::{digest_of, digest_of_file, hex};
 use crate::error::Error;
 use crate::options::Heap;
 
 const MAX_DEPTH: usize = 64;
-
-fn hex(hasher: Sha256) -> String {
-    hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-pub fn digest_of_file(path: &Path) -> io::Result<String> {
-    let (mut file, mut hasher) = (BufReader::new(File::open(path)?), Sha256::new());
-    while let bytes @ [_, ..] = file.fill_buf()? {
-        let count = bytes.len();
-        hasher.update(bytes);
-        file.consume(count);
-    }
-    Ok(hex(hasher))
-}
 
 pub struct Keys {
     emulator: PathBuf,
@@ -86,7 +72,7 @@ impl Keys {
         let digests = digests.collect::<Result<Vec<_>, _>>()?;
         let text = serde_json::to_vec(&(FORMAT, task, digests))
             .map_err(|error| refuse(error.to_string()))?;
-        Ok(hex(Sha256::new_with_prefix(text))[..32].into())
+        Ok(digest_of(text)[..32].into())
     }
 
     /// Of a file, or of the names and the files in a folder. A link to a folder is not followed.

@@ -4,14 +4,13 @@ mod evaluation;
 mod keys;
 mod lifetimes;
 mod plan;
-mod reader;
 mod tables;
 mod task;
 
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-pub use self::keys::{Keys, digest_of_file};
+pub use self::keys::Keys;
 pub use self::plan::{Job, Plan};
 pub use self::task::{FORMAT, ORACLE, Outcome, Task};
 use super::compare::{Figures, Price, Scope, count, idle_share, lifetime_caveat};

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::reader::{Reader, Section};
 use super::task::{LEARNED, ORACLE, Task};
 use crate::error::Error;
 use crate::options::{Heap, Options, parse_size};
+use crate::study::reader::{Reader, Section};
 use crate::timing::{Config, Setting};
 use crate::toml_file::{Span, TomlFile};
 
@@ -83,41 +83,11 @@ impl Plan {
     ) -> Result<Self, Error> {
         let file = TomlFile::read(path, "a plan")?;
         let document = file.parse()?;
-        let mut reader = Reader { file: &file, defined: BTreeMap::new() };
-        if let Some(item) = document
-            .get("version")
-            .filter(|item| reader.text(item).ok().as_deref() != Some(VERSION))
-        {
-            return Err(file.error(
-                item.span(),
-                format!("this memento reads version {VERSION} of the format"),
-            ));
-        }
-        let top = reader.section(document.as_table(), None, &[TOP, ANYWHERE])?;
-        let definitions = reader.entries(top.get("define"))?;
-        if let Some((name, _)) =
-            overrides.iter().find(|(name, _)| definitions.iter().all(|(own, _)| own != name))
-        {
-            return Err(Error::Options(format!(
-                "--define: {} does not define {name}",
-                path.display()
-            )));
-        }
-        for (name, item) in definitions {
-            let given = overrides.iter().rfind(|(own, _)| *own == name);
-            let value = given.map_or_else(|| reader.text(item), |(_, value)| Ok(value.clone()))?;
-            if value.len() > libc::PATH_MAX as usize {
-                return Err(file.error(item.span(), format!("{name} is longer than a path can be")));
-            }
-            reader.defined.insert(name, value);
-        }
-        let directory = std::path::absolute(path)
-            .and_then(|path| path.parent().unwrap_or(&path).canonicalize());
-        let directory = directory.map_err(|source| Error::Read { path: path.into(), source })?;
+        let (reader, top) = Reader::open(&file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
         let (parameters, points) = cross(&reader, &top)?;
         let is_evaluation =
             top.get("evaluation").map(|item| reader.parsed(item, str::parse)).transpose()?;
-        let jobs = Expander { reader, top, directory, jobs: Vec::new() }.expand(&points, only)?;
+        let jobs = Expander { reader, top, jobs: Vec::new() }.expand(&points, only)?;
         Ok(Self {
             name: path.display().to_string(),
             is_evaluation: is_evaluation.unwrap_or(false),
@@ -156,14 +126,13 @@ fn too_many(reader: &Reader, span: Span) -> Error {
 struct Expander<'a> {
     reader: Reader<'a>,
     top: Section<'a>,
-    directory: PathBuf,
     jobs: Vec<Job>,
 }
 
 impl Expander<'_> {
     fn expand(mut self, points: &[Vec<Setting>], only: &[String]) -> Result<Vec<Job>, Error> {
-        let programs = self.named("program", PROGRAM)?;
-        let variants = self.named("variant", VARIANT)?;
+        let programs = self.reader.named(&self.top, "program", &[PROGRAM, ANYWHERE])?;
+        let variants = self.reader.named(&self.top, "variant", &[VARIANT, ANYWHERE])?;
         if programs.is_empty() {
             return Err(self.reader.file.error(None, "the plan has no [[program]]"));
         }
@@ -242,7 +211,7 @@ impl Expander<'_> {
             let mut inputs = Vec::new();
             for item in layers.iter().filter_map(|layer| layer.get("inputs")) {
                 for (path, span) in self.reader.list(item)? {
-                    inputs.push(self.existing(&path, span)?.into());
+                    inputs.push(self.reader.existing(&path, span)?.into());
                 }
             }
             self.jobs.push(Job {
@@ -261,11 +230,6 @@ impl Expander<'_> {
         Ok(())
     }
 
-    fn existing(&self, path: &str, span: Span) -> Result<String, Error> {
-        let found = self.directory.join(path).metadata().map(|_| path.into());
-        found.map_err(|error| self.reader.file.error(span, format!("cannot find {path}: {error}")))
-    }
-
     /// A heap as `--heap` takes it.
     fn resolve(&self, heap: &str, span: Span) -> Result<String, Error> {
         match self
@@ -274,9 +238,9 @@ impl Expander<'_> {
             .into_iter()
             .find(|(name, _)| name == heap)
         {
-            Some((_, item)) => self.existing(&self.reader.text(item)?, item.span()),
+            Some((_, item)) => self.reader.existing(&self.reader.text(item)?, item.span()),
             None => match Heap::named(heap.as_ref()) {
-                Some(Heap::Library(_)) => self.existing(heap, span),
+                Some(Heap::Library(_)) => self.reader.existing(heap, span),
                 Some(_) => Ok(heap.into()),
                 None => {
                     let expected =
@@ -299,8 +263,9 @@ impl Expander<'_> {
         let (reader, program, defaults) = (&self.reader, layers[1], Options::default());
         let last = |key| layers.iter().rev().find_map(|layer| layer.get(key));
         let number = |key| last(key).map(|item| reader.parsed(item, str::parse::<u64>)).transpose();
-        let path =
-            |key| last(key).map(|item| self.existing(&reader.text(item)?, item.span())).transpose();
+        let path = |key| {
+            last(key).map(|item| self.reader.existing(&reader.text(item)?, item.span())).transpose()
+        };
         let (mut env, mut settings) =
             (BTreeMap::from([("PATH".into(), "/usr/bin:/bin".into())]), Vec::new());
         let mut training_env = BTreeMap::new();
@@ -339,7 +304,7 @@ impl Expander<'_> {
             reader.file.error(span, "expected command = [\"PROGRAM\", \"ARGUMENT\", ...]")
         })?;
         let task = Task {
-            directory: self.directory.clone(),
+            directory: reader.directory.clone(),
             command: command.into_iter().map(|(word, _)| word).collect(),
             heap,
             env,
@@ -368,26 +333,5 @@ impl Expander<'_> {
             })?;
         }
         Ok((task, Config::default().apply(&settings)?))
-    }
-}
-
-impl<'a> Expander<'a> {
-    /// The tables `[[key]]`, each with a name of its own.
-    fn named(&self, key: &str, keys: &[&str]) -> Result<Vec<(String, Section<'a>)>, Error> {
-        let (mut named, file) = (Vec::<(String, Section)>::new(), self.reader.file);
-        for section in self.reader.sections(&self.top, key, &[keys, ANYWHERE])? {
-            let item = section.get("name").ok_or_else(|| {
-                file.error(section.span.clone(), format!("this {key} has no name"))
-            })?;
-            let name = self.reader.text(item)?;
-            if name.is_empty() || named.iter().any(|(other, _)| *other == name) {
-                return Err(file.error(
-                    item.span(),
-                    format!("each {key} needs a name of its own, not `{name}`"),
-                ));
-            }
-            named.push((name, section));
-        }
-        Ok(named)
     }
 }

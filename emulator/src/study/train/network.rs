@@ -24,7 +24,8 @@ impl Network {
     pub fn new(vocabulary: &Vocabulary, mut random: impl FnMut() -> f64) -> Result<Self> {
         // Gates that start by keeping their cells for up to a whole stack let its first frames reach
         // the last step, as in "Can recurrent neural networks warp time?".
-        let spans: Vec<_> = (0..STATE).map(|_| (1.0 + random() * MAX_TOKENS as f64).ln() as f32).collect();
+        let spans: Vec<_> =
+            (0..STATE).map(|_| (1.0 + random() * MAX_TOKENS as f64).ln() as f32).collect();
         let weights = Weights::shapes(vocabulary).try_map(|shape| {
             let value = |index: usize| match shape[..] {
                 [CLASSES] => 0.0,

@@ -1,8 +1,9 @@
 //! The values of a plan: strings with `${NAME}` in them, lists, tables and parameters.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
-use toml_edit::{Item, TableLike, Value};
+use toml_edit::{Document, Item, TableLike, Value};
 
 use crate::error::Error;
 use crate::timing::Setting;
@@ -11,6 +12,8 @@ use crate::toml_file::{Span, TomlFile};
 pub struct Reader<'a> {
     pub file: &'a TomlFile<'a>,
     pub defined: BTreeMap<String, String>,
+    /// The plan's folder, from which its paths count.
+    pub directory: PathBuf,
 }
 
 /// A table whose keys have been checked.
@@ -26,8 +29,93 @@ impl<'a> Section<'a> {
     }
 }
 
-impl Reader<'_> {
-    pub fn section<'t>(
+impl<'a> Reader<'a> {
+    /// Checks the version and the keys at the top. `overrides` replace values of `[define]`.
+    pub fn open(
+        file: &'a TomlFile<'a>,
+        document: &'a Document<&str>,
+        version: &str,
+        keys: &[&[&str]],
+        overrides: &[(String, String)],
+    ) -> Result<(Self, Section<'a>), Error> {
+        let path = file.path;
+        let directory = std::path::absolute(path)
+            .and_then(|path| path.parent().unwrap_or(&path).canonicalize());
+        let directory = directory.map_err(|source| Error::Read { path: path.into(), source })?;
+        let mut reader = Self { file, defined: BTreeMap::new(), directory };
+        if let Some(item) = document
+            .get("version")
+            .filter(|item| reader.text(item).ok().as_deref() != Some(version))
+        {
+            return Err(file.error(
+                item.span(),
+                format!("this memento reads version {version} of the format"),
+            ));
+        }
+        let top = reader.section(document.as_table(), None, keys)?;
+        let definitions = reader.entries(top.get("define"))?;
+        if let Some((name, _)) =
+            overrides.iter().find(|(name, _)| definitions.iter().all(|(own, _)| own != name))
+        {
+            return Err(Error::Options(format!(
+                "--define: {} does not define {name}",
+                path.display()
+            )));
+        }
+        for (name, item) in definitions {
+            let given = overrides.iter().rfind(|(own, _)| *own == name);
+            let value = given.map_or_else(|| reader.text(item), |(_, value)| Ok(value.clone()))?;
+            if value.len() > libc::PATH_MAX as usize {
+                return Err(file.error(item.span(), format!("{name} is longer than a path can be")));
+            }
+            reader.defined.insert(name, value);
+        }
+        Ok((reader, top))
+    }
+
+    pub fn existing(&self, path: &str, span: Span) -> Result<String, Error> {
+        let found = self.directory.join(path).metadata().map(|_| path.into());
+        found.map_err(|error| self.file.error(span, format!("cannot find {path}: {error}")))
+    }
+
+    /// The tables `[[key]]`, each with a name of its own.
+    pub fn named<'t>(
+        &self,
+        parent: &Section<'t>,
+        key: &str,
+        keys: &[&[&str]],
+    ) -> Result<Vec<(String, Section<'t>)>, Error> {
+        let (mut named, file) = (Vec::<(String, Section)>::new(), self.file);
+        for section in self.sections(parent, key, keys)? {
+            let item = section.get("name").ok_or_else(|| {
+                file.error(section.span.clone(), format!("this {key} has no name"))
+            })?;
+            let name = self.text(item)?;
+            if name.is_empty() || named.iter().any(|(other, _)| *other == name) {
+                return Err(file.error(
+                    item.span(),
+                    format!("each {key} needs a name of its own, not `{name}`"),
+                ));
+            }
+            named.push((name, section));
+        }
+        Ok(named)
+    }
+
+    /// The table `[key]`, if there is one.
+    pub fn table<'t>(
+        &self,
+        parent: &Section<'t>,
+        key: &str,
+        keys: &[&str],
+    ) -> Result<Option<Section<'t>>, Error> {
+        let Some(item) = parent.get(key) else { return Ok(None) };
+        let table =
+            item.as_table_like().ok_or_else(|| self.file.error(item.span(), "expected a table"))?;
+        self.section(table, item.span(), &[keys]).map(Some)
+    }
+
+    fn section<'t>(
         &self,
         table: &'t dyn TableLike,
         span: Span,
@@ -46,7 +134,7 @@ impl Reader<'_> {
     }
 
     /// The tables `[[key]]`.
-    pub fn sections<'t>(
+    fn sections<'t>(
         &self,
         parent: &Section<'t>,
         key: &str,

@@ -1,0 +1,85 @@
+//! What the commands that carry out a plan share: their folder of results, and their progress.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::output::write_file;
+use super::say;
+use crate::error::Error;
+use crate::study::report::Report;
+
+pub struct Folder {
+    /// Absolute.
+    pub path: PathBuf,
+    /// As the user knows it.
+    pub named: PathBuf,
+}
+
+impl Folder {
+    pub fn new(given: Option<&Path>, plan: &Path) -> Result<Self, Error> {
+        let default =
+            || format!("{}-results", plan.file_stem().unwrap_or_default().display()).into();
+        let named = given.map_or_else(default, PathBuf::from);
+        let path = named.canonicalize().or_else(|_| std::path::absolute(&named));
+        Ok(Self {
+            path: path.map_err(|source| Error::Write { path: named.clone(), source })?,
+            named,
+        })
+    }
+
+    pub fn error(&self, source: io::Error) -> Error {
+        Error::Write { path: self.named.clone(), source }
+    }
+
+    /// Makes the folder `inner` in it, and keeps other runs out for as long as the file is open.
+    pub fn lock(&self, inner: &str) -> Result<File, Error> {
+        let inner = self.path.join(inner);
+        let file = fs::create_dir_all(&inner).and_then(|()| File::create(inner.join("lock")));
+        let file = file.map_err(|source| self.error(source))?;
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                Err(self.error(io::Error::other("another sweep or platform is using it")))
+            }
+            // Some file systems of clusters have no locks.
+            _ => Ok(file),
+        }
+    }
+
+    pub fn write(&self, name: &str, contents: &[u8]) -> Result<(), Error> {
+        write_file(&self.path.join(name), contents)
+            .map_err(|source| Error::Write { path: self.named.join(name), source })
+    }
+
+    /// Writes `files` and the report's page, and prints its tables and warnings.
+    pub fn publish(&self, report: &Report, files: Vec<(&str, Vec<u8>)>) -> Result<(), Error> {
+        files.iter().try_for_each(|(name, contents)| self.write(name, contents))?;
+        self.write("report.html", report.to_html().as_bytes())?;
+        print(&report.to_string())?;
+        report.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+        let names = Vec::from_iter(files.iter().map(|(name, _)| *name)).join(", ");
+        say(&format!("wrote {names} and report.html in {}", self.named.display()));
+        Ok(())
+    }
+}
+
+pub fn parse_definition(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(name, value)| (name.into(), value.into()))
+        .ok_or("expected NAME=VALUE")
+}
+
+pub fn progress_bar(count: usize, kind: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(&format!(
+        "{{wide_bar}} {{pos}}/{{len}} {kind}, {{elapsed}} gone, {{eta}} left"
+    ));
+    ProgressBar::new(count as u64).with_style(style.expect("the template is valid"))
+}
+
+pub fn print(text: &str) -> Result<(), Error> {
+    io::stdout()
+        .write_all(text.as_bytes())
+        .map_err(|source| Error::Write { path: "standard output".into(), source })
+}

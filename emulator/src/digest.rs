@@ -1,0 +1,25 @@
+//! SHA-256 digests, in hexadecimal.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+use std::path::Path;
+
+use sha2::{Digest, Sha256};
+
+pub fn hex(hasher: Sha256) -> String {
+    hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+pub fn digest_of(bytes: impl AsRef<[u8]>) -> String {
+    hex(Sha256::new_with_prefix(bytes))
+}
+
+pub fn digest_of_file(path: &Path) -> io::Result<String> {
+    let (mut file, mut hasher) = (BufReader::new(File::open(path)?), Sha256::new());
+    while let bytes @ [_, ..] = file.fill_buf()? {
+        let count = bytes.len();
+        hasher.update(bytes);
+        file.consume(count);
+    }
+    Ok(hex(hasher))
+}

@@ -1,0 +1,47 @@
+//! `memento faas`. The policy's own tests are beside it, in the library.
+
+mod instances;
+mod traffic;
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::support::{Finish, Outcome, memento, root, scratch, sysroot};
+
+/// A folder with copies of the example functions.
+struct Site(tempfile::TempDir);
+
+impl Site {
+    fn new() -> Self {
+        let site = Self(scratch());
+        for entry in fs::read_dir(root().join("examples/functions")).unwrap().flatten() {
+            fs::copy(entry.path(), site.path().join(entry.file_name())).unwrap();
+        }
+        site
+    }
+
+    fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.path().join(name), contents).unwrap();
+    }
+
+    /// The plan gets a first line, which names the sysroot.
+    fn run(&self, plan: &str) -> Outcome {
+        self.write("plan.toml", format!("sysroot = {:?}\n{plan}", sysroot()));
+        memento().args(["faas", "plan.toml"]).current_dir(self.path()).finish()
+    }
+
+    fn results(&self) -> Value {
+        serde_json::from_slice(&fs::read(self.path().join("plan-results/results.json")).unwrap())
+            .unwrap()
+    }
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}

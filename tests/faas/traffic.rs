@@ -1,0 +1,106 @@
+//! Plans, traces and synthetic traffic.
+
+use super::{Site, number};
+
+const FUNCTION: &str = "[[function]]\nname = 'table'\nfile = 'table.py'\nevent = '{\"size\": 2}'";
+
+fn plan(traffic: &str) -> String {
+    format!("policies = 'vanilla'\nprofile_invocations = 2\ntraffic = {{ {traffic} }}\n{FUNCTION}")
+}
+
+#[test]
+fn each_kind_of_traffic_arrives_at_its_rate_from_one_profile() {
+    let site = Site::new();
+    let run = |traffic: &str| {
+        site.run(&plan(traffic)).assert_code(0);
+        site.results()["runs"][0].take()
+    };
+    // The mean of 20,000 gaps is within 3% at four standard deviations.
+    let synthetic = |seed| {
+        run(&format!("rate = 5, scale = 4, invocations = 20000, functions = 7, seed = {seed}"))
+    };
+    let first = synthetic(1);
+    assert!((number(&first["throughput"]) / 20.0 - 1.0).abs() < 0.03, "{first}");
+    assert!(first == synthetic(1) && first != synthetic(2));
+
+    // These start 0, 50, 100 and 25 seconds after the first. A name is unique only in its app.
+    let rows =
+        "app,func,end_timestamp,duration\na,f,1000.5,0.5\nb,f,1050,0\na,f,1101,1\na,g,1125,100\n";
+    site.write("trace.csv", rows);
+    let plain = run("trace = 'trace.csv', scale = 10");
+    assert_eq!([&plain["requests"], &plain["cold_starts"]], [4, 3]);
+    assert!((number(&plain["throughput"]) - 0.4).abs() < 0.001, "{plain}");
+    let utf16 = format!("\u{feff}{}", rows.replace(',', "\t"))
+        .encode_utf16()
+        .flat_map(u16::to_be_bytes)
+        .collect();
+    let german =
+        format!("\u{feff}{}", rows.replace(',', ";").replace('.', ",").replace('\n', "\r\n"));
+    for bytes in [utf16, german.into_bytes()] {
+        site.write("trace.csv", bytes);
+        assert_eq!(run("trace = 'trace.csv', scale = 10"), plain);
+    }
+
+    site.write("trace.csv", "HashOwner,HashApp,HashFunction,Trigger,1,2,3\no,a,f,http,600,0,0\no,a,g,timer,0,0,1200\no,a,h,http,9,9,9\n");
+    let outcome = site.run(&plan("trace = 'trace.csv', functions = 2, warm_up = '120s'"));
+    assert!(
+        outcome.stderr.contains("1 rows of the trace are left out")
+            && outcome.stderr.contains("0 profiles to measure"),
+        "{outcome}"
+    );
+    let third_minute = &site.results()["runs"][0];
+    assert!(
+        third_minute["requests"] == 1200
+            && (number(&third_minute["throughput"]) - 20.0).abs() < 0.2,
+        "{third_minute}"
+    );
+}
+
+#[test]
+fn a_bad_row_is_reported_with_its_line_before_anything_runs() {
+    let site = Site::new();
+    for (text, complaint) in [
+        ("time,name\n", "trace.csv:1: expected the header"),
+        (
+            "app,func,end_timestamp,duration\r\n\r\na,f,1,0\r\na,f,soon,0\r\n",
+            "trace.csv:4: end_timestamp must be a number of seconds, not `soon`",
+        ),
+        ("app,func,end_timestamp,duration\na,f,1,NaN", "trace.csv:2: duration must be"),
+        ("app,func,end_timestamp,duration\na,f,1\n", "trace.csv:2: expected 4 fields, not 3"),
+        ("app,func,end_timestamp,duration\n", "has no invocation"),
+        (
+            "HashOwner,HashApp,HashFunction,Trigger,1,2\no,a,f,t,1,-1\n",
+            "trace.csv:2: minute 2 must have a whole count",
+        ),
+        (&"x".repeat(300_000), "trace.csv:1: a line can have at most"),
+    ] {
+        site.write("trace.csv", text);
+        site.run(&plan("trace = 'trace.csv'")).assert_code(2).assert_message(&[complaint]);
+        assert!(!site.path().join("plan-results").exists());
+    }
+}
+
+#[test]
+fn a_mistake_in_a_plan_is_reported_with_its_line() {
+    let site = Site::new();
+    site.write("Broken.java", "class Broken {");
+    for (text, complaint) in [
+        ("memroy = '1GiB'", "plan.toml:2: unknown key `memroy` here; the nearest is `memory`"),
+        ("memory = '128MiB'", "plan.toml:2: `128MiB`: expected whole MiB, from 256"),
+        ("policies = ['lazy']", "plan.toml:2: `lazy`: expected vanilla or eager or desiccant"),
+        ("timeout = 3", "plan.toml:2: `3`: expected a time with its unit"),
+        ("desiccant.threshold = 60", "plan.toml:2: `60`: expected a number from 0 to 1"),
+        ("[[function]]\nname = 'a'\nfile = 'none.py'", "plan.toml:4: cannot find none.py"),
+        (
+            "[[function]]\nname = 'a'\nfile = 'plan.toml'",
+            "plan.toml:4: expected a file that ends in",
+        ),
+        (
+            "[[function]]\nname = 'a'\nfile = 'fft.js'\nevent = '{size'",
+            "plan.toml:5: the event is no JSON",
+        ),
+        ("[[function]]\nname = 'a'\nfile = 'Broken.java'", "Broken.java:1: error"),
+    ] {
+        site.run(&format!("{text}\n{FUNCTION}")).assert_code(2).assert_message(&[complaint]);
+    }
+}
