@@ -49,7 +49,7 @@ fn node_answers_the_same_after_a_reclaim() {
 #[test]
 fn java_answers_the_same_after_a_reclaim() {
     let source = r#"class All {
-        static String handler(String event) { return Sort.handler("300") + " " + WordCount.handler("300") + " " + Resize.handler("64") + " " + new byte[1700000].length; }
+        static String handler(String event) { return Sort.handler("300") + " " + WordCount.handler("300") + " " + Resize.handler("64") + " " + new byte[20000000].length; }
         public static void main(String[] none) { System.out.println(handler("")); }
     }"#;
     three_functions(

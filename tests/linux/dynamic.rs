@@ -173,6 +173,7 @@ fn proc_and_sys_describe_the_guest() {
 
 #[test]
 fn a_command_of_the_host_gets_a_hint_about_the_sysroot() {
-    let outcome = run(&[], "python3".as_ref()).env_remove("QEMU_LD_PREFIX").finish();
+    let outcome =
+        crate::support::run(&[], "python3".as_ref()).env_remove("QEMU_LD_PREFIX").finish();
     outcome.assert_code(125).assert_message(&["python3", "-L SYSROOT"]);
 }

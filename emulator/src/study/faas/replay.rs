@@ -80,8 +80,9 @@ impl StandIn<'_> {
         }
         if std::mem::take(&mut self.lacks_pages) {
             let all = self.pages.combine(&original.working_set, |own, needed| own | needed);
-            step.nanos += ((all.count() - self.pages.count()) as f64
-                * profile.tracks[0].refault_nanos) as u64;
+            // A collection in the measured invocation can hide its faults.
+            let each = profile.tracks[0].refault_nanos.max(profile.tracks[0].unmap_nanos);
+            step.nanos += ((all.count() - self.pages.count()) as f64 * each) as u64;
             self.pages = all.into();
         }
         Some(step)

@@ -127,7 +127,7 @@ fn the_threshold_drops_on_an_eviction_and_then_rises() {
     // By 100 s the threshold is 90%, so 60 or 90 pages start no reclaim. After the eviction 90 do.
     let settings = Settings { desiccant: policy::Settings::default(), ..settings() };
     let requests = [(100_000, 0), (102_000, 1), (104_000, 2), (106_000, 3), (108_000, 3)];
-    assert_eq!(serve(settings, Policy::Desiccant, |_| 0, &requests[..4]).1, []);
+    assert_eq!(serve(settings, Policy::Desiccant, |_| 0, &requests[..4]).1.len(), 0);
     assert_eq!(serve(settings, Policy::Desiccant, |_| 0, &requests).1, [1, 2]);
 }
 
