@@ -107,9 +107,9 @@ def handler(event):
     }
     let outcome = site.run(&plan);
     for cause in [
-        "throw failed 1 times: it threw",
-        "crash failed 1 times: guest killed by SIGABRT",
-        "hang failed 1 times: it gave no answer within 3ms",
+        "throw failed once: it threw",
+        "crash failed once: guest killed by SIGABRT",
+        "hang failed once: it gave no answer within 3ms",
     ] {
         assert_eq!(outcome.assert_code(1).stderr.matches(cause).count(), 2, "{outcome}");
     }

@@ -29,7 +29,6 @@ impl Mm<'_> {
                 vma.backing.as_ref().filter(|backing| !(backing.shared && backing.may_write));
             let path = backing.and_then(|backing| backing.object.path());
             let path = path.map(|path| String::from_utf8_lossy(&path).into_owned());
-            // The look must split no huge page, and those lie whole in their areas.
             for (address, leaf) in space.table.leaves(ram, &mut self.memory.frames, area.clone()) {
                 let file = backing.zip(path.as_deref()).and_then(|(backing, path)| {
                     let offset = backing.offset + (address - area.start);

@@ -219,6 +219,7 @@ impl Plan {
             )?,
             instance_memory,
             cores: top.or("cores", 4, whole(1..=1024))? as usize,
+            handlers: functions.len(),
             warm_up: traffic.or("warm_up", 0, time)?,
             desiccant: policy::Settings {
                 threshold: desiccant.or("threshold", usual.threshold, number(0.0..=1.0))?,

@@ -24,6 +24,9 @@ pub struct Settings {
     /// The nanoseconds at the start that no figure counts.
     pub warm_up: u64,
     pub desiccant: policy::Settings,
+    /// The functions take so many handlers in turn.
+    #[serde(skip)]
+    pub handlers: usize,
 }
 
 /// What happened after the warm-up. Times are in nanoseconds.
@@ -42,7 +45,7 @@ pub struct Tally {
     pub reclaiming: u64,
     /// Integrals over time of the instances, and of the sums of their USS, PSS and RSS.
     pub areas: [u128; 4],
-    /// By the function and the cause, warm-up included.
+    /// By the handler and the cause, warm-up included.
     pub failures: BTreeMap<(usize, String), u64>,
 }
 
@@ -65,6 +68,7 @@ struct Reclaim {
     left: u64,
 }
 
+/// It gets the number of a handler.
 pub type Spawn<'a> = dyn Fn(usize) -> Result<Box<dyn Instance + 'a>, Error> + 'a;
 
 pub struct Platform<'a> {
@@ -197,7 +201,7 @@ impl<'a> Platform<'a> {
                 self.started += 1;
                 self.tally.cold_starts += weight;
                 let (instance, (last, pages, history)) =
-                    ((self.spawn)(function)?, Default::default());
+                    ((self.spawn)(function % self.settings.handlers)?, Default::default());
                 let mut slot =
                     Slot { number: self.started, function, instance, last, pages, history };
                 self.sharing.change(None, Some(&slot.pages));
@@ -236,7 +240,8 @@ impl<'a> Platform<'a> {
         self.sharing.change(Some(&slot.pages), Some(&pages));
         slot.pages = pages;
         if let Some(cause) = &slot.last.failure {
-            let (failures, own) = (&mut self.tally.failures, (slot.function, cause.clone()));
+            let (failures, own) =
+                (&mut self.tally.failures, (slot.function % self.settings.handlers, cause.clone()));
             let fits = failures.len() < MAX_CAUSES || failures.contains_key(&own);
             if fits {
                 *failures.entry(own).or_default() += 1;

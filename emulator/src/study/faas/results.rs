@@ -132,8 +132,7 @@ impl<'a> Case<'a> {
             .iter()
             .map(|profile| Original::new(profile, &mut catalogue.borrow_mut()))
             .collect();
-        let spawn = |function: usize| -> Result<Box<dyn Instance>, Error> {
-            let handler = function % launches.len();
+        let spawn = |handler: usize| -> Result<Box<dyn Instance>, Error> {
             Ok(match self.mode {
                 Method::Replay => {
                     Box::new(originals[handler].stand_in(self.policy == Policy::Eager))
@@ -162,11 +161,9 @@ impl<'a> Case<'a> {
             [50, 90, 95, 99].map(|percent| tally.latencies.percentile(percent));
         let [_, mean_uss, mean_pss, mean_rss] =
             areas.map(|area| (areas[0] > 0).then(|| area as f64 / areas[0] as f64));
-        let failures = tally.failures.iter().map(|((function, cause), count)| {
-            format!(
-                "{} failed {count} times: {cause}",
-                plan.functions[function % plan.functions.len()].name
-            )
+        let failures = tally.failures.iter().map(|((handler, cause), &count)| {
+            let often = if count == 1 { "once".into() } else { format!("{count} times") };
+            format!("{} failed {often}: {cause}", plan.functions[*handler].name)
         });
         Run {
             case: self,

@@ -56,7 +56,14 @@ impl Instance for Fake<'_> {
 /// One core and 100 pages, of which a running instance reserves 30.
 fn settings() -> Settings {
     let desiccant = policy::Settings { rise: 0.0, threshold: 0.5, ..Default::default() };
-    Settings { memory: 100 * PAGE, instance_memory: 30 * PAGE, cores: 1, warm_up: 0, desiccant }
+    Settings {
+        memory: 100 * PAGE,
+        instance_memory: 30 * PAGE,
+        cores: 1,
+        warm_up: 0,
+        desiccant,
+        handlers: 10,
+    }
 }
 
 /// Each request is a millisecond and a function. Also gives the functions in the order of their reclaims.
