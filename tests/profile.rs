@@ -112,6 +112,7 @@ fn the_cycles_of_an_allocator_are_its_own() {
     let (_, mut found) = profile(&[], &program, &[]);
     assert_eq!(class(&found, 8), [500; 3]);
     (stats["host"], found["stats"]["host"]) = (Value::Null, Value::Null);
+    assert!(found["stats"].as_object_mut().unwrap().remove("footprint").is_some());
     assert_eq!(found["stats"], stats);
 }
 

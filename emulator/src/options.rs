@@ -43,7 +43,7 @@ pub enum Heap {
 
 impl Heap {
     /// The names that [`Self::named`] knows, without `unchanged`, which only some commands take.
-    pub(crate) const NAMES: &str = "system, memento, offload, lifetime";
+    pub(crate) const NAMES: &str = "memento, system, offload, lifetime";
 
     /// The heap of this name, or the library at this path.
     pub(crate) fn named(text: &std::ffi::OsStr) -> Option<Self> {

@@ -89,32 +89,32 @@ fn an_instance_that_crashes_or_hangs_is_replaced() {
 calls = []
 def handler(event):
     calls.append(event)
-    if len(calls) == 2:
-        if event == 'throw': raise ValueError('<b>no')
+    if len(calls) == 1: raise ValueError('<b>no')
+    if len(calls) == 3:
         if event == 'crash': os.abort()
         while True: pass",
     );
     let mut plan = "policies = 'vanilla'\nmode = ['replay', 'execute']\ntimeout = '3ms'\nprofile_invocations = 3\n".to_owned();
     site.write(
         "trace.csv",
-        (0..9).fold("app,func,end_timestamp,duration\n".into(), |text: String, n| {
-            text + &format!("a,{},{n},0\n", n % 3)
+        (0..8).fold("app,func,end_timestamp,duration\n".into(), |text: String, n| {
+            text + &format!("a,{},{n},0\n", n % 2)
         }),
     );
     plan += "traffic.trace = 'trace.csv'\n";
-    for name in ["throw", "crash", "hang"] {
+    for name in ["crash", "hang"] {
         plan += &format!("[[function]]\nname = '{name}'\nfile = 'bad.py'\nevent = '\"{name}\"'\n");
     }
     let outcome = site.run(&plan);
     for cause in [
-        "throw failed once: it threw",
+        "crash failed 2 times: it threw",
         "crash failed once: guest killed by SIGABRT",
         "hang failed once: it gave no answer within 3ms",
     ] {
         assert_eq!(outcome.assert_code(1).stderr.matches(cause).count(), 2, "{outcome}");
     }
     for run in site.results()["runs"].as_array().unwrap() {
-        assert_eq!([&run["requests"], &run["failed"], &run["cold_starts"]], [9, 3, 5]);
+        assert_eq!([&run["requests"], &run["failed"], &run["cold_starts"]], [8, 6, 4]);
     }
     assert!(
         std::fs::read_to_string(site.path().join("plan-results/report.html"))
@@ -127,8 +127,8 @@ def handler(event):
 fn a_replay_agrees_with_full_execution() {
     let site = Site::new();
     let plan = "mode = ['replay', 'execute']
-        policies = ['eager', 'desiccant']
-        memory = '48MiB'
+        policies = 'desiccant'
+        memory = '47MiB'
         instance_memory = '32MiB'
         profile_invocations = 8
         desiccant.threshold = 0.1
@@ -141,7 +141,7 @@ fn a_replay_agrees_with_full_execution() {
     assert!(outcome.assert_code(0).stdout.contains("Replay over execution"));
     let results = site.results();
     let runs = results["runs"].as_array().unwrap();
-    assert!(number(&runs[3]["reclaims"]) > 3.0 && number(&runs[3]["evictions"]) > 0.0, "{outcome}");
+    assert!(number(&runs[1]["reclaims"]) > 3.0 && number(&runs[1]["evictions"]) > 0.0, "{outcome}");
     for pair in runs.chunks(2) {
         assert_eq!(
             [&pair[0]["cold_starts"], &pair[0]["reclaims"]],

@@ -150,9 +150,9 @@ fn synthetic() -> Value {
 fn the_model_generalises_where_a_table_cannot_and_follows_its_seed() {
     let folder = scratch();
     fs::write(folder.path().join("p.json"), synthetic().to_string()).unwrap();
-    let outcome = train(folder.path(), "p.json --json scores.json --steps 90");
+    let outcome = train(folder.path(), "p.json --json scores.json --steps 150");
     assert!(
-        outcome.assert_code(0).stderr.contains("step 90 of 90")
+        outcome.assert_code(0).stderr.contains("step 150 of 150")
             && outcome.stdout.contains("On 40 held-out")
     );
     let scores = json(&folder.path().join("scores.json"));

@@ -136,7 +136,7 @@ fn an_interrupted_sweep_keeps_its_results_and_leaves_no_job_running() {
                 .count()
         };
         eventually("the second job", || started() == 2);
-        bench.sweep(&[]).finish().assert_code(125).assert_message(&["another sweep is using it"]);
+        bench.sweep(&[]).finish().assert_code(125).assert_message(&["another run is using it"]);
         let job = fs::read_to_string(format!("/proc/{0}/task/{0}/children", child.id())).unwrap();
         kill_process(Pid::from_child(&child), signal).unwrap();
         assert_eq!(child.wait().unwrap().signal(), Some(signal.as_raw()));

@@ -41,7 +41,7 @@ impl Folder {
         let file = file.map_err(|source| self.error(source))?;
         match file.try_lock() {
             Err(TryLockError::WouldBlock) => {
-                Err(self.error(io::Error::other("another sweep or platform is using it")))
+                Err(self.error(io::Error::other("another run is using it")))
             }
             // Some file systems of clusters have no locks.
             _ => Ok(file),
