@@ -112,7 +112,8 @@ pub fn qemu_user(program: &Path) -> Command {
 
 /// QEMU's virt board with semihosting, about to run a bare-metal `program`.
 pub fn qemu_system(program: &Path) -> Command {
-    let mut command = Command::new("qemu-system-riscv64");
+    let mut command =
+        Command::new(built("MEMENTO_TOOLS", "tools", "bin/qemu-system-riscv64", "setup"));
     command.args(["-M", "virt", "-bios", "none", "-display", "none", "-monitor", "none"]);
     command.args(["-chardev", "stdio,id=console,mux=on", "-serial", "chardev:console"]);
     command.args(["-semihosting-config", "enable=on,chardev=console", "-kernel"]).arg(program);

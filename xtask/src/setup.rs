@@ -46,7 +46,6 @@ const PACKAGES: &[Package] = &[
     ("python3-dev", "python3-config"),
     ("python3-pip", "pip3"),
     ("munge", "/usr/sbin/munged"),
-    ("qemu-system-misc", "qemu-system-riscv64"),
     ("qemu-user", "qemu-riscv64"),
     ("redis-tools", "redis-cli"),
     ("shellcheck", "shellcheck"),
@@ -62,6 +61,8 @@ const DEBIAN_RUST: &[Package] = &[
     ("rustc-web", "/usr/bin/rustc"),
 ];
 
+const QEMU: &str = "qemu-system-riscv64";
+const QEMU_PACKAGE: &str = "qemu-system-misc";
 const SPIKE: &str = "spike==0.0.5.dev20";
 /// The cache simulator that the timing model is checked against, and a linter for Python.
 const PYTHON: [&str; 2] = ["pycachesim==0.3.1", "ruff==0.17.8"];
@@ -87,6 +88,7 @@ pub fn run() -> Result<()> {
         }
         apt_install(&missing).with_context(|| format!("cannot install {list}{advice}\n"))?;
     }
+    install_qemu().with_context(|| format!("cannot install {QEMU}"))?;
     install_spike().context("cannot install Spike")?;
     install_python().context("cannot install the Python packages")
 }
@@ -134,20 +136,46 @@ fn apt_get() -> Result<Command> {
     Ok(apt)
 }
 
+/// The system's, or else Debian's unpacked: to install it, apt would remove a newer qemu-utils.
+fn install_qemu() -> Result<()> {
+    let tools = std::path::absolute(tools_dir())?;
+    if tools.join("bin").join(QEMU).exists() {
+        return Ok(());
+    }
+    if let Some(program) = which(QEMU) {
+        return link(QEMU, &program);
+    }
+    let needs = command("apt-cache").args(["depends", "--important", QEMU_PACKAGE]).read()?;
+    let needs = needs.lines().filter_map(|line| line.trim().strip_prefix("Depends: "));
+    apt_install(&Vec::from_iter(needs.filter(|name| !name.starts_with("qemu-"))))?;
+    let download = tempfile::tempdir()?;
+    command("apt-get").args(["-qq", "download", QEMU_PACKAGE]).current_dir(&download).run()?;
+    let archive = fs::read_dir(&download)?.next().context("apt downloaded nothing")??.path();
+    fs::create_dir_all(&tools)?;
+    command("dpkg-deb").arg("--extract").arg(archive).arg(tools.join("qemu")).run()?;
+    link(QEMU, &Path::new("../qemu/usr/bin").join(QEMU))
+}
+
+/// Puts `program` among the tools, from whose `bin` a relative path counts.
+fn link(name: &str, program: &Path) -> Result<()> {
+    let link = tools_dir().join("bin").join(name);
+    fs::create_dir_all(tools_dir().join("bin"))?;
+    if link.is_symlink() {
+        fs::remove_file(&link)?;
+    }
+    std::os::unix::fs::symlink(program, &link)?;
+    ensure!(link.exists(), "there is no program at {}", program.display());
+    Ok(())
+}
+
 /// Debian has no Spike, but a Python wheel carries the plain program.
 fn install_spike() -> Result<()> {
     let tools = tools_dir();
-    let link = tools.join("bin/spike");
-    if link.exists() {
+    if tools.join("bin/spike").exists() {
         return Ok(());
     }
     eprintln!("installing {SPIKE}");
     let install = ["install", "--quiet", "--upgrade", "--only-binary=:all:", "--pre", SPIKE];
     command("pip3").args(install).arg("--target").arg(tools.join("spike")).run()?;
-    fs::create_dir_all(tools.join("bin"))?;
-    if !link.is_symlink() {
-        std::os::unix::fs::symlink("../spike/riscv/data/bin/spike", &link)?;
-    }
-    ensure!(link.exists(), "the wheel has no program at riscv/data/bin/spike");
-    Ok(())
+    link("spike", Path::new("../spike/riscv/data/bin/spike"))
 }

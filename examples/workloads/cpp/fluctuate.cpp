@@ -24,7 +24,7 @@ uint64_t made, held;
 }
 
 void shrink_to(uint64_t objects) {
-    for (; held > objects; held--) {
+    for (; temporaries && held > objects; held--) {
         Object *last = temporaries;
         temporaries = last->next;
         check(!temporaries || temporaries->number < last->number, "objects keep their numbers");

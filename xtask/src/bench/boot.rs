@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::measure::in_turn;
-use crate::shell::{command, root};
+use crate::shell::{command, root, tools_dir};
 use crate::stock;
 
 const RUNS: usize = 5;
@@ -18,7 +18,7 @@ pub fn against_qemu() -> Result<()> {
     for (name, harts) in [("1 hart", "1"), ("2 harts", "2")] {
         let mut ours = command(root().join("target/release/memento"));
         ours.args(["boot", "--memory", "1G", "--harts", harts]);
-        let mut qemu = command("qemu-system-riscv64");
+        let mut qemu = command(tools_dir().join("bin/qemu-system-riscv64"));
         qemu.args(["-M", "virt", "-nographic", "-m", "1G", "-smp", harts]);
         // QEMU takes its options with two dashes as well.
         for machine in [&mut ours, &mut qemu] {

@@ -112,8 +112,8 @@ impl Caches {
                 }
                 frames += 1;
             }
-            // SAFETY: `step` reads only the stack's mapping, above the stack pointer.
             let read = |address| {
+                // SAFETY: `step` reads only the stack's mapping, above the stack pointer.
                 Some(unsafe { with_exposed_provenance::<u64>(address as usize).read_volatile() })
             };
             match frame.rule.step(at, end, read) {
