@@ -26,7 +26,12 @@ public final class MementoAdapter {
 
     public static void main(String[] arguments) throws IOException {
         Method handler;
+        Spaces spaces;
         try {
+            // Its first use takes unusual paths through the class library. Once the handler is hot,
+            // those would discard its compiled code.
+            spaces = new Spaces();
+            spaces.releaseFreePages();
             handler = Class.forName(arguments[0]).getDeclaredMethod(arguments[1], String.class);
             handler.setAccessible(true);
         } catch (ReflectiveOperationException | LinkageError error) {
@@ -38,14 +43,14 @@ public final class MementoAdapter {
         reply("ok", 0, null);
         for (String line; (line = in.readLine()) != null; ) {
             try {
-                if (line.startsWith("invoke ")) {
+                if (line.charAt(0) == 'i') {
                     reply("ok", 0, handler.invoke(null, line.substring(7)));
                     continue;
                 }
                 System.gc();
                 long live = Runtime.getRuntime().totalMemory() - Runtime.getRuntime().freeMemory();
-                if (line.equals("reclaim")) {
-                    Spaces.releaseFreePages();
+                if (line.charAt(0) == 'r') {
+                    spaces.releaseFreePages();
                 }
                 reply("ok", live, null);
             } catch (InvocationTargetException error) {
@@ -63,12 +68,14 @@ public final class MementoAdapter {
             "Universe", "GenCollectedHeap", "DefNewGeneration", "TenuredGeneration", "Space", "ContiguousSpace",
         };
 
-        private static Spaces instance;
-
         private final Unsafe memory;
         private final Method discard;
         /** Each field's offset, or its address if it is static. */
         private final Map<String, Long> fields = new HashMap<>();
+        /** The old generation, both survivor spaces and eden. */
+        private final long[] spaces;
+        private final long topOffset;
+        private final long endOffset;
 
         private Spaces() throws ReflectiveOperationException {
             Field unsafe = Unsafe.class.getDeclaredField("theUnsafe");
@@ -96,6 +103,16 @@ public final class MementoAdapter {
                     fields.put(type + text(memory.getLong(entry + fieldName)), place);
                 }
             }
+            long heap = read(0, "Universe_collectedHeap");
+            long young = read(heap, "GenCollectedHeap_young_gen");
+            spaces = new long[] {
+                read(read(heap, "GenCollectedHeap_old_gen"), "TenuredGeneration_the_space"),
+                read(young, "DefNewGeneration_from_space"),
+                read(young, "DefNewGeneration_to_space"),
+                read(young, "DefNewGeneration_eden_space"),
+            };
+            topOffset = place("ContiguousSpace_top");
+            endOffset = place("Space_end");
         }
 
         private long exported(String symbol) throws ReflectiveOperationException {
@@ -123,39 +140,36 @@ public final class MementoAdapter {
             return text.toString();
         }
 
-        private long read(long object, String field) throws NoSuchFieldException {
+        private long place(String field) throws NoSuchFieldException {
             if (!fields.containsKey(field)) {
                 throw new NoSuchFieldException("this JVM has no " + field);
             }
-            return memory.getLong(object + fields.get(field));
+            return fields.get(field);
+        }
+
+        private long read(long object, String field) throws NoSuchFieldException {
+            return memory.getLong(object + place(field));
         }
 
         /** Returns the pages from a space's top to its end, but for a share next to the top. */
         private void release(long space, int sparedEighths) throws ReflectiveOperationException {
-            long end = read(space, "Space_end");
-            long top = read(space, "ContiguousSpace_top");
+            long end = memory.getLong(space + endOffset);
+            long top = memory.getLong(space + topOffset);
             long start = (top + (end - top) / 8 * sparedEighths + PAGE - 1) & -PAGE;
             if (start < (end & -PAGE)) {
                 discard.invoke(null, start, (end & -PAGE) - start);
             }
         }
 
-        static void releaseFreePages() throws ReflectiveOperationException {
+        void releaseFreePages() throws ReflectiveOperationException {
             // A thread of the handler's could be allocating in those pages.
             if (Thread.activeCount() > 1) {
                 return;
             }
-            if (instance == null) {
-                instance = new Spaces();
+            for (int index = 0; index < spaces.length; index++) {
+                // This thread and the compilers may still take an allocation buffer from eden.
+                release(spaces[index], index == spaces.length - 1 ? 1 : 0);
             }
-            long heap = instance.read(0, "Universe_collectedHeap");
-            long young = instance.read(heap, "GenCollectedHeap_young_gen");
-            long old = instance.read(heap, "GenCollectedHeap_old_gen");
-            instance.release(instance.read(old, "TenuredGeneration_the_space"), 0);
-            instance.release(instance.read(young, "DefNewGeneration_from_space"), 0);
-            instance.release(instance.read(young, "DefNewGeneration_to_space"), 0);
-            // This thread and the compilers may still take an allocation buffer from eden.
-            instance.release(instance.read(young, "DefNewGeneration_eden_space"), 1);
         }
     }
 }

@@ -128,7 +128,7 @@ fn a_replay_agrees_with_full_execution() {
     let site = Site::new();
     let plan = "mode = ['replay', 'execute']
         policies = 'desiccant'
-        memory = '47MiB'
+        memory = '45MiB'
         instance_memory = '32MiB'
         profile_invocations = 8
         desiccant.threshold = 0.1

@@ -41,7 +41,7 @@ fn each_kind_of_traffic_arrives_at_its_rate_from_one_profile() {
         assert_eq!(run("trace = 'trace.csv', scale = 10"), plain);
     }
 
-    site.write("trace.csv", "HashOwner,HashApp,HashFunction,Trigger,1,2,3\no,a,f,http,600,0,0\no,a,g,timer,0,0,1200\no,a,h,http,9,9,9\n");
+    site.write("trace.csv", "HashOwner,HashApp,HashFunction,Trigger,1,2,3,Sum\no,a,f,http,600,0,0,600\no,a,g,timer,0,0,1200,1200\no,a,h,http,9,9,9,27\n,,,,,,,\n");
     let outcome = site.run(&plan("trace = 'trace.csv', functions = 2, warm_up = '120s'"));
     assert!(
         outcome.stderr.contains("1 rows of the trace are left out")
@@ -72,6 +72,8 @@ fn a_bad_row_is_reported_with_its_line_before_anything_runs() {
             "HashOwner,HashApp,HashFunction,Trigger,1,2\no,a,f,t,1,-1\n",
             "trace.csv:2: minute 2 must have a whole count",
         ),
+        ("HashApp,HashFunction,1,3\na,f,1,1\n", "trace.csv:1: minute 3 is out of order"),
+        ("HashApp,HashFunction,1\na,f,1\nTotal,,1\n", "trace.csv:3: this row names no function"),
         (&"x".repeat(300_000), "trace.csv:1: a line can have at most"),
     ] {
         site.write("trace.csv", text);

@@ -18,7 +18,8 @@ pub fn general(runs: &[Run], scope: Scope) -> Vec<String> {
     for run in main() {
         for warning in &run.warnings {
             let is_common = main().all(|other| other.warnings.contains(warning));
-            let text = if is_common { warning.clone() } else { format!("{}: {warning}", run.name) };
+            let text =
+                if is_common { warning.clone() } else { format!("on {}: {warning}", run.name) };
             if !warnings.contains(&text) {
                 warnings.push(text);
             }

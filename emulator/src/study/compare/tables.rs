@@ -174,10 +174,10 @@ fn gain(entry: &Entry) -> Option<Section> {
         parts: vec![cycles as f64],
         text: grouped(cycles),
     });
+    let method = "Bypass is measured by one more run without it, which also gives the other parts.";
     Some(Section {
         heading: format!("Gain of {}", entry.heap),
-        note: "Bypass is measured by one more run without it, which also gives the other parts."
-            .into(),
+        note: entry.run_without_bypass.as_ref().map_or("", |_| method).into(),
         charts: vec![Chart { title: "Cycles saved".into(), legend: Vec::new(), bars: bars.into() }],
         table,
         ..Section::default()

@@ -35,6 +35,8 @@ struct Rows {
     width: usize,
     /// Where the format's columns are.
     columns: Vec<usize>,
+    /// How many columns of 2019 are named 1, 2, 3 and so on.
+    minutes: usize,
     functions: FxHashMap<(String, String), usize>,
     most_functions: usize,
     left_out: u64,
@@ -61,6 +63,7 @@ impl Rows {
             separator: ',',
             width: 0,
             columns,
+            minutes: 0,
             functions,
             most_functions,
             left_out: 0,
@@ -79,7 +82,13 @@ impl Rows {
             names.len(),
             find(&COLUMNS_2021).or(find(&COLUMNS_2019)).ok_or_else(|| rows.error(expected))?,
         );
-        Ok(rows)
+        let numbered = (1u32..).zip(&names[rows.columns[2]..]);
+        rows.minutes = numbered.take_while(|(minute, name)| name.parse() == Ok(*minute)).count();
+        let rest = &names[rows.columns[2] + rows.minutes..];
+        match rest.iter().find(|name| !rows.is_2021() && name.parse::<u32>().is_ok()) {
+            Some(name) => Err(rows.error(format!("minute {name} is out of order"))),
+            None => Ok(rows),
+        }
     }
 
     fn is_2021(&self) -> bool {
@@ -137,12 +146,19 @@ impl Rows {
     ) -> Result<Option<(usize, T)>, Error> {
         while let Some(line) = self.next_line()? {
             let fields = self.split(&line);
+            if fields.iter().all(|field| field.is_empty()) {
+                continue;
+            }
             if fields.len() != self.width {
                 return Err(self.error(format!(
                     "expected {} fields, not {}",
                     self.width,
                     fields.len()
                 )));
+            }
+            // A spreadsheet's row of totals would count everything twice.
+            if fields[self.columns[1]].is_empty() {
+                return Err(self.error("this row names no function"));
             }
             let (value, name) = (
                 read(self, &fields)?,
@@ -180,7 +196,7 @@ impl Rows {
                 self.error(format!("minute {minute} must have a whole count, not `{text:.40}`"))
             })
         };
-        (1..).zip(&fields[self.columns[2]..]).map(count).collect()
+        (1..).zip(&fields[self.columns[2]..][..self.minutes]).map(count).collect()
     }
 }
 

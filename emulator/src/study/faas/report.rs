@@ -121,6 +121,12 @@ impl Study<'_> {
             warnings.extend(
                 run.failures.iter().map(|failure| format!("{}: {failure}", self.name(&run.case))),
             );
+            if run.case.policy == Policy::Desiccant && run.evictions > 0 && run.reclaims == 0 {
+                warnings.push(format!(
+                    "{} evicted but never reclaimed; lower instance_memory, desiccant.threshold or desiccant.timeout",
+                    self.name(&run.case)
+                ));
+            }
         }
         if self.runs.iter().any(|run| run.requests == 0) {
             warnings.push("some traffic ended within its warm-up".into());
@@ -250,7 +256,7 @@ impl Study<'_> {
         }
         section(
             "Time of one instance",
-            "The slowdown is of the ten invocations after the reclaim, over the ten before it.",
+            "The slowdown is of the ten invocations after the reclaim, over the ten before it. A collection among those can make it negative.",
             table,
         )
     }

@@ -63,7 +63,7 @@ impl Launch {
                 let flags = format!(
                     "-XX:+UseSerialGC -XX:-TieredCompilation -XX:-UsePerfData -Xmx{}m -XX:ErrorFile=/dev/null \
                      -XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0 \
-                     -Djdk.reflect.useDirectMethodHandle=false \
+                     -Djdk.reflect.useDirectMethodHandle=false -Dsun.reflect.inflationThreshold=2147483647 \
                      --add-opens=java.base/java.lang=ALL-UNNAMED --add-opens=java.base/java.nio=ALL-UNNAMED -cp",
                     mebibytes * 85 / 100
                 );

@@ -34,7 +34,7 @@ impl Report {
                     section {
                         h2 { (section.heading) }
                         @for chart in &section.charts { (chart) }
-                        @for plot in &section.plots { (plot) }
+                        (super::plot::together(&section.plots))
                         (section.table)
                         @if !section.note.is_empty() { p.note { (section.note) } }
                     }

@@ -1,6 +1,6 @@
 //! Line charts in SVG. The lines stretch to any width, and the text around them does not.
 
-use maud::{Markup, Render, html};
+use maud::{Markup, html};
 
 use super::chart::colour;
 
@@ -18,12 +18,20 @@ pub struct Curve {
     pub points: Vec<(f64, f64)>,
 }
 
-impl Render for Plot {
-    fn render(&self) -> Markup {
-        let points = self.curves.iter().flat_map(|curve| &curve.points);
-        let least = (f64::MIN_POSITIVE, f64::MIN_POSITIVE);
-        let (width, height) =
-            points.fold(least, |(right, top), &(x, y)| (right.max(x), top.max(y)));
+/// They share a vertical scale, so that the eye can compare them.
+pub fn together(plots: &[Plot]) -> Markup {
+    let points = plots.iter().flat_map(Plot::points);
+    let height = points.fold(f64::MIN_POSITIVE, |top, &(_, y)| top.max(y));
+    html! { @for plot in plots { (plot.render(height)) } }
+}
+
+impl Plot {
+    fn points(&self) -> impl Iterator<Item = &(f64, f64)> {
+        self.curves.iter().flat_map(|curve| &curve.points)
+    }
+
+    fn render(&self, height: f64) -> Markup {
+        let width = self.points().fold(f64::MIN_POSITIVE, |right, &(x, _)| right.max(x));
         let place = |&(x, y): &(f64, f64)| {
             format!("{:.2},{:.2} ", 100.0 * (x / width), 100.0 - 100.0 * (y / height))
         };
