@@ -61,7 +61,6 @@ pub fn run(others: &[&str]) -> Result<()> {
     prepare()?;
     linux::against_qemu()?;
     offload::against_system_heap()?;
-    studies::training_and_replay()?;
     boot::against_qemu()?;
     let mut programs = vec![compile("riscv64-unknown-elf-gcc", BARE, "integer.c")?];
     for other in others {
@@ -71,7 +70,9 @@ pub fn run(others: &[&str]) -> Result<()> {
     let short =
         compile("riscv64-unknown-elf-gcc", &[BARE, &["-DROUNDS=40"]].concat(), "integer.c")?;
     against_spike("With timing", &[short], &["--timing"], SPIKE_CACHES)?;
-    start_up(&compile("riscv64-linux-gnu-gcc", &["-static"], "hello.c")?)
+    start_up(&compile("riscv64-linux-gnu-gcc", &["-static"], "hello.c")?)?;
+    // Last, because it raises our peak memory, which every later child would report as its own.
+    studies::training_and_replay()
 }
 
 fn compile(compiler: &str, flags: &[&str], name: &str) -> Result<PathBuf> {
