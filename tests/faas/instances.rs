@@ -125,9 +125,18 @@ def handler(event):
 
 #[test]
 fn a_replay_agrees_with_full_execution() {
+    replay_beside_execution("eager");
+    let executed = replay_beside_execution("desiccant");
+    assert!(
+        number(&executed["reclaims"]) > 3.0 && number(&executed["evictions"]) > 0.0,
+        "{executed}"
+    );
+}
+
+/// Holds the two to each other, and gives the executed run.
+fn replay_beside_execution(policy: &str) -> serde_json::Value {
     let site = Site::new();
     let plan = "mode = ['replay', 'execute']
-        policies = 'desiccant'
         memory = '45MiB'
         instance_memory = '32MiB'
         profile_invocations = 8
@@ -137,25 +146,21 @@ fn a_replay_agrees_with_full_execution() {
         name = 'network'
         file = 'network.py'
         event = '{\"size\": 500}'";
-    let outcome = site.run(plan);
+    let outcome = site.run(&format!("policies = '{policy}'\n{plan}"));
     assert!(outcome.assert_code(0).stdout.contains("Replay over execution"));
-    let results = site.results();
-    let runs = results["runs"].as_array().unwrap();
-    assert!(number(&runs[1]["reclaims"]) > 3.0 && number(&runs[1]["evictions"]) > 0.0, "{outcome}");
-    for pair in runs.chunks(2) {
-        assert_eq!(
-            [&pair[0]["cold_starts"], &pair[0]["reclaims"]],
-            [&pair[1]["cold_starts"], &pair[1]["reclaims"]]
+    let mut results = site.results();
+    let [replayed, executed] = [0, 1].map(|index| results["runs"][index].take());
+    for key in ["cold_starts", "reclaims"] {
+        assert_eq!(number(&replayed[key]), number(&executed[key]), "{key}: {outcome}");
+    }
+    for key in ["p99", "serving_nanos", "reclaiming_nanos", "mean_uss", "mean_pss", "mean_rss"] {
+        assert!(
+            (number(&replayed[key]) / number(&executed[key]) - 1.0).abs() < 0.1,
+            "{key}: {outcome}"
         );
-        for key in ["p99", "serving_nanos", "reclaiming_nanos", "mean_uss", "mean_pss", "mean_rss"]
-        {
-            assert!(
-                (number(&pair[0][key]) / number(&pair[1][key]) - 1.0).abs() < 0.1,
-                "{key}: {outcome}"
-            );
-        }
     }
     assert_eq!(browser::inspect(&site.path().join("plan-results/report.html"), 500).overflow, 0);
+    executed
 }
 
 #[test]

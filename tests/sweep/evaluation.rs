@@ -24,7 +24,12 @@ fn a_small_evaluation_fills_in_the_papers_tables() {
     // This loads every program.
     assert!(sweep.arg("--dry-run").finish().assert_code(0).stdout.lines().count() > 100);
     let arguments: Vec<_> = sweep.get_args().filter(|&word| word != "--dry-run").collect();
-    let outcome = memento().args(arguments).args(["--only", PROGRAMS]).finish();
+    let only = |names| memento().args(&arguments).args(["--only", names]).finish();
+    // A sweep resumes. In parts, it keeps well within a command's time on a busy host.
+    for part in ["graph_search", "fluctuate"] {
+        only(part).assert_code(0);
+    }
+    let outcome = only(PROGRAMS);
     let cells = |name: &str| {
         let line =
             outcome.assert_code(0).stdout.lines().find_map(|line| line.trim().strip_prefix(name));
