@@ -31,6 +31,7 @@ mod elf;
 mod emulator;
 mod engine;
 mod error;
+mod fragmentation;
 mod hart;
 mod heap;
 mod isa;

@@ -7,6 +7,7 @@ use crate::debuggee::Debuggee;
 use crate::elf::Program;
 use crate::engine::Machine;
 use crate::error::Error;
+use crate::fragmentation::Fragmentation;
 use crate::memory::VirtAddr;
 
 /// A machine together with whatever serves its traps and devices.
@@ -47,6 +48,11 @@ pub trait System: Debuggee + Send {
 
     fn os_stats(&self) -> OsStats;
 
+    /// It takes timing, and an allocator with symbols.
+    fn small_objects(&self) -> Option<SmallObjectStats> {
+        None
+    }
+
     fn offload_stats(&self) -> Option<OffloadStats> {
         None
     }
@@ -59,6 +65,17 @@ pub trait System: Debuggee + Send {
     fn footprint(&self) -> Option<FootprintStats> {
         None
     }
+}
+
+/// The objects of up to 512 bytes that the guest's allocator was seen to make, whichever it is.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize)]
+pub struct SmallObjectStats {
+    pub allocs: u64,
+    /// Calls that did not fit the objects known so far, as when some of the allocator is inlined.
+    pub untracked: u64,
+    /// In bytes, of the pages that hold such an object.
+    #[serde(flatten)]
+    pub fragmentation: Fragmentation,
 }
 
 /// The work of `--heap lifetime`, over all processes.
@@ -101,6 +118,8 @@ pub struct OsStats {
     pub peak_pages: u64,
     /// Frames by who used them.
     pub pages: PageStats,
+    /// What Linux's records of mappings and pages would take. It is part of the JSON only.
+    pub(crate) metadata: MetadataStats,
     /// With timing, the kernel's work by kind. It is part of the JSON only.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) costs: BTreeMap<&'static str, CostStats>,
@@ -118,6 +137,15 @@ pub struct PageStats {
     pub kernel_peak: u64,
     /// Such pages allocated, counting a frame each time.
     pub kernel_total: u64,
+}
+
+/// The kernel's records of mappings and of pages. A total counts a record each time that it is made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct MetadataStats {
+    pub mappings_total: u64,
+    pub pages_total: u64,
+    pub bytes_total: u64,
+    pub bytes_peak: u64,
 }
 
 /// How often the kernel did one kind of work, and the cycles that it took in all.

@@ -15,11 +15,9 @@
 #include <memento.h>
 
 static int run(const char *kind, char **command, int output) {
-    char *environment[] = {"PATH=/usr/bin", "HOME=/bench", "PYTHONHASHSEED=0", NULL, NULL, NULL};
-    if (strcmp(kind, "memento") == 0) {
+    char *environment[] = {"PATH=/usr/bin", "HOME=/bench", "PYTHONHASHSEED=0", NULL, NULL};
+    if (strcmp(kind, "memento") == 0)
         environment[3] = "LD_PRELOAD=/bench/malloc.so";
-        environment[4] = "PYTHONMALLOC=malloc";
-    }
     const bool marks = strcmp(kind, "probe") != 0;
     if (marks)
         memento_roi_begin();

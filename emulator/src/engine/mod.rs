@@ -74,6 +74,9 @@ impl Machine {
         };
         if let Some(config) = timing {
             machine.bus.memento.log.enabled = true;
+            if config.remote_free != 0 {
+                machine.bus.memento.batch_remote_frees(config.batch_size as usize);
+            }
             machine.harts.iter_mut().for_each(|hart| hart.start_timing(config.frequency));
         }
         if let Some((timing, hart)) = machine.timing.as_mut().zip(options.service_hart()) {

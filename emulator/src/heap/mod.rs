@@ -46,6 +46,13 @@ impl Replacement {
         })
     }
 
+    /// Whether it takes CPython's small objects by itself, as the front end does once it is preloaded.
+    pub fn reaches_into(&self, python: &Program) -> bool {
+        self.own == Some("memento")
+            && python.interpreter.is_some()
+            && python.extent_of("malloc").is_none()
+    }
+
     /// The files that the guest must find, each with its path.
     pub fn files(&self) -> [(&'static str, &[u8]); 2] {
         [(PRELOAD_LIST, LIBRARY_PATH.as_bytes()), (LIBRARY_PATH, &self.library)]

@@ -41,6 +41,9 @@ impl Kernel {
         if self.preload.is_none() && self.watcher.census.is_none() {
             return Ok(());
         }
+        let is_reached = |preload: &Preload| preload.replacement.reaches_into(program);
+        let hides_objects =
+            heap::is_python(program) && !self.preload.as_ref().is_some_and(is_reached);
         if let Some(Err(refusal)) =
             self.preload.as_ref().map(|preload| preload.replacement.adapt(program))
         {
@@ -49,7 +52,7 @@ impl Kernel {
             }
             self.warn_once(format!("a child keeps its own allocator: {refusal}"));
         } else if !invocation.env.iter().any(|variable| variable.starts_with(b"PYTHONMALLOC="))
-            && heap::is_python(program)
+            && hides_objects
         {
             invocation.env.push(PYTHON_SETTING.into());
             self.warn_once(format!(

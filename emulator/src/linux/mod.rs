@@ -56,7 +56,7 @@ use crate::error::Error;
 use crate::hart::NoDevices;
 use crate::memory::{Ram, VirtAddr};
 use crate::options::{Heap, Options};
-use crate::system::{Exit, LifetimeStats, OffloadStats, OsStats, System};
+use crate::system::{Exit, LifetimeStats, OffloadStats, OsStats, SmallObjectStats, System};
 
 /// A guest that tries every system call number must not fill the terminal or our memory.
 const MAX_WARNINGS: usize = 64;
@@ -249,6 +249,10 @@ impl System for Kernel {
         self.footprint_report()
     }
 
+    fn small_objects(&self) -> Option<SmallObjectStats> {
+        Some(self.watcher.small_objects).filter(|stats| stats.allocs > 0)
+    }
+
     fn os_stats(&self) -> OsStats {
         let timed = self.machine.timing.is_some();
         OsStats {
@@ -260,6 +264,7 @@ impl System for Kernel {
             huge_fallbacks: self.memory.counters.huge_fallbacks,
             peak_pages: self.memory.frames.peak(),
             pages: self.memory.frames.stats(),
+            metadata: self.memory.frames.metadata.stats,
             costs: self.paid.by_name().filter(|_| timed).collect(),
         }
     }

@@ -91,6 +91,7 @@ impl Kernel {
             thread.usage.system_nanos += system_nanos;
             thread.usage.page_faults += page_faults;
             self.memory.count_region_pages(&mut self.machine, thread.space);
+            self.memory.count_mappings(thread.space);
         }
         if let Some(process) = self.processes.get_mut(&meter.pid) {
             process.cpu_nanos += nanos;

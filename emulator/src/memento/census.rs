@@ -5,6 +5,7 @@ use serde::{Serialize, Serializer};
 
 use super::header::Header;
 use super::{Stats, Unit};
+use crate::fragmentation::Fragmentation;
 use crate::memory::{PhysAddr, Ram};
 
 /// How a count of pages has moved since the OS last looked.
@@ -49,25 +50,24 @@ pub struct Occupancy {
 }
 
 impl Occupancy {
-    fn unused_share(&self) -> f64 {
-        if self.slot_sum <= 0 {
-            return 0.0;
-        }
+    fn fragmentation(&self) -> Fragmentation {
         // A program can write what it likes into its headers.
-        ((self.slot_sum - self.object_sum) as f64 / self.slot_sum as f64).clamp(0.0, 1.0)
+        let slots = self.slot_sum.max(0);
+        let unused = (slots - self.object_sum).clamp(0, slots);
+        Fragmentation { unused: unused as f64, weight: slots as f64 }
     }
 }
 
 impl Serialize for Occupancy {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_f64(self.unused_share())
+        self.fragmentation().serialize(serializer)
     }
 }
 
 impl Stats {
     /// The share of the slots in live arenas that held no object, over all allocations.
     pub fn fragmentation(&self) -> f64 {
-        self.occupancy.unused_share()
+        self.occupancy.fragmentation().share().unwrap_or(0.0)
     }
 
     #[inline(always)]

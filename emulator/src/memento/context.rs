@@ -22,6 +22,11 @@ impl ContextPage {
         self.0 + (class.index() as u64 * BYTES_PER_CLASS + offset)
     }
 
+    /// Where both heads of a class start.
+    pub fn heads(self, class: SizeClass) -> PhysAddr {
+        self.field(class, 0)
+    }
+
     /// The virtual address of the list's first arena, or 0.
     pub fn head(self, class: SizeClass, list: List) -> PhysAddr {
         self.field(class, list as u64)

@@ -31,6 +31,11 @@ impl Bitmap {
             .then(|| self.0[usize::from(slot / 64)] &= !(1 << (slot % 64)))
     }
 
+    pub fn last_live(&self) -> Option<u8> {
+        let (index, word) = self.0.iter().enumerate().rfind(|(_, word)| **word != 0)?;
+        Some(index as u8 * 64 + word.ilog2() as u8)
+    }
+
     pub fn count(&self) -> u32 {
         self.0.iter().map(|word| word.count_ones()).sum()
     }

@@ -1,6 +1,7 @@
-//! Looks at the unit's state for people, without changing it.
+//! Looks at the unit's state without changing it.
 
 use std::fmt;
+use std::ops::Range;
 
 use isa_ext::{Arena, SizeClass};
 
@@ -38,7 +39,9 @@ pub enum Home {
 impl Unit {
     /// The arenas in the hart's HOT.
     pub fn current_arenas(&self, hart: usize) -> Vec<Arena> {
-        SizeClass::all().filter_map(|class| Some(self.harts[hart].hot[class]?.arena)).collect()
+        SizeClass::all()
+            .filter_map(|class| Some(self.harts[hart].hot.current(class)?.arena))
+            .collect()
     }
 
     /// The live arenas of the hart's address space. The page table decides, since lists can be
@@ -69,10 +72,17 @@ impl Unit {
     fn header(&self, ram: &Ram, hart: usize, arena: Arena) -> Option<Header> {
         let space = self.harts[hart].space?;
         if let Some(holder) = holder_of(&self.harts, space, arena) {
-            return self.harts[holder].hot[arena.class()].map(|cached| cached.header);
+            return self.harts[holder].hot.current(arena.class()).map(|cached| cached.header);
         }
         let (_, frame) = sv39::lookup(ram, space.root, VirtAddr(arena.base()))?;
         ram.bytes(frame, Header::BYTES).map(Header::from_bytes)
+    }
+
+    /// Whether `addresses`, which lie in a live arena, hold no part of a live object.
+    pub fn is_vacant(&self, ram: &Ram, hart: usize, arena: Arena, addresses: Range<u64>) -> bool {
+        let mut slots = addresses.step_by(8).filter_map(|address| arena.slot_of(address));
+        self.header(ram, hart, arena)
+            .is_some_and(|header| !slots.any(|slot| header.bitmap.is_live(slot)))
     }
 
     pub fn place_of(&self, ram: &Ram, hart: usize, address: u64) -> Place {

@@ -1,7 +1,8 @@
 //! The available and full lists, and the checked reading of headers that they rest on.
 //!
 //! A link is followed only to the header of a live arena of the same lane, so a forged one can
-//! direct a write at nothing but the process's own headers.
+//! direct a write at nothing but the process's own headers. The paper has no such checks, so their
+//! reads take no time.
 
 use isa_ext::{Arena, SizeClass};
 
@@ -16,7 +17,6 @@ impl ObjectAllocator<'_> {
     /// Reads and checks the header of an arena; none if the arena is not live.
     pub(super) fn load(&mut self, arena: Arena) -> Result<Option<CachedHeader>, Fault> {
         let Some(frame) = self.pages.header_of(arena)? else { return Ok(None) };
-        self.pages.log.push(Event::Read(frame));
         let header = Header::from_bytes(self.pages.port.bytes(frame, Header::BYTES)?);
         if !header.is_plausible(arena, self.pages.space.region) {
             return Err(Fault::CorruptArena(arena.base()));
@@ -25,8 +25,20 @@ impl ObjectAllocator<'_> {
     }
 
     pub(super) fn store(&mut self, cached: &CachedHeader) -> Result<(), Fault> {
-        self.pages.log.push(Event::Write(cached.frame));
         Ok(self.pages.port.write_bytes(cached.frame, &cached.header.to_bytes())?)
+    }
+
+    /// The first arena of a list. The HOT entry has it at hand, and the context page stands behind that.
+    fn head(&mut self, class: SizeClass, list: List) -> Result<u64, Fault> {
+        let (hart, context) = (self.pages.hart, self.pages.space.context);
+        self.pages.log.push(Event::Heads { hart, context, class, changes: false });
+        Ok(self.pages.port.read(context.head(class, list))?)
+    }
+
+    fn set_head(&mut self, class: SizeClass, list: List, first: u64) -> Result<(), Fault> {
+        let (hart, context) = (self.pages.hart, self.pages.space.context);
+        self.pages.log.push(Event::Heads { hart, context, class, changes: true });
+        Ok(self.pages.port.write(context.head(class, list), first)?)
     }
 
     /// The arena of `class` that starts at `link`.
@@ -55,11 +67,12 @@ impl ObjectAllocator<'_> {
         &mut self,
         class: SizeClass,
     ) -> Result<Option<CachedHeader>, Fault> {
-        let head = self.pages.read(self.pages.space.context.head(class, List::Available))?;
+        let head = self.head(class, List::Available)?;
         let Some(mut first) = self.follow(class, head, head)? else { return Ok(None) };
         if first.header.bitmap.is_full() || first.header.prev != 0 {
             return Err(Fault::CorruptArena(head));
         }
+        self.pages.log.push(Event::Claimed(first.frame));
         self.unlink(&mut first, List::Available)?;
         Ok(Some(first))
     }
@@ -68,18 +81,20 @@ impl ObjectAllocator<'_> {
     pub(super) fn unlink(&mut self, cached: &mut CachedHeader, list: List) -> Result<(), Fault> {
         let (class, base) = (cached.arena.class(), cached.arena.base());
         let Header { prev, next, .. } = cached.header;
-        let link_to_it = match self.follow(class, prev, base)? {
-            Some(before) => before.frame + Header::NEXT_OFFSET,
-            None => self.pages.space.context.head(class, list),
+        let (before, after) = (self.follow(class, prev, base)?, self.follow(class, next, base)?);
+        let link_to_it = match before {
+            Some(before) => before.header.next,
+            None => self.head(class, list)?,
         };
-        let after = self.follow(class, next, base)?;
-        let pages = &mut self.pages;
-        if pages.read(link_to_it)? != base || after.is_some_and(|after| after.header.prev != base) {
+        if link_to_it != base || after.is_some_and(|after| after.header.prev != base) {
             return Err(Fault::CorruptArena(base));
         }
-        pages.write(link_to_it, next)?;
+        match before {
+            Some(before) => self.pages.write(before.frame + Header::NEXT_OFFSET, next)?,
+            None => self.set_head(class, list, next)?,
+        }
         if let Some(after) = after {
-            pages.write(after.frame + Header::PREV_OFFSET, prev)?;
+            self.pages.write(after.frame + Header::PREV_OFFSET, prev)?;
         }
         (cached.header.prev, cached.header.next) = (0, 0);
         Ok(())
@@ -91,8 +106,7 @@ impl ObjectAllocator<'_> {
     pub(super) fn push(&mut self, mut cached: CachedHeader) -> Result<(), Fault> {
         let (class, base) = (cached.arena.class(), cached.arena.base());
         let list = if cached.header.bitmap.is_full() { List::Full } else { List::Available };
-        let head = self.pages.space.context.head(class, list);
-        let first = self.pages.read(head)?;
+        let first = self.head(class, list)?;
         if let Some(arena) = self.arena_at(class, first)
             && let Some(frame) = self.pages.header_of(arena)?
         {
@@ -100,6 +114,6 @@ impl ObjectAllocator<'_> {
         }
         (cached.header.prev, cached.header.next) = (0, first);
         self.store(&cached)?;
-        self.pages.write(head, base)
+        self.set_head(class, list, base)
     }
 }

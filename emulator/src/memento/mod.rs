@@ -16,9 +16,10 @@ mod model_test;
 mod object_allocator;
 mod page_allocator;
 mod pool;
+mod remote;
 mod stats;
 
-use isa_ext::{Arena, Region, csr};
+use isa_ext::{Arena, Region, SizeClass, csr};
 
 pub use self::census::Swing;
 pub use self::context::ContextPage;
@@ -30,6 +31,7 @@ use self::object_allocator::ObjectAllocator;
 pub use self::page_allocator::LEAF_FLAGS;
 use self::page_allocator::{PageAllocator, Space};
 use self::pool::PagePool;
+use self::remote::Batching;
 pub use self::stats::Stats;
 use crate::memory::{AccessFault, PhysAddr, Port, VirtAddr};
 
@@ -71,14 +73,23 @@ pub struct Unit {
     pub present: bool,
     pub stats: Stats,
     pub log: Log,
+    /// What the latest `obj.alloc` returned, for the timing model.
+    pub latest_object: u64,
     harts: Vec<PerHart>,
+    batching: Option<Batching>,
 }
 
 impl Unit {
     pub fn new(harts: usize) -> Self {
         assert!(harts <= MAX_HARTS);
         let harts = (0..harts).map(|_| PerHart::default()).collect();
-        Self { present: true, stats: Stats::default(), log: Log::default(), harts }
+        let (stats, log) = (Stats::default(), Log::default());
+        Self { present: true, stats, log, latest_object: 0, harts, batching: None }
+    }
+
+    /// Leaves frees of another hart's objects to software, in batches of `size`.
+    pub fn batch_remote_frees(&mut self, size: usize) {
+        self.batching = Some(Batching::new(size, self.harts.len()));
     }
 
     pub fn read_csr(&self, hart: usize, number: u16) -> Option<u64> {
@@ -127,12 +138,9 @@ impl Unit {
         space.region.contains(address.0).then_some(space.root)
     }
 
-    /// The arena in the hart's HOT that covers `address`, and the frame of its header.
-    pub fn current_arena_at(&self, hart: usize, address: u64) -> Option<(Arena, PhysAddr)> {
-        let cached = self.harts[hart].hot[self.region(hart)?.class_of(address)?].as_ref()?;
-        (cached.arena.base()..cached.arena.end())
-            .contains(&address)
-            .then_some((cached.arena, cached.frame))
+    /// Whether the hart's HOT has a valid entry for `class`.
+    pub fn is_cached(&self, hart: usize, class: SizeClass) -> bool {
+        self.harts[hart].hot.is_valid(class)
     }
 
     /// `obj.alloc`, if it hits in the HOT.
@@ -141,6 +149,7 @@ impl Unit {
         let object = self.harts.get_mut(hart)?.hot.alloc(size)?;
         self.stats.count_alloc();
         self.stats.hot_alloc_hits += 1;
+        self.latest_object = object;
         Some(object)
     }
 
@@ -156,7 +165,9 @@ impl Unit {
 
     /// `obj.alloc` after [`Self::alloc_hit`] failed. 0 leaves the request to software.
     pub fn alloc_miss(&mut self, hart: usize, port: Port, size: u64) -> Result<u64, Fault> {
-        self.object_allocator(hart, port).map_or(Ok(0), |mut allocator| allocator.alloc(size))
+        let allocator = self.object_allocator(hart, port);
+        self.latest_object = allocator.map_or(Ok(0), |mut allocator| allocator.alloc(size))?;
+        Ok(self.latest_object)
     }
 
     /// `obj.free` after [`Self::free_hit`] failed. It returns the arena that it released, whose
@@ -186,6 +197,6 @@ impl Unit {
     ) -> Option<ObjectAllocator<'a>> {
         let space = self.harts[hart].space?;
         let pages = PageAllocator { space, hart, port, stats: &mut self.stats, log: &mut self.log };
-        Some(ObjectAllocator { pages, harts: &mut self.harts })
+        Some(ObjectAllocator { pages, harts: &mut self.harts, batching: &mut self.batching })
     }
 }

@@ -147,6 +147,8 @@ struct Lane {
     /// The live slots of each live arena, by index.
     arenas: BTreeMap<u64, BTreeSet<u64>>,
     current: [Option<u64>; HARTS],
+    /// Another hart has freed an object of the current arena since this hart last allocated.
+    invalid: [bool; HARTS],
     available: VecDeque<u64>,
     bump: u64,
 }
@@ -163,8 +165,9 @@ impl Model {
     fn alloc(&mut self, hart: usize, size: u64) -> Option<u64> {
         let class = Some((size.max(1) - 1) / 8).filter(|&class| class < 64)?;
         let lane = self.lanes.entry(class).or_default();
+        let was_invalid = std::mem::take(&mut lane.invalid[hart]);
         if lane.current[hart].is_some_and(|arena| lane.arenas[&arena].len() < 256) {
-            self.alloc_hits += 1;
+            self.alloc_hits += u64::from(!was_invalid);
         } else if let Some(arena) = lane.available.pop_front() {
             lane.current[hart] = Some(arena);
         } else {
@@ -196,7 +199,11 @@ impl Model {
         let lane = self.lanes.get_mut(&class).unwrap();
         let live = lane.arenas.get_mut(&arena).unwrap();
         assert!(live.remove(&((offset - 64) / (8 * (class + 1)))));
-        self.free_hits += u64::from(lane.current[hart] == Some(arena));
+        match lane.current.iter().position(|&current| current == Some(arena)) {
+            Some(owner) if owner == hart => self.free_hits += u64::from(!lane.invalid[hart]),
+            Some(owner) => lane.invalid[owner] = true,
+            None => {}
+        }
         match live.len() {
             _ if lane.current.contains(&Some(arena)) => {}
             255 => lane.available.push_front(arena),
@@ -211,6 +218,7 @@ impl Model {
 
     fn flush(&mut self, hart: usize) {
         for lane in self.lanes.values_mut() {
+            lane.invalid[hart] = false;
             if let Some(arena) =
                 lane.current[hart].take().filter(|arena| lane.arenas[arena].len() < 256)
             {

@@ -7,12 +7,14 @@ use super::header::Header;
 use super::hot::CachedHeader;
 use super::log::Event;
 use super::page_allocator::{PageAllocator, Space};
+use super::remote::Batching;
 use super::{Fault, PerHart};
 
 /// The object allocator, serving one request of one hart.
 pub struct ObjectAllocator<'a> {
     pub(super) pages: PageAllocator<'a>,
     pub(super) harts: &'a mut [PerHart],
+    pub(super) batching: &'a mut Option<Batching>,
 }
 
 /// The hart whose HOT holds `arena` of `space`.
@@ -27,7 +29,10 @@ impl ObjectAllocator<'_> {
 
     pub fn alloc(&mut self, size: u64) -> Result<u64, Fault> {
         if let Some(class) = SizeClass::for_size(size) {
-            self.replace_current(class)?;
+            match self.reload(class) {
+                Some(entry) if !entry.header.bitmap.is_full() => {}
+                reloaded => self.replace_current(class, reloaded.is_none())?,
+            }
         }
         let object = self.harts[self.pages.hart].hot.alloc(size);
         match object {
@@ -37,8 +42,16 @@ impl ObjectAllocator<'_> {
         Ok(object.unwrap_or(0))
     }
 
-    /// Puts an arena with a free slot in the HOT, if the lane has one or room for one.
-    fn replace_current(&mut self, class: SizeClass) -> Result<(), Fault> {
+    /// Fetches the header of an entry that another hart has invalidated, if the class has one.
+    fn reload(&mut self, class: SizeClass) -> Option<CachedHeader> {
+        let entry = self.harts[self.pages.hart].hot.reload(class)?;
+        self.pages.log.push(Event::Claimed(entry.frame));
+        Some(entry)
+    }
+
+    /// Puts an arena with a free slot in the HOT, if the lane has one or room for one. The need is
+    /// `foreseen` unless the entry was invalid until now.
+    fn replace_current(&mut self, class: SizeClass, foreseen: bool) -> Result<(), Fault> {
         let hart = self.pages.hart;
         let listed = self.pop_available(class)?;
         let next = match listed {
@@ -52,23 +65,39 @@ impl ObjectAllocator<'_> {
                 None => return Ok(()),
             },
         };
-        let full = self.harts[hart].hot[class].replace(next);
+        let (arena, header, top_slot) = (next.arena, next.frame, next.header.bitmap.last_live());
+        self.pages.log.push(Event::Entered { hart, arena, header, top_slot });
+        self.batching.iter_mut().for_each(|batching| batching.set_owner(header, hart));
+        let full = self.harts[hart].hot.replace(class, Some(next));
         if let Some(full) = full {
-            self.pages.log.push(Event::Replaced);
-            self.push(full)?;
+            if foreseen {
+                self.pages.log.push(Event::Replaced);
+            }
+            self.write_back(full)?;
         }
         self.pages.stats.alloc_list_operations += u64::from(listed.is_some() || full.is_some());
         Ok(())
+    }
+
+    /// Puts a header that has left the HOT on its list.
+    fn write_back(&mut self, cached: CachedHeader) -> Result<(), Fault> {
+        self.pages.log.push(Event::WrittenBack(cached.frame));
+        self.push(cached)
     }
 
     /// Frees `pointer`, and returns its arena if that was released.
     pub fn free(&mut self, pointer: u64) -> Result<Option<Arena>, Fault> {
         let arena = self.pages.space.region.arena_of(pointer).ok_or(Fault::InvalidFree)?;
         let released = match self.holder(arena) {
-            Some(other) => {
-                self.harts[other].hot.free(arena.class(), pointer).ok_or(Fault::InvalidFree)?;
-                self.pages.log.push(Event::Remote);
-                self.pages.stats.remote_frees += 1;
+            Some(holder) => {
+                let entry = self.harts[holder].hot.current_mut(arena.class());
+                let header = entry
+                    .and_then(|entry| {
+                        entry.header.bitmap.free(arena, pointer).map(|()| entry.frame)
+                    })
+                    .ok_or(Fault::InvalidFree)?;
+                self.claim_for_free(arena, header);
+                self.pages.stats.remote_frees += u64::from(holder != self.pages.hart);
                 false
             }
             None => self.free_in_memory(arena, pointer)?,
@@ -82,6 +111,7 @@ impl ObjectAllocator<'_> {
         let mut cached = self.load(arena)?.ok_or(Fault::InvalidFree)?;
         let was_full = cached.header.bitmap.is_full();
         cached.header.bitmap.free(arena, pointer).ok_or(Fault::InvalidFree)?;
+        self.claim_for_free(arena, cached.frame);
         let emptied = cached.header.bitmap.is_empty();
         if was_full {
             self.unlink(&mut cached, List::Full)?;
@@ -98,14 +128,17 @@ impl ObjectAllocator<'_> {
 
     /// Empties the HOT on to the lists.
     pub fn flush(&mut self) {
-        let mut flushed = false;
+        self.run_batch();
+        let (hart, mut flushed) = (self.pages.hart, false);
         for class in SizeClass::all() {
-            if let Some(cached) = self.harts[self.pages.hart].hot[class].take() {
+            self.reload(class);
+            if let Some(cached) = self.harts[hart].hot.replace(class, None) {
                 // A CSR write cannot trap. If the OS took the memory away, the header is dropped.
-                let _ = self.push(cached);
+                let _ = self.write_back(cached);
                 flushed = true;
             }
         }
+        self.pages.log.push(Event::Flushed { hart });
         self.pages.stats.hot_flushes += u64::from(flushed);
     }
 }

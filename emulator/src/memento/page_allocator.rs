@@ -42,7 +42,7 @@ pub struct PageAllocator<'a> {
 
 impl PageAllocator<'_> {
     /// A read that takes time. Others stand for what hardware has at hand, or gets from the TLB.
-    pub fn read(&mut self, address: PhysAddr) -> Result<u64, Fault> {
+    fn read(&mut self, address: PhysAddr) -> Result<u64, Fault> {
         self.log.push(Event::Read(address));
         Ok(self.port.read(address)?)
     }
@@ -70,15 +70,17 @@ impl PageAllocator<'_> {
         }
         if self.translate(address)?.is_none()
             && let Some(arena) = self.space.region.arena_of(address.0)
-            && self.header_of(arena)?.is_some()
+            && let Some(header) = self.header_of(arena)?
         {
-            self.populate(pool, address)?;
+            let page = self.populate(pool, address)?;
+            self.log.push(Event::Backed { arena, header, address, page });
         }
         Ok(())
     }
 
     /// Fills in each missing level. What it entered before the pool ran dry stays for the retry.
     fn populate(&mut self, pool: &mut PagePool, address: VirtAddr) -> Result<PhysAddr, Fault> {
+        self.log.push(Event::Request);
         let mut next = self.space.root;
         for level in (0..=ROOT_LEVEL).rev() {
             let slot = sv39::slot(next, address, level);
@@ -92,7 +94,7 @@ impl PageAllocator<'_> {
                 return Err(Fault::Access);
             }
             next = pool.take(&mut self.port)?;
-            self.log.push(Event::Populated { page: next });
+            self.log.push(Event::Taken { page: next, is_table: level > 0 });
             self.log.push(Event::Write(slot));
             let Stats { pages_populated, table_pages_populated, swings, .. } = self.stats;
             let (flags, counter, swing) = match level {
@@ -116,7 +118,7 @@ impl PageAllocator<'_> {
         let live = self.port.read(context.live_arenas(class))?;
         let Some((index, arena)) = self.find_place(class, live)? else { return Ok(None) };
         let frame = self.populate(pool, VirtAddr(arena.base()))?;
-        self.log.push(Event::Bump(context.bump(class), class));
+        self.log.push(Event::Bump(context, class));
         self.port.write(context.bump(class), index + 1)?;
         self.port.write(context.live_arenas(class), live + 1)?;
         self.stats.arenas_created += 1;
@@ -149,6 +151,7 @@ impl PageAllocator<'_> {
 
     /// Returns the arena's pages, and the table pages that this empties, to the pool.
     pub fn release_arena(&mut self, pool: &mut PagePool, arena: Arena) -> Result<(), Fault> {
+        self.log.push(Event::Request);
         for page in (arena.base()..arena.end()).step_by(PAGE_SIZE as usize) {
             let next = page + PAGE_SIZE;
             let leaves_table = next == arena.end() || next.is_multiple_of(sv39::page_bytes(1));
@@ -189,7 +192,7 @@ impl PageAllocator<'_> {
             }
         }
         pool.give(&mut self.port, pte.address())?;
-        self.log.push(Event::Write(pte.address()));
+        self.log.push(Event::Pooled(pte.address()));
         self.write(slot, 0)?;
         let (counter, swing) = match level {
             0 => (&mut self.stats.pages_released, &mut self.stats.swings.arenas),

@@ -20,6 +20,12 @@ pub struct Stats {
     pub alloc_fallbacks: u64,
     /// Frees of an object whose arena another hart's HOT held.
     pub remote_frees: u64,
+    /// HOT entries that another hart's free invalidated.
+    pub hot_invalidations: u64,
+    /// Frees of another hart's object that waited in a buffer, under `memento.remote_free=batched`.
+    pub batched_frees: u64,
+    /// Times that software emptied such a buffer.
+    pub free_batches: u64,
     /// Allocations that moved an arena on to or off a list.
     pub alloc_list_operations: u64,
     /// Frees that moved an arena on to or off a list.
@@ -40,7 +46,7 @@ pub struct Stats {
     pub hot_flushes: u64,
     /// Requests to other harts to drop the translations of a released arena.
     pub shootdowns: u64,
-    #[serde(rename = "fragmentation")]
+    #[serde(flatten)]
     pub(super) occupancy: Occupancy,
     /// The OS takes these whenever it counts its pages.
     #[serde(skip)]

@@ -4,12 +4,14 @@
 
 use serde_json::{Value, json};
 
+use crate::fragmentation::Fragmentation;
+
 /// Keys that describe the run rather than count something in it.
 const LEFT_OUT: [&str; 6] = ["schema", "mode", "config", "exit_code", "exit_reason", "host"];
 
 /// Peaks and states cannot be summed. They keep their value from the region's last end.
 fn is_level(key: &str) -> bool {
-    key.contains("peak") || matches!(key, "fragmentation" | "footprint")
+    key.contains("peak") || key == "footprint"
 }
 
 #[derive(Clone, Default)]
@@ -64,6 +66,7 @@ fn add_difference(sum: &mut Value, end: &Value, start: &Value) {
                     add_difference(&mut sum[key], end, &start[key]);
                 }
             }
+            Fragmentation::refresh(sum);
         }
         Value::Array(items) => {
             if sum.is_null() {

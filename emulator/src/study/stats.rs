@@ -7,7 +7,9 @@ use serde::Serialize;
 use crate::census::FootprintStats;
 use crate::memento;
 use crate::options::Mode;
-use crate::system::{Exit, ExitReason, LifetimeStats, OffloadStats, OsStats, System};
+use crate::system::{
+    Exit, ExitReason, LifetimeStats, OffloadStats, OsStats, SmallObjectStats, System,
+};
 use crate::timing::{Config, Timing, TimingStats};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
@@ -34,6 +36,9 @@ pub struct Stats {
     pub os: OsStats,
     /// The work of the Memento unit.
     pub memento: memento::Stats,
+    /// The small objects of any allocator that can be watched. It is part of the JSON only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) small_objects: Option<SmallObjectStats>,
     /// The work of `--heap offload`. It is part of the JSON only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) offload: Option<OffloadStats>,
@@ -86,6 +91,7 @@ impl Stats {
             timing: timing.map(|timing| timing.stats(&system.machine().harts)),
             config: timing.map(|timing| timing.config().clone()),
             os: system.os_stats(),
+            small_objects: system.small_objects(),
             offload: system.offload_stats(),
             lifetime: system.lifetime_stats(),
             footprint: system.footprint(),

@@ -31,14 +31,23 @@ impl Private {
     }
 }
 
+/// Where a line gets its data if no cache has it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fill {
+    Dram,
+    /// It holds nothing yet, so the LLC makes it.
+    Bypass,
+    /// The writer brings all of it.
+    Whole,
+}
+
 /// A request for one line of data.
 #[derive(Clone, Copy)]
 pub struct Request {
     pub hart: usize,
     pub line: u64,
     pub write: bool,
-    /// The line holds nothing yet, so it need not come from DRAM.
-    pub is_new: bool,
+    pub fill: Fill,
     pub time: u64,
 }
 
@@ -72,7 +81,7 @@ impl Hierarchy {
         if self.private[hart].l1i.access(line).is_some() {
             return None;
         }
-        let arrival = self.beyond_l1(Request { hart, line, write: false, is_new: false, time });
+        let arrival = self.beyond_l1(Request { hart, line, write: false, fill: Fill::Dram, time });
         self.private[hart].l1i.insert(Entry::new(line, arrival, false));
         Some(arrival)
     }
@@ -126,7 +135,8 @@ impl Hierarchy {
         let misses = self.llc.stats.misses;
         let arrival = match self.snoop(request) {
             Some(delay) => time + delay,
-            None => self.read_llc(line, request.is_new, time),
+            None if request.fill == Fill::Whole => time,
+            None => self.read_llc(line, request.fill == Fill::Bypass, time),
         };
         self.private[hart].llc_misses += self.llc.stats.misses - misses;
         if let Some(victim) = self.private[hart].l2.insert(Entry::new(line, arrival, false)) {
@@ -194,14 +204,37 @@ impl Hierarchy {
         involved.then_some(self.transfer_latency)
     }
 
-    /// The memory controller overwrites a line in DRAM, which voids every cached copy.
-    pub fn overwrite(&mut self, line: u64, time: u64) -> u64 {
-        for private in &mut self.private {
-            private.l1d.remove(line);
-            private.l2.remove(line);
+    pub fn is_in_an_l1d(&mut self, line: u64) -> bool {
+        self.private.iter_mut().any(|private| private.l1d.peek(line).is_some())
+    }
+
+    /// Voids the harts' copies of a line, and tells whether there were any.
+    fn drop_private(&mut self, line: u64) -> bool {
+        let caches = self.private.iter_mut().flat_map(|hart| [&mut hart.l1d, &mut hart.l2]);
+        caches.filter_map(|cache| cache.remove(line)).count() > 0
+    }
+
+    /// The memory controller reads a line that nobody needs afterwards. Tells whether that took DRAM.
+    pub fn consume(&mut self, line: u64, time: u64) -> bool {
+        let is_missing = !self.drop_private(line) && self.llc.access(line).is_none();
+        self.llc.remove(line);
+        if is_missing {
+            self.dram.access(line, false, time);
         }
+        is_missing
+    }
+
+    /// The memory controller overwrites a line in DRAM, which voids every cached copy.
+    pub fn overwrite_in_dram(&mut self, line: u64, time: u64) -> u64 {
+        self.drop_private(line);
         self.llc.remove(line);
         self.dram.access(line, true, time)
+    }
+
+    /// It puts a whole line into the LLC, from where DRAM gets it on eviction.
+    pub fn overwrite_in_llc(&mut self, line: u64, time: u64) {
+        self.drop_private(line);
+        self.write_to_llc(line, time);
     }
 }
 

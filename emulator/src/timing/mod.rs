@@ -41,6 +41,9 @@ pub enum Activity {
     Application,
     Alloc,
     Free,
+    /// The same two for objects that are too large for the unit.
+    AllocLarge,
+    FreeLarge,
     PageManagement,
     Kernel,
     Idle,
@@ -83,7 +86,7 @@ impl Timing {
     pub fn new(config: &Config, harts: usize) -> Self {
         let memory = Hierarchy::new(config, harts);
         let cores = (0..harts).map(|id| Core::new(config, id)).collect();
-        let controller = Controller::new(config);
+        let controller = Controller::new(config, harts);
         Self {
             cores,
             shared: Shared {

@@ -120,11 +120,17 @@ parameters! {
     dram_controller "dram.controller" Picoseconds = 20_000, DELAYS, "From the LLC through the controller and back", ASSUMED;
 
     hot_latency "hot.latency" Cycles = 2, LATENCIES, "An obj.alloc or obj.free that hits in the HOT", TABLE_3;
-    aac_entries "aac.entries" Count = 32, 1..=4096, "Entries of the direct-mapped Arena Allocation Cache", TABLE_3;
+    aac_entries "aac.entries" Count = 32, 1..=4096, "Entries of the Arena Allocation Cache, which is direct-mapped by hart", TABLE_3;
+    aac_classes "aac.classes" Count = 8, 1..=64, "Size classes whose bump pointers one entry holds", "assumed: a line of 8-byte pointers, for the paper's \"small number\"";
     aac_latency "aac.latency" Cycles = 1, LATENCIES, "A hit in it", TABLE_3;
+    request_latency "memento.request_latency" Cycles = 100, LATENCIES, "From a hart to the page allocator at the memory controller, and back", "assumed: the defaults of llc.latency and dram.controller together";
+    zeroing "memento.zeroing" Choice(["none", "cache", "dram"]) = 0, 0..=2, "Where a new data page is zeroed: none (nowhere), cache (in the LLC) or dram. A guest reads zeros in any case", "section 3.2 of the paper, which zeroes only page tables";
     bypass "memento.bypass" Switch = 1, 0..=1, "Lines of new objects are made in the LLC, not read from DRAM", PAPER;
     eager_arena "memento.eager_arena" Switch = 1, 0..=1, "The next arena is fetched as soon as the current one is full", PAPER;
     background_free "memento.background_free" Switch = 1, 0..=1, "A free that misses in the HOT is off the critical path", "section 6.4 of the paper";
+    remote_free "memento.remote_free" Choice(["hardware", "batched"]) = 0, 0..=1, "A free of another hart's object: hardware takes the header at once, and batched leaves that to software", "section 4 of the paper, which offers both";
+    batch_size "memento.batch_size" Count = 64, 1..=1 << 16, "Frees that fill a hart's buffer, if they are batched", ASSUMED;
+    batch_handler "memento.batch_handler" Cycles = 100, LATENCIES, "Entering and leaving the software that empties it. Each free adds an atomic operation on its header", "assumed: about an empty system call";
 
     offload_protocol "offload.protocol" Choice(["ring", "handshake", "inline"]) = 0, 0..=2, "How a thread reaches the allocator under --heap offload: ring, handshake or inline", "ours; handshake is that of NextGen-Malloc's paper";
     offload_core "offload.core" Choice(["full", "small"]) = 0, 0..=1, "The service's hart: a full core, or a small in-order one near memory", "section 4.2 of NextGen-Malloc's paper";

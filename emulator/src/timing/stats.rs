@@ -9,7 +9,7 @@ use super::filter::Filter;
 use super::hierarchy::Private;
 use super::modes::ByMode;
 use super::predictor::BranchStats;
-use super::unit::AacStats;
+use super::unit::{AacStats, UnitStats};
 use super::{Activity, Timing};
 use crate::hart::Hart;
 
@@ -24,10 +24,18 @@ pub struct Cycles {
     pub idle: u64,
 }
 
+/// The parts of `alloc` and `free` that went to objects too large for the unit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct LargeObjects {
+    pub alloc: u64,
+    pub free: u64,
+}
+
 /// The counts of one hart, or their sums over all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct HartStats {
     pub cycles: Cycles,
+    pub large_objects: LargeObjects,
     pub instructions: u64,
     pub llc_misses: u64,
     pub l1i: CacheStats,
@@ -49,6 +57,7 @@ pub struct TimingStats {
     pub dram: DramStats,
     pub bypassed_lines: u64,
     pub aac: AacStats,
+    pub unit: UnitStats,
     pub transfers: u64,
     pub modes: ByMode,
     pub harts: Vec<HartStats>,
@@ -68,6 +77,9 @@ impl HartStats {
             Activity::Idle,
         ]
         .map(cycles);
+        let large_objects =
+            LargeObjects { alloc: cycles(Activity::AllocLarge), free: cycles(Activity::FreeLarge) };
+        let (alloc, free) = (alloc + large_objects.alloc, free + large_objects.free);
         // The application takes what rounding leaves, so that the parts add up.
         let application =
             core.dispatch / core.latencies.cycle - (alloc + free + page_management + kernel + idle);
@@ -77,6 +89,7 @@ impl HartStats {
         let pages = |filter: &Filter| filter.hits() + filter.page_hits;
         Self {
             cycles: Cycles { application, alloc, free, page_management, kernel, idle },
+            large_objects,
             instructions: hart.retired(),
             llc_misses: caches.llc_misses,
             l1i: with_hits(caches.l1i.stats, core.fetches.hits()),
@@ -99,6 +112,10 @@ impl HartStats {
                 page_management: a.page_management + b.page_management,
                 kernel: a.kernel + b.kernel,
                 idle: a.idle.saturating_add(b.idle),
+            },
+            large_objects: LargeObjects {
+                alloc: self.large_objects.alloc + other.large_objects.alloc,
+                free: self.large_objects.free + other.large_objects.free,
             },
             instructions: self.instructions + other.instructions,
             llc_misses: self.llc_misses + other.llc_misses,
@@ -135,7 +152,8 @@ impl Timing {
             llc: shared.memory.llc.stats,
             dram: shared.memory.dram.stats,
             bypassed_lines: shared.memory.bypassed_lines,
-            aac: shared.controller.aac_stats,
+            aac: shared.controller.aac.stats,
+            unit: shared.controller.stats,
             transfers: shared.memory.transfers,
             modes,
             harts,

@@ -4,7 +4,7 @@ use super::Model;
 use super::cache::{Cache, Entry};
 use super::core::Core;
 use super::filter::Filter;
-use super::hierarchy::Request;
+use super::hierarchy::{Fill, Request};
 use super::parameters::LINE;
 use crate::hart::{Fence, Root};
 use crate::memory::sv39::{self, ROOT_LEVEL};
@@ -126,14 +126,25 @@ impl Model<'_> {
 
     /// An access through the L1D by the walker, the unit or the kernel. Returns when it is done.
     pub(super) fn access_physical(&mut self, address: PhysAddr, write: bool, time: u64) -> u64 {
-        self.access_l1d(address.0 / LINE, write, false, time)
+        self.access_l1d(address.0 / LINE, write, time)
+    }
+
+    /// A store of all of a line, which therefore is not fetched.
+    pub(super) fn write_line(&mut self, address: PhysAddr, time: u64) {
+        self.request(address.0 / LINE, true, Fill::Whole, time);
     }
 
     #[inline(always)]
-    fn access_l1d(&mut self, line: u64, write: bool, is_new: bool, time: u64) -> u64 {
+    fn access_l1d(&mut self, line: u64, write: bool, time: u64) -> u64 {
+        let fill = if self.is_new_line(line) { Fill::Bypass } else { Fill::Dram };
+        self.request(line, write, fill, time)
+    }
+
+    #[inline(always)]
+    fn request(&mut self, line: u64, write: bool, fill: Fill, time: u64) -> u64 {
         let (hart, filter, memory) = (self.core.id, &mut self.core.data, &mut self.shared.memory);
         memory.private[hart].l1d.now = filter.stamp();
-        let entry = memory.data(Request { hart, line, write, is_new, time });
+        let entry = memory.data(Request { hart, line, write, fill, time });
         filter.note_line(&memory.private[hart].l1d, line);
         entry.value.max(time + self.core.latencies.l1d)
     }
@@ -173,7 +184,6 @@ impl Model<'_> {
         if !self.bus.ram.contains(PhysAddr(physical), 1) {
             return time + self.shared.memory.llc_latency;
         }
-        let is_new = self.is_new_line(address, physical / LINE);
-        self.access_l1d(physical / LINE, write, is_new, time)
+        self.access_l1d(physical / LINE, write, time)
     }
 }

@@ -4,6 +4,7 @@
 //! memory follows the guest's peak use. A huge page is 512 frames, each with its own count.
 
 use super::huge::{HUGE_FRAMES, frames_from};
+use super::metadata::Metadata;
 use super::{Fault, IN_RAM};
 use crate::linux::work::{Cost, Work};
 use crate::memento::Swing;
@@ -43,6 +44,7 @@ impl Tally {
 pub struct Frames {
     pub user: Tally,
     pub kernel: Tally,
+    pub metadata: Metadata,
     /// It lives here because all work on memory has the frames at hand.
     pub work: Work,
     total: u64,
@@ -67,6 +69,7 @@ impl Frames {
         Self {
             user: Tally::default(),
             kernel: Tally::default(),
+            metadata: Metadata::default(),
             work,
             total: (ram_bytes / PAGE_SIZE).max(1),
             references: vec![2],
@@ -105,9 +108,14 @@ impl Frames {
         }
     }
 
+    pub fn count_mappings(&mut self, change: i64) {
+        self.metadata.count(0, self.in_use(), change);
+    }
+
     fn count(&mut self, purpose: Use, cost: Cost, swing: Swing) {
         self.work.add(cost, u64::from(purpose != Use::File));
         self.peak = self.peak.max(self.in_use());
+        self.metadata.count(swing.taken, self.in_use(), 0);
         if purpose == Use::File {
             self.file_pages = self.file_pages.saturating_add_signed(swing.net);
         }

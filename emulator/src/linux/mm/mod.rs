@@ -10,6 +10,7 @@ mod frames;
 mod huge;
 mod images;
 mod mapping;
+mod metadata;
 mod page_table;
 mod region;
 mod resident;
@@ -30,7 +31,7 @@ pub use vma::{Backing, Protection, Vma};
 use super::allocator::Allocator;
 use super::offload::Exchange;
 use super::shared::{Id, Shared};
-use super::watch::Functions;
+use super::watch::{Functions, Packing};
 use super::work::{Cost, Work};
 use crate::census::Objects;
 use crate::engine::Machine;
@@ -65,11 +66,14 @@ pub struct AddressSpace {
     /// Present once the process has turned the unit on.
     region: Option<RegionTables>,
     pub resident: Resident,
+    /// How many mappings the kernel's metadata has been counted for.
+    mappings: usize,
     /// From the start of the heap to the program break.
     pub brk: Range<u64>,
     pub layout: images::Layout,
     pub functions: Functions,
     pub objects: Objects,
+    pub packing: Packing,
     pub allocator: Allocator,
     pub exchange: Exchange,
     /// As the program got it, for debuggers.
@@ -120,10 +124,12 @@ impl Memory {
             vmas: VmaMap::default(),
             region: None,
             resident: Resident::default(),
+            mappings: 0,
             brk: 0..0,
             layout: images::Layout::default(),
             functions: Functions::default(),
             objects: Objects::default(),
+            packing: Packing::default(),
             allocator: Allocator::default(),
             exchange: Exchange::default(),
             auxiliary_vector: Vec::new(),
@@ -133,6 +139,7 @@ impl Memory {
     /// Drops one user of the space. The last one frees all its memory, the region's too.
     pub fn release_space(&mut self, machine: &mut Machine, id: SpaceId) {
         let Some(space) = self.spaces.release(id) else { return };
+        self.frames.count_mappings(-(space.mappings as i64));
         if let Some(region) = space.region {
             region.recount(machine, &mut self.frames, -1);
         }

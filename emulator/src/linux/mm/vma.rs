@@ -121,6 +121,10 @@ impl VmaMap {
         self.areas.len() + 2 > MAX_AREAS
     }
 
+    pub fn count(&self) -> usize {
+        self.areas.len()
+    }
+
     pub fn at(&self, address: u64) -> Option<(Range<u64>, &Vma)> {
         let (&start, (end, vma)) = self.areas.range(..=address).next_back()?;
         (address < *end).then_some((start..*end, vma))

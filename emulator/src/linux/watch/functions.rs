@@ -5,7 +5,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::elf::Program;
-use crate::timing::Activity;
+use crate::hart::Hart;
+
+const A0: usize = 10;
+
+/// The first arguments of a call.
+pub type Arguments = [u64; 4];
 
 /// What a function does, and where it has its arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,10 +23,10 @@ pub enum Role {
     PosixMemalign,
     Realloc,
     ReallocArray,
+    /// The object, its size and its alignment, then the new size.
+    RustRealloc,
     /// `free` and `operator delete`.
     Free,
-    /// A language's own layer over `malloc`. Its time counts, but its objects do not.
-    Runtime(Activity),
     /// `longjmp` will land at its return address.
     Setjmp,
     /// The unwinder will land at its second argument.
@@ -29,7 +34,8 @@ pub enum Role {
 }
 
 impl Role {
-    pub fn of(name: &str) -> Option<Self> {
+    /// The role of a function of C or C++.
+    fn of(name: &str) -> Option<Self> {
         const NEW: [&str; 2] = ["_Znwm", "_Znam"];
         const DELETE: [&str; 2] = ["_ZdlPv", "_ZdaPv"];
         // Any other argument makes it a placement form, which need not allocate.
@@ -54,46 +60,86 @@ impl Role {
             "_Unwind_SetIP" => Self::SetLandingPad,
             _ if is_operator(NEW) => Self::Malloc,
             _ if is_operator(DELETE) => Self::Free,
-            _ => Self::Runtime(runtime_activity(name)?),
+            _ => return None,
+        })
+    }
+
+    /// The role of a function in a language's own layer over `malloc`.
+    fn in_runtime(name: &str) -> Option<Self> {
+        let python = ["PyObject_", "PyMem_Raw", "PyMem_"].iter().find_map(|p| name.strip_prefix(p));
+        // Newer compilers mangle these, as `_RNv..._7___rustc12___rust_alloc`.
+        let rust = || match name.strip_prefix("_R") {
+            Some(mangled) => Some(mangled.rsplit_once("___rust_")?.1),
+            None => name.strip_prefix("__rust_"),
+        };
+        Some(match python.or_else(rust)? {
+            "Malloc" | "alloc" | "alloc_zeroed" => Self::Malloc,
+            "Calloc" => Self::Calloc,
+            "Realloc" => Self::Realloc,
+            "realloc" => Self::RustRealloc,
+            "Free" | "dealloc" => Self::Free,
+            _ => return None,
         })
     }
 
     /// Whether a call of it makes an object.
     pub fn allocates(self) -> bool {
-        !matches!(self, Self::Free | Self::Runtime(_) | Self::Setjmp | Self::SetLandingPad)
+        !matches!(self, Self::Free | Self::Setjmp | Self::SetLandingPad)
     }
 
-    pub fn activity(self) -> Option<Activity> {
+    /// The bytes that a call asks for.
+    pub fn size(self, [first, second, third, fourth]: Arguments) -> u64 {
         match self {
-            Self::Setjmp | Self::SetLandingPad => None,
-            Self::Runtime(activity) => Some(activity),
-            Self::Free => Some(Activity::Free),
-            _ => Some(Activity::Alloc),
+            Self::Malloc => first,
+            Self::Calloc => first.saturating_mul(second),
+            Self::Memalign | Self::Realloc => second,
+            Self::ReallocArray => second.saturating_mul(third),
+            Self::PosixMemalign => third,
+            Self::RustRealloc => fourth,
+            Self::Free | Self::Setjmp | Self::SetLandingPad => 0,
         }
     }
-}
 
-fn runtime_activity(name: &str) -> Option<Activity> {
-    let python = ["PyObject_", "PyMem_Raw", "PyMem_"].iter().find_map(|p| name.strip_prefix(p));
-    // Newer compilers mangle these, as `_RNv..._7___rustc12___rust_alloc`.
-    let rust = || match name.strip_prefix("_R") {
-        Some(mangled) => Some(mangled.rsplit_once("___rust_")?.1),
-        None => name.strip_prefix("__rust_"),
-    };
-    match python.or_else(rust)? {
-        "Malloc" | "Calloc" | "Realloc" | "alloc" | "alloc_zeroed" | "realloc" => {
-            Some(Activity::Alloc)
-        }
-        "Free" | "dealloc" => Some(Activity::Free),
-        _ => None,
+    /// The object that a call gives up, if it is not null.
+    pub fn pointer(self, [first, ..]: Arguments) -> Option<u64> {
+        let takes_one =
+            matches!(self, Self::Free | Self::Realloc | Self::ReallocArray | Self::RustRealloc);
+        (takes_one && first != 0).then_some(first)
     }
 }
 
 #[derive(Clone, Copy, Default)]
 pub struct Function {
     pub role: Option<Role>,
+    /// It belongs to a language's own layer, whose objects a census meets further down.
+    pub is_runtime: bool,
+    /// A context comes before its arguments, as in the functions that the front end gives CPython.
+    has_context: bool,
     /// `--roi` names it.
     pub bounds_region: bool,
+}
+
+impl Function {
+    pub fn named(name: &str) -> Option<Self> {
+        let hook = name.strip_prefix("memento_python_");
+        let own = Role::of(hook.unwrap_or(name));
+        Some(Self {
+            role: Some(own.or_else(|| Role::in_runtime(name))?),
+            is_runtime: own.is_none(),
+            has_context: hook.is_some(),
+            bounds_region: false,
+        })
+    }
+
+    /// Whether a census counts the objects that it makes.
+    pub fn makes_objects(self) -> bool {
+        !self.is_runtime && self.role.is_some_and(Role::allocates)
+    }
+
+    /// The arguments of a hart that is at its entry.
+    pub fn arguments(self, hart: &Hart) -> Arguments {
+        std::array::from_fn(|index| hart.x(A0 + usize::from(self.has_context) + index))
+    }
 }
 
 /// What one image has, where it is loaded.
@@ -107,9 +153,7 @@ impl Scanned {
     fn new(image: Program, region: Option<&str>) -> Self {
         let mut functions = FxHashMap::<u64, Function>::default();
         for (name, address) in image.functions() {
-            if let Some(role) = Role::of(name) {
-                functions.entry(address).or_default().role = Some(role);
-            }
+            functions.extend(Function::named(name).map(|function| (address, function)));
         }
         for address in region.map_or_else(Vec::new, |name| image.functions_named(name)) {
             functions.entry(address).or_default().bounds_region = true;

@@ -4,18 +4,23 @@
 //! guest byte changes and no simulated time passes. Only a thread's outermost call counts, so
 //! `operator new` and the `malloc` beneath it are one allocation.
 
+mod call;
 mod functions;
 mod objects;
+mod packing;
 mod stack;
 
+use self::call::Call;
 pub use self::functions::Functions;
 use self::functions::Role;
 use self::objects::Request;
+pub use self::packing::Packing;
 use super::Kernel;
 use super::process::Tid;
 use crate::census::{Census, Stacks};
 use crate::engine::{Frame, Stop};
 use crate::options::{Heap, Options};
+use crate::system::SmallObjectStats;
 use crate::timing::Activity;
 
 const A1: usize = 11;
@@ -24,7 +29,7 @@ const A1: usize = 11;
 #[derive(Default)]
 pub struct Calls {
     /// The outermost call of any allocation function.
-    allocator: Option<(Frame, Activity)>,
+    allocator: Option<Call>,
     /// With a census, the outermost call of `malloc` or its kin, which may lie inside that one.
     pub request: Option<Request>,
     region: Option<Frame>,
@@ -32,6 +37,7 @@ pub struct Calls {
 
 pub struct Watcher {
     pub census: Option<Census>,
+    pub small_objects: SmallObjectStats,
     region_symbol: Option<String>,
     /// The threads that are in that function.
     in_region: Vec<Tid>,
@@ -44,7 +50,8 @@ impl Watcher {
         if let Some(census) = census.as_mut().filter(|_| options.oracle.is_some()) {
             census.stacks = Some(Stacks::new(u32::MAX, options.seed));
         }
-        Self { census, region_symbol: options.roi.clone(), in_region: Vec::new() }
+        let (small_objects, region_symbol) = (SmallObjectStats::default(), options.roi.clone());
+        Self { census, small_objects, region_symbol, in_region: Vec::new() }
     }
 }
 
@@ -84,7 +91,7 @@ impl Kernel {
             self.machine.add_probe(address);
             self.machine.region.symbol_found |= function.bounds_region;
             if let Some(census) = &mut self.watcher.census {
-                census.found_malloc |= function.role == Some(Role::Malloc);
+                census.found_malloc |= function.role == Some(Role::Malloc) && !function.is_runtime;
             }
         }
     }
@@ -92,7 +99,7 @@ impl Kernel {
     fn show_activity(&mut self, hart: usize, tid: Tid) {
         let call = self.threads[&tid].calls.allocator;
         if let Some(timing) = &mut self.machine.timing {
-            timing.set_activity(hart, call.map_or(Activity::Application, |(_, activity)| activity));
+            timing.set_activity(hart, call.map_or(Activity::Application, |call| call.activity));
         }
     }
 
@@ -106,26 +113,23 @@ impl Kernel {
         let is_over = |frame: Frame| {
             frame.has_returned(hart) || (frame.is_unwound(hart) && stack(frame) == stack(here))
         };
-        calls.allocator.take_if(|(frame, _)| is_over(*frame));
+        let ended = calls.allocator.take_if(|call| is_over(call.frame));
+        let finished = ended.filter(|call| call.frame.has_returned(hart));
         let ended = calls.request.take_if(|request| is_over(request.frame));
         let returned = ended.filter(|request| request.frame.has_returned(hart));
         let left_region = calls.region.take_if(|frame| is_over(*frame)).is_some();
 
         let function = space.functions.by_address.get(&hart.pc).copied().unwrap_or_default();
-        let mut landing = match function.role {
+        let landing = match function.role {
             Some(Role::Setjmp) => Some(here.return_address),
             Some(Role::SetLandingPad) => Some(hart.x(A1)),
             _ => None,
         };
-        if let Some(activity) = function.role.and_then(Role::activity)
-            && calls.allocator.is_none()
-        {
-            (calls.allocator, landing) = (Some((here, activity)), Some(here.return_address));
-        }
-        let caller = calls
-            .allocator
-            .filter(|_| calls.request.is_none())
-            .map(|(frame, _)| frame.return_address);
+        let call = function.role.filter(|_| landing.is_none());
+        let call = call.map(|role| (role, function.arguments(hart)));
+        let outermost = call.filter(|_| calls.allocator.is_none());
+        let request = call.filter(|_| calls.request.is_none() && !function.is_runtime);
+        let caller = calls.allocator.map_or(here, |call| call.frame).return_address;
         let enters_region = function.bounds_region && calls.region.is_none();
         if enters_region {
             calls.region = Some(here);
@@ -134,13 +138,17 @@ impl Kernel {
             self.watcher.in_region.push(tid);
         }
         landing.into_iter().for_each(|address| self.machine.add_probe(address));
+        finished.into_iter().for_each(|call| self.finish_call(id, tid, call));
+        if let Some((role, arguments)) = outermost {
+            self.begin_call(tid, here, role, arguments);
+        }
         if enters_region || left_region {
             self.count_region_callers();
         }
         if self.watcher.census.is_some() {
             returned.into_iter().for_each(|request| self.finish_request(id, tid, request));
-            if let Some((role, caller)) = function.role.zip(caller) {
-                self.begin_request(id, tid, role, caller);
+            if let Some(request) = request {
+                self.begin_request(id, tid, request, caller);
             } else {
                 self.observe_footprint();
             }

@@ -1,19 +1,17 @@
 //! Turns the calls of `malloc` and its kin into the events of a census.
 
-use super::functions::Role;
+use super::functions::{Arguments, Role};
 use crate::census::{FootprintStats, Level, Moment, Object, Origin, Sample, SiteId};
 use crate::engine::Frame;
 use crate::linux::Kernel;
 use crate::linux::process::Tid;
-use crate::memory::{PAGE_SIZE, VirtAddr};
-
-const A0: usize = 10;
+use crate::memory::PAGE_SIZE;
 
 /// A call that allocates or frees, until it returns.
 pub struct Request {
     pub frame: Frame,
     role: Role,
-    arguments: [u64; 3],
+    arguments: Arguments,
     /// The return address of the thread's outermost allocation call.
     caller: u64,
     in_region: bool,
@@ -25,34 +23,28 @@ pub struct Request {
 impl Request {
     /// The bytes that it asks for.
     pub fn size(&self) -> u64 {
-        let [first, second, third] = self.arguments;
-        match self.role {
-            Role::Calloc => first.saturating_mul(second),
-            Role::Memalign | Role::Realloc => second,
-            Role::ReallocArray => second.saturating_mul(third),
-            Role::PosixMemalign => third,
-            _ => first,
-        }
+        self.role.size(self.arguments)
     }
 }
 
 impl Kernel {
-    /// The hart is at the entry of a function that has this role.
-    pub(super) fn begin_request(&mut self, hart: usize, tid: Tid, role: Role, caller: u64) {
+    /// The hart is at the entry of a function that allocates or frees.
+    pub(super) fn begin_request(
+        &mut self,
+        hart: usize,
+        tid: Tid,
+        (role, arguments): (Role, Arguments),
+        caller: u64,
+    ) {
         let sample = role.allocates().then(|| self.sample_stack(hart, tid)).flatten();
         let (at, hart) = (self.moment(hart, tid), &self.machine.harts[hart]);
         let Some(census) = &mut self.watcher.census else { return };
-        let (frame, arguments) = (Frame::of(hart), [0, 1, 2].map(|index| hart.x(A0 + index)));
+        let frame = Frame::of(hart);
         let heap = &mut self.memory.spaces[self.threads[&tid].space].objects;
-        let (pointer, mut old) = (arguments[0], None);
-        match role {
-            Role::Runtime(_) | Role::Setjmp | Role::SetLandingPad => return,
-            Role::Realloc | Role::ReallocArray => old = heap.remove(pointer),
-            Role::Free if pointer != 0 => {
-                let object = heap.remove(pointer);
-                census.free(heap, at, pointer, object);
-            }
-            _ => {}
+        let given = role.pointer(arguments);
+        let mut old = given.and_then(|pointer| heap.remove(pointer));
+        if let (Role::Free, Some(pointer)) = (role, given) {
+            census.free(heap, at, pointer, old.take());
         }
         self.machine.add_probe(frame.return_address);
         self.thread_mut(tid).calls.request =
@@ -61,21 +53,16 @@ impl Kernel {
 
     /// The hart has returned from the call.
     pub(super) fn finish_request(&mut self, hart: usize, tid: Tid, request: Request) {
-        let Request { role, arguments: [first, ..], caller, old, sample, .. } = request;
-        let (result, size) = (self.machine.harts[hart].x(A0), request.size());
-        let address = match role {
-            Role::PosixMemalign if result == 0 => {
-                let mut word = [0; 8];
-                self.peek(tid, VirtAddr(first), &mut word).map_or(0, |()| u64::from_le_bytes(word))
-            }
-            Role::PosixMemalign | Role::Free => return,
-            _ => result,
-        };
+        let Request { role, arguments, caller, old, sample, .. } = request;
+        if role == Role::Free {
+            return;
+        }
+        let (address, size) = (self.returned_object(hart, tid, role, arguments), request.size());
         let at = Moment { in_region: request.in_region, ..self.moment(hart, tid) };
         let Some(site) = self.site(tid, caller) else { return };
         let Some(census) = &mut self.watcher.census else { return };
         let heap = &mut self.memory.spaces[self.threads[&tid].space].objects;
-        if matches!(role, Role::Realloc | Role::ReallocArray) && first != 0 {
+        if let Some(first) = role.pointer(arguments) {
             // A failure leaves the object alone, but null for a size of 0 is no failure.
             if address != 0 || size == 0 {
                 census.free(heap, at, first, old);

@@ -2,7 +2,7 @@
 
 use isa_ext::lifetime::{MAX_FRAMES, MAX_STEPS, Position, Rule};
 
-use super::functions::Role;
+use super::functions::Function;
 use crate::census::Sample;
 use crate::elf::demangle;
 use crate::engine::Frame;
@@ -21,7 +21,7 @@ impl AddressSpace {
             return (Rule::default(), None);
         };
         let name = match caller.symbol {
-            Some(symbol) if Role::of(symbol).is_some_and(Role::allocates) => None,
+            Some(symbol) if Function::named(symbol).is_some_and(Function::makes_objects) => None,
             Some(symbol) => Some(demangle(symbol).replace(char::is_control, "?")),
             None => self.describe_in_file(caller.start),
         };

@@ -12,11 +12,11 @@ mod tables;
 use serde::Serialize;
 use serde_json::Value;
 
-pub use self::figures::{ACTIVITIES, Figures, idle_share};
+pub use self::figures::{ACTIVITIES, Figures, idle_share, page_fragmentation};
 pub use self::footprint::{footprint_of, footprint_plot, lifetime_caveat, reduction};
 pub use self::gain::Gain;
 pub use self::offload::of_application;
-pub use self::price::Price;
+pub use self::price::{Bill, Price};
 pub use self::run::{Plan, Run, Transcript, count, is_on_unit};
 use crate::options::Options;
 use crate::timing::Config;

@@ -3,17 +3,27 @@
 use serde::Serialize;
 use serde_json::Value;
 
+use super::Figures;
 use super::run::count;
+use crate::memory::PAGE_SIZE;
 use crate::timing::Config;
 
-const PAGE: u64 = 4096;
 const GIB: f64 = (1u64 << 30) as f64;
 /// The tariff is in billionths of a dollar.
 const DOLLAR: f64 = 1e9;
 
+/// The paper bills "consumed memory", and does not say whether that is the peak or its own measure,
+/// the aggregate. So there is a bill for each.
 #[derive(Serialize)]
 pub struct Price {
     pub billed_seconds: f64,
+    #[serde(flatten)]
+    pub peak: Bill,
+    pub aggregate: Bill,
+}
+
+#[derive(Serialize)]
+pub struct Bill {
     pub billed_bytes: u64,
     /// For time and memory.
     pub runtime_dollars: f64,
@@ -27,11 +37,15 @@ impl Price {
         let step = config.price_time_step;
         let steps = count(stats, "/cycles").div_ceil(step * config.frequency);
         let billed_seconds = steps as f64 * step as f64 / 1e6;
-        let bytes = (count(stats, "/os/peak_pages") * PAGE).max(config.price_min_memory);
-        let billed_bytes = bytes.next_multiple_of(config.price_memory_step);
-        let rate = config.price_gb_second as f64 / DOLLAR;
-        let runtime_dollars = billed_seconds * billed_bytes as f64 / GIB * rate;
-        let total_dollars = runtime_dollars + config.price_request as f64 / DOLLAR;
-        Self { billed_seconds, billed_bytes, runtime_dollars, total_dollars }
+        let bill = |bytes: u64| {
+            let bytes = bytes.max(config.price_min_memory);
+            let billed_bytes = bytes.next_multiple_of(config.price_memory_step);
+            let rate = config.price_gb_second as f64 / DOLLAR;
+            let runtime_dollars = billed_seconds * billed_bytes as f64 / GIB * rate;
+            let total_dollars = runtime_dollars + config.price_request as f64 / DOLLAR;
+            Bill { billed_bytes, runtime_dollars, total_dollars }
+        };
+        let peak = bill(count(stats, "/os/peak_pages") * PAGE_SIZE);
+        Self { billed_seconds, peak, aggregate: bill(Figures::of(stats).aggregate_bytes) }
     }
 }

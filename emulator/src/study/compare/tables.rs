@@ -2,8 +2,8 @@
 
 use super::figures::{ACTIVITIES, Figures};
 use super::gain::{Gain, Remainder};
-use super::{Comparison, Entry, Scope};
-use crate::study::report::number::{NONE, grouped, percent};
+use super::{Bill, Comparison, Entry, Scope};
+use crate::study::report::number::{NONE, grouped, percent, split};
 use crate::study::report::{Bar, Chart, Report, Section, Table};
 use crate::timing::parameters;
 
@@ -63,6 +63,14 @@ impl Comparison {
         for (index, (_, name)) in ACTIVITIES.into_iter().enumerate() {
             grid.count(&format!("  {name}"), |figures| figures.activities[index]);
         }
+        if self.heaps.iter().any(|entry| entry.figures.allocator_cycles() > 0) {
+            let small =
+                |figures: &Figures| figures.allocator_cycles() - figures.large_object_cycles;
+            grid.count("Allocator, up to 512 bytes", small);
+            grid.count("Allocator, larger objects", |figures| figures.large_object_cycles);
+            let shares = |entry: &Entry| split(entry.figures.user_share());
+            grid.row("Allocator / page management", shares, |_| String::new());
+        }
         let chart = self.chart("Cycles", &ACTIVITIES.map(|(_, name)| name), |entry| {
             let parts = entry.figures.activities.map(|cycles| cycles as f64);
             (parts.to_vec(), format!("{:.3} ms", 1e3 * entry.figures.seconds))
@@ -88,14 +96,19 @@ impl Comparison {
         grid.count("Peak kernel pages", |figures| figures.kernel_peak_pages);
         grid.count("Total user pages", |figures| figures.user_total_pages);
         grid.count("Total kernel pages", |figures| figures.kernel_total_pages);
+        grid.count("Kernel metadata, bytes", |figures| figures.metadata_total_bytes);
+        grid.count("Aggregate memory, bytes", |figures| figures.aggregate_bytes);
         grid.count("Page faults", |figures| figures.page_faults);
+        grid.rate("Fragmentation of pages", |figures| figures.page_fragmentation);
         charts.push(self.chart("Total pages", &["User", "Kernel"], |entry| {
             let (user, kernel) = (entry.figures.user_total_pages, entry.figures.kernel_total_pages);
             (vec![user as f64, kernel as f64], grouped(user + kernel))
         }));
         grid.section(
             "Memory",
-            "A page has 4 KiB. A total counts it each time it is handed out.",
+            "A page has 4 KiB. A total counts it each time it is handed out, and aggregate memory is \
+            both totals with the kernel's metadata. Fragmentation is the share that no object uses \
+            of the pages that hold small objects.",
             charts,
         )
     }
@@ -109,7 +122,7 @@ impl Comparison {
         grid.rate("AAC hits", |figures| figures.aac_hit_rate);
         grid.rate("List operations, alloc", |figures| figures.alloc_list_rate);
         grid.rate("List operations, free", |figures| figures.free_list_rate);
-        grid.rate("Fragmentation", |figures| figures.fragmentation);
+        grid.rate("Fragmentation of slots", |figures| figures.fragmentation);
         let note = "The HOT is the Hardware Object Table, and the AAC the Arena Allocation Cache. \
             Fragmentation is the share of the arenas' slots that hold no object.";
         grid.section("Memento unit", note, Vec::new())
@@ -120,11 +133,16 @@ impl Comparison {
         let plain = |value: f64| ((value * 1e3).round() / 1e3).to_string();
         let dollars = |value| format!("${value:.6}");
         grid.amount("Billed ms a call", |entry| 1e3 * entry.price.billed_seconds, plain);
-        grid.amount("Billed MiB", |entry| entry.price.billed_bytes as f64 / 1048576.0, plain);
-        grid.amount("Time and memory", |entry| MILLION * entry.price.runtime_dollars, dollars);
-        grid.amount("With request fees", |entry| MILLION * entry.price.total_dollars, dollars);
-        let note =
-            "For the whole run and its peak memory, under the tariff in the price.* parameters.";
+        let mut bill = |memory: &str, of: fn(&Entry) -> &Bill| {
+            let mebibytes = |entry: &Entry| of(entry).billed_bytes as f64 / 1048576.0;
+            grid.amount(&format!("Billed MiB, {memory}"), mebibytes, plain);
+            grid.amount("  Time and memory", |entry| MILLION * of(entry).runtime_dollars, dollars);
+            grid.amount("  With request fees", |entry| MILLION * of(entry).total_dollars, dollars);
+        };
+        bill("peak", |entry| &entry.price.peak);
+        bill("aggregate", |entry| &entry.price.aggregate);
+        let note = "For the whole run, under the tariff in the price.* parameters: once by its peak \
+            memory, and once by its aggregate memory.";
         grid.section("Price of a million calls", note, Vec::new())
     }
 

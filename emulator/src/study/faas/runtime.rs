@@ -10,7 +10,6 @@ use serde::Serialize;
 use super::plan::{Function, Plan};
 use crate::digest::{digest_of, digest_of_file};
 use crate::error::Error;
-use crate::heap::PYTHON_SETTING;
 use crate::linux::first_program;
 use crate::options::{Heap, Options};
 
@@ -95,8 +94,7 @@ impl Launch {
             )));
         }
         let launch = |heap: &Heap| {
-            let mut env = words("PATH=/usr/bin:/bin LANG=C.UTF-8 PYTHONHASHSEED=0".into());
-            env.extend((*heap == Heap::Memento).then(|| PYTHON_SETTING.into()));
+            let env = words("PATH=/usr/bin:/bin LANG=C.UTF-8 PYTHONHASHSEED=0".into());
             let options = Options {
                 args: args.clone(),
                 env,

@@ -22,6 +22,12 @@ pub fn percent(fraction: Option<f64>) -> String {
     fraction.map_or(NONE.into(), |fraction| format!("{:.1}%", 100.0 * fraction))
 }
 
+/// A fraction and the rest of its whole, as the paper's Table 2 has them: `48% / 52%`.
+pub fn split(fraction: Option<f64>) -> String {
+    let percent = fraction.map(|fraction| (100.0 * fraction).round());
+    percent.map_or(NONE.into(), |percent| format!("{percent}% / {}%", 100.0 - percent))
+}
+
 /// Bytes in units of 2^20.
 pub fn mebibytes(bytes: f64) -> String {
     format!("{:.1} MiB", bytes / f64::from(1 << 20))

@@ -4,9 +4,12 @@
 use serde_json::Value;
 
 use super::tables::speedup_chart;
-use super::{Outcome, Row, lifetimes};
-use crate::study::compare::{Figures, Gain, Price, Scope, count, is_on_unit, of_application};
-use crate::study::report::number::{NONE, grouped, percent, ratio, times};
+use super::{Row, lifetimes};
+use crate::fragmentation::Fragmentation;
+use crate::study::compare::{
+    Bill, Figures, Gain, Price, Scope, count, is_on_unit, of_application, page_fragmentation,
+};
+use crate::study::report::number::{NONE, grouped, percent, ratio, split, times};
 use crate::study::report::{Section, Table};
 
 const PYTHON: &[&str] = &["Python"];
@@ -19,6 +22,7 @@ const OFFLOAD: &str = "Offload";
 const COLUMNS: [&[&str]; 5] = [FUNCTIONS, PYTHON, CPP, GO, SERVERS];
 
 /// The jobs of one program, of which `unit` ran on Memento.
+#[derive(Clone, Copy)]
 struct Workload<'a> {
     unit: Row<'a>,
     rows: &'a [Row<'a>],
@@ -39,6 +43,11 @@ impl<'a> Workload<'a> {
         self.rows.iter().find(is_it).filter(|row| row.is_comparable())
     }
 
+    /// The same program, with a variant's run on Memento in place of the plain one.
+    fn under(&self, variant: &str) -> Option<Self> {
+        Some(Self { unit: *self.find(variant, None)?, ..*self })
+    }
+
     fn speedup(&self, variant: &str, heap: Option<&str>) -> Option<f64> {
         self.find(variant, heap)?.speedup()
     }
@@ -49,6 +58,10 @@ impl<'a> Workload<'a> {
 
     fn baseline(&self) -> &Value {
         self.unit.scope().of(&self.unit.baseline.stats)
+    }
+
+    fn is_in(&self, groups: &[&str]) -> bool {
+        groups.contains(&self.unit.job.group.as_str())
     }
 
     fn relative(&self, pointer: &str) -> Option<f64> {
@@ -67,20 +80,17 @@ impl<'a> Workload<'a> {
         gain.allocator_seen.then(|| part(&gain) as f64 / count(self.baseline(), "/cycles") as f64)
     }
 
-    /// All pages that a whole run allocates, over the baseline's.
-    fn memory(&self) -> Option<f64> {
-        let total = |run: &Outcome| {
-            ["user", "kernel"]
-                .map(|who| count(&run.stats, &format!("/os/pages/{who}_total")))
-                .iter()
-                .sum()
-        };
-        ratio(total(self.unit.own), total(self.unit.baseline))
+    /// An amount of memory in the whole run, over the baseline's.
+    fn memory(&self, amount: fn(&Figures) -> u64) -> Option<f64> {
+        let [own, baseline] =
+            [self.unit.own, self.unit.baseline].map(|run| Figures::of(&run.stats));
+        ratio(amount(&own), amount(&baseline))
     }
 
-    fn price(&self) -> Option<f64> {
-        let baseline = Price::of(&self.unit.baseline.stats, &self.unit.job.config).runtime_dollars;
-        (baseline > 0.0).then(|| self.unit.price().runtime_dollars / baseline)
+    fn price(&self, bill: fn(Price) -> Bill) -> Option<f64> {
+        let [own, baseline] = [self.unit.own, self.unit.baseline]
+            .map(|run| bill(Price::of(&run.stats, &self.unit.job.config)).runtime_dollars);
+        (baseline > 0.0).then(|| own / baseline)
     }
 
     /// The share of the objects that are in these cells of the paper's table 1.
@@ -103,8 +113,15 @@ fn cycles(stats: &Value, activities: &[&str]) -> u64 {
     activities.iter().map(|name| count(stats, &format!("/timing/cycles/{name}"))).sum()
 }
 
-fn share(stats: &Value, activities: &[&str]) -> Option<f64> {
-    ratio(cycles(stats, activities), count(stats, "/cycles"))
+/// A part of the allocator's cycles as a share of all. None if the allocator cannot be watched.
+fn in_allocator(stats: &Value, is_large: bool) -> Option<f64> {
+    let figures = Figures::of(stats);
+    let (all, large) = (figures.allocator_cycles(), figures.large_object_cycles);
+    ratio(if is_large { large } else { all - large }, figures.cycles).filter(|_| all > 0)
+}
+
+fn in_pages(stats: &Value) -> Option<f64> {
+    ratio(cycles(stats, &["page_management"]), count(stats, "/cycles"))
 }
 
 /// A row: its name, what the paper reports, how it is written, and its value for one program.
@@ -114,17 +131,32 @@ type Measure =
 const HEADLINES: &[Measure] = &[
     ("Speedup", "1.16x", times, |w| w.unit.speedup()),
     ("DRAM traffic", "0.70x", times, |w| w.relative("/timing/dram/bytes")),
-    ("Pages allocated", "0.85x", times, |w| w.memory()),
-    ("Price", "0.71x", times, |w| w.price()),
+    ("Aggregate memory", "0.85x", times, |w| w.memory(|all| all.aggregate_bytes)),
+    ("Aggregate memory: user", "0.90x", times, |w| w.memory(|all| all.user_total_pages)),
+    ("Aggregate memory: kernel", "0.72x", times, |w| w.memory(Figures::kernel_total_bytes)),
+    ("Price by peak memory", "0.71x", times, |w| w.price(|price| price.peak)),
+    ("Price by aggregate memory", "0.71x", times, |w| w.price(|price| price.aggregate)),
     ("HOT hits: allocations", "99.8%", percent, |w| w.figures().hot_alloc_hit_rate),
     ("HOT hits: frees", "83%", percent, |w| w.figures().hot_free_hit_rate),
     ("List operations: allocations", "< 1%", percent, |w| w.figures().alloc_list_rate),
     ("List operations: frees", "< 0.6%", percent, |w| w.figures().free_list_rate),
-    ("Fragmentation", "3.68%", percent, |w| w.figures().fragmentation),
     ("Small objects", "93%", percent, |w| w.objects(["small/short_lived", "small/long_lived"])),
     ("Short-lived objects", "71%", percent, |w| {
         w.objects(["small/short_lived", "large/short_lived"])
     }),
+];
+
+/// The headlines that `memento.zeroing` can move.
+const ZEROING: [&str; 4] =
+    ["Speedup", "DRAM traffic", "Price by peak memory", "Price by aggregate memory"];
+
+/// A row of fragmentation: its name, what the paper reports, and its sums for one program.
+type Sums = (&'static str, &'static str, fn(&Workload) -> Option<Fragmentation>);
+
+const FRAGMENTATION: &[Sums] = &[
+    ("Unused slots: Memento", "3.68%", |w| Fragmentation::of(&w.unit.stats()["memento"])),
+    ("Unused bytes of pages: Memento", NONE, |w| page_fragmentation(w.unit.stats())),
+    ("Unused bytes of pages: baseline", "within 2%", |w| page_fragmentation(w.baseline())),
 ];
 
 /// The paper gives shares of its gain, which is 13.8% of the baseline's cycles at 1.16x.
@@ -156,23 +188,24 @@ const STUDIES: &[Measure] = &[
 ];
 
 const CAUSES: &[Measure] = &[
-    ("Baseline's cycles in the allocator", NONE, percent, |w| {
-        share(w.baseline(), &["alloc", "free"]).filter(|&share| share > 0.0)
+    ("Baseline's cycles in the allocator: small objects", NONE, percent, |w| {
+        in_allocator(w.baseline(), false)
     }),
-    ("Baseline's cycles in page management", NONE, percent, |w| {
-        share(w.baseline(), &["page_management"])
+    ("Baseline's cycles in the allocator: large objects", NONE, percent, |w| {
+        in_allocator(w.baseline(), true)
     }),
-    ("Memento's cycles in the allocator", NONE, percent, |w| {
-        share(w.unit.stats(), &["alloc", "free"]).filter(|&share| share > 0.0)
+    ("Baseline's cycles in page management", NONE, percent, |w| in_pages(w.baseline())),
+    ("Memento's cycles in the allocator: small objects", NONE, percent, |w| {
+        in_allocator(w.unit.stats(), false)
     }),
+    ("Memento's cycles in the allocator: large objects", NONE, percent, |w| {
+        in_allocator(w.unit.stats(), true)
+    }),
+    ("Memento's cycles in page management", NONE, percent, |w| in_pages(w.unit.stats())),
     ("Instructions over the baseline's", NONE, times, |w| w.relative("/instructions")),
     ("L1D misses over the baseline's", NONE, times, |w| w.relative("/timing/l1d/misses")),
     ("DRAM reads over the baseline's", NONE, times, |w| w.relative("/timing/dram/reads")),
-    ("Memento's DRAM traffic that zeroes pages", NONE, percent, |w| {
-        let pages = ["pages", "table_pages"]
-            .map(|kind| count(w.unit.stats(), &format!("/memento/{kind}_populated")));
-        ratio(4096 * (pages[0] + pages[1]), w.figures().dram_bytes)
-    }),
+    ("DRAM writes over the baseline's", NONE, times, |w| w.relative("/timing/dram/writes")),
     ("Memento's pages that it gave back again", NONE, percent, |w| {
         let whole = &w.unit.own.stats;
         ratio(count(whole, "/memento/pages_released"), count(whole, "/memento/pages_populated"))
@@ -203,6 +236,9 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
             "Ratios are Memento's over the baseline's. Each cell is a mean over the programs that have the figure: geometric for ratios, and arithmetic for shares. The paper's figures are for functions.",
             HEADLINES,
         ),
+        zeroing(&workloads),
+        fragmentation(&workloads),
+        management(&workloads),
         means(
             "Cycles saved",
             "As shares of the baseline's cycles. Go is left out, as its allocator is not watched.",
@@ -226,23 +262,88 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
     sections.into_iter().chain(lifetimes::sections(rows)).filter(has_figures).collect()
 }
 
+const HEADINGS: [&str; 7] = ["", "Paper", "Functions", "Python", "C++", "Go", "Servers"];
+
+/// The mean over the programs that have the figure: geometric for a ratio, and otherwise arithmetic.
+fn mean<'a>(&(_, _, show, value): &Measure, members: impl Iterator<Item = Workload<'a>>) -> String {
+    let is_ratio = show(Some(1.0)) == times(Some(1.0));
+    let values = members.filter_map(|w| value(&w));
+    let values: Vec<f64> = values.map(|value| if is_ratio { value.ln() } else { value }).collect();
+    let mean = (!values.is_empty()).then(|| values.iter().sum::<f64>() / values.len() as f64);
+    show(mean.map(|mean| if is_ratio { mean.exp() } else { mean }))
+}
+
+fn members<'a>(all: &[Workload<'a>], groups: &[&str]) -> impl Iterator<Item = Workload<'a>> {
+    all.iter().copied().filter(|w| w.is_in(groups))
+}
+
 fn table(measures: &[Measure], workloads: &[Workload]) -> Table {
-    let mut table = Table::new(["", "Paper", "Functions", "Python", "C++", "Go", "Servers"]);
-    for &(name, paper, show, value) in measures {
-        let is_ratio = show(Some(1.0)) == times(Some(1.0));
+    let mut table = Table::new(HEADINGS);
+    for measure @ (name, paper, ..) in measures {
+        let cells = COLUMNS.map(|groups| mean(measure, members(workloads, groups)));
+        table.row(*name, [paper.to_string()].into_iter().chain(cells));
+    }
+    table
+}
+
+fn zeroing(workloads: &[Workload]) -> Section {
+    const VARIANTS: [&str; 2] = ["zeroing=cache", "zeroing=dram"];
+    let mut table = Table::new(["", "Paper", "zeroing=none"].into_iter().chain(VARIANTS));
+    for measure @ (name, paper, ..) in HEADLINES.iter().filter(|row| ZEROING.contains(&row.0)) {
+        let groups = [("Functions", FUNCTIONS), ("Python", PYTHON), ("C++", CPP), ("Go", GO)];
+        // Prices follow the speedup, so one row each will do.
+        for (group, groups) in
+            groups.into_iter().take(if name.starts_with("Price") { 1 } else { 4 })
+        {
+            let paper = if groups == FUNCTIONS { paper } else { NONE };
+            let plain = mean(measure, members(workloads, groups));
+            let others = VARIANTS.map(|variant| {
+                mean(measure, members(workloads, groups).filter_map(|w| w.under(variant)))
+            });
+            table.row(format!("{name}: {group}"), [paper.into(), plain].into_iter().chain(others));
+        }
+    }
+    let note = "The paper zeroes no data page, so one process could read what another left. The other two settings prevent that.".into();
+    Section { heading: "Zeroing new pages".into(), note, table, ..Section::default() }
+}
+
+fn fragmentation(workloads: &[Workload]) -> Section {
+    let mut table = Table::new(HEADINGS);
+    for &(name, paper, sums) in FRAGMENTATION {
         let cells = COLUMNS.map(|groups| {
-            let members = workloads.iter().filter(|w| groups.contains(&w.unit.job.group.as_str()));
-            let values: Vec<f64> = members
-                .filter_map(value)
-                .map(|value| if is_ratio { value.ln() } else { value })
-                .collect();
-            let mean =
-                (!values.is_empty()).then(|| values.iter().sum::<f64>() / values.len() as f64);
-            show(mean.map(|mean| if is_ratio { mean.exp() } else { mean }))
+            percent(
+                members(workloads, groups).filter_map(|w| sums(&w)).sum::<Fragmentation>().share(),
+            )
         });
         table.row(name, [paper.into()].into_iter().chain(cells));
     }
-    table
+    let note = "Each cell pools its programs, so one whose heap is nearly empty counts for little. Only pages that hold a small object count.".into();
+    Section { heading: "Fragmentation".into(), note, table, ..Section::default() }
+}
+
+/// The paper's Table 2.
+fn management(workloads: &[Workload]) -> Section {
+    let mut table = Table::new(["", "Python", "C++", "Go", "Servers"]);
+    table.row("Table 2 of the paper", [0.48, 0.96, 0.56, 0.38].map(Some).map(split));
+    let measures: [Measure; 2] = [
+        ("The handler, or the steady state", NONE, split, |w| {
+            Figures::of(w.baseline()).user_share()
+        }),
+        ("The whole process", NONE, split, |w| Figures::of(&w.unit.baseline.stats).user_share()),
+    ];
+    for measure in &measures {
+        table.row(
+            measure.0,
+            COLUMNS[1..].iter().map(|groups| mean(measure, members(workloads, groups))),
+        );
+    }
+    let note = "The baseline's cycles in the allocator, and those in the kernel's page management, as shares of both.".into();
+    Section {
+        heading: "Memory management: user / kernel".into(),
+        note,
+        table,
+        ..Section::default()
+    }
 }
 
 fn programs(workloads: &[Workload]) -> Section {
@@ -253,7 +354,7 @@ fn programs(workloads: &[Workload]) -> Section {
         "Speedup",
         "From cold",
         "DRAM",
-        "Pages",
+        "Memory",
         "Allocs/kinstr",
         "Arenas",
         "Fragmentation",
@@ -264,7 +365,7 @@ fn programs(workloads: &[Workload]) -> Section {
             w.unit.speedup(),
             w.unit.speedup_in(Scope::Whole),
             w.relative("/timing/dram/bytes"),
-            w.memory(),
+            w.memory(|all| all.aggregate_bytes),
         ];
         let rate = format!("{:.1}", ratio(1000 * allocs, instructions).unwrap_or(0.0));
         let arenas = grouped(count(&w.unit.own.stats, "/memento/arenas_created"));

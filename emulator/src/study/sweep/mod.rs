@@ -114,7 +114,8 @@ impl<'a> Row<'a> {
         measured("scope", json!(self.scope()));
         measured("speedup", json!(self.speedup()));
         measured("whole_cycles", json!(count(&self.own.stats, "/cycles")));
-        measured("runtime_dollars", json!(self.price().runtime_dollars));
+        measured("runtime_dollars", json!(self.price().peak.runtime_dollars));
+        measured("aggregate_runtime_dollars", json!(self.price().aggregate.runtime_dollars));
         let figures = Figures::of(self.stats());
         for ((key, _), cycles) in super::compare::ACTIVITIES.iter().zip(figures.activities) {
             measured(&format!("{key}_cycles"), json!(cycles));

@@ -39,16 +39,19 @@ own! {
 #[unsafe(no_mangle)]
 #[inline(never)]
 pub extern "C" fn malloc(size: usize) -> Pointer {
-    GATE.alloc(size, ALIGNMENT).map_or_else(|| malloc_slowly(size), NonNull::as_ptr)
+    GATE.alloc(size, ALIGNMENT).map_or_else(|| malloc_slowly(size.wrapping_sub(1)), NonNull::as_ptr)
 }
 
+/// It takes the offset of the last byte, which the gate has worked out already. The object can then
+/// go straight into the register that held the size.
 #[inline(never)]
-extern "C" fn malloc_slowly(size: usize) -> Pointer {
+extern "C" fn malloc_slowly(last: usize) -> Pointer {
+    let size = last.wrapping_add(1);
     // SAFETY: any size will do.
     GATE.alloc_any(size, ALIGNMENT).map_or_else(|| unsafe { own::malloc(size) }, NonNull::as_ptr)
 }
 
-/// Lets `free` take the objects that C++ has allocated.
+/// Lets `free` take the objects that other functions have allocated.
 pub fn open_gate() {
     GATE.open();
 }
@@ -70,7 +73,7 @@ fn units(size: usize) -> core::ops::Range<usize> {
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn calloc(count: usize, size: usize) -> Pointer {
+pub extern "C" fn calloc(count: usize, size: usize) -> Pointer {
     let total = count.saturating_mul(size);
     let Some((object, is_clear)) = GATE.alloc_to_clear(total) else {
         // SAFETY: any sizes will do.
@@ -96,7 +99,7 @@ unsafe fn copy(from: Pointer, to: Pointer, size: usize) {
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
+pub unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
     if pointer.is_null() {
         return malloc(size);
     }

@@ -46,7 +46,9 @@ macro_rules! new {
         #[unsafe(no_mangle)]
         extern "C" fn $name(size: usize $(, $argument: usize)*) -> Pointer {
             #[inline(never)]
-            extern "C" fn slowly(size: usize $(, $argument: usize)*) -> Pointer {
+            extern "C" fn slowly(last: usize $(, $argument: usize)*) -> Pointer {
+                // As for `malloc`, this spares the fast path a move.
+                let size = last.wrapping_add(1);
                 decide();
                 match next!($name: extern "C" fn(usize $(, $argument: usize)*) -> Pointer) {
                     Some(own) => own(size $(, $argument)*),
@@ -55,7 +57,7 @@ macro_rules! new {
             }
             let alignment: usize = $alignment;
             let object = if alignment <= 64 { GATE.alloc(size, alignment.max(ALIGNMENT)) } else { None };
-            object.map_or_else(|| slowly(size $(, $argument)*), NonNull::as_ptr)
+            object.map_or_else(|| slowly(size.wrapping_sub(1) $(, $argument)*), NonNull::as_ptr)
         }
     )*};
 }

@@ -4,36 +4,46 @@ use core::ptr::NonNull;
 use core::sync::atomic::{AtomicUsize, Ordering::*};
 
 use guest_runtime::Unit;
-use isa_ext::{CLASSES, HEADER_BYTES, MAX_OBJECT_BYTES, SizeClass};
+use isa_ext::linux::DEFAULT_REGION_BYTES;
+use isa_ext::{CLASSES, HEADER_BYTES, MAX_OBJECT_BYTES};
 
 /// What C promises of every object.
 pub const ALIGNMENT: usize = 16;
 
-/// Decides which requests go to the unit. While it is shut, all zeros, none does; so the fast
-/// paths need no test of whether the unit is on.
+const REGION_BYTES: usize = DEFAULT_REGION_BYTES as usize;
+
+/// The bits above an offset in the region, which all its addresses share.
+#[inline(always)]
+pub fn tag_of(address: usize) -> usize {
+    address / REGION_BYTES
+}
+
+/// The tag of a region that has the size and the alignment which the Linux ABI promises.
+pub fn tag_of_region(unit: Unit) -> Option<usize> {
+    let addresses = unit.addresses();
+    (addresses.len() == REGION_BYTES && addresses.start.is_multiple_of(REGION_BYTES))
+        .then(|| tag_of(addresses.start))
+}
+
+/// Decides which requests go to the unit. While it is shut, no size is small enough and no address
+/// has its tag; so the fast paths need no test of whether the unit is on.
 pub struct Gate {
     max_size: AtomicUsize,
-    start: AtomicUsize,
-    bytes: AtomicUsize,
+    tag: AtomicUsize,
 }
 
 impl Gate {
     pub const fn shut() -> Self {
-        Self {
-            max_size: AtomicUsize::new(0),
-            start: AtomicUsize::new(0),
-            bytes: AtomicUsize::new(0),
-        }
+        Self { max_size: AtomicUsize::new(0), tag: AtomicUsize::new(usize::MAX) }
     }
 
     /// Turns the unit on, if there is one. Threads that race here store the same values.
     #[inline]
     pub fn open(&self) {
         if self.max_size.load(Relaxed) == 0
-            && let Some(unit) = Unit::get()
+            && let Some(tag) = Unit::get().and_then(tag_of_region)
         {
-            self.start.store(unit.addresses().start, Relaxed);
-            self.bytes.store(unit.addresses().len(), Release);
+            self.tag.store(tag, Relaxed);
             self.max_size.store(MAX_OBJECT_BYTES as usize, Release);
         }
     }
@@ -46,8 +56,18 @@ impl Gate {
         if last >= self.max_size.load(Relaxed) {
             return None;
         }
+        let object;
         // SAFETY: the gate is open, so the unit is on.
-        unsafe { Unit::alloc_unchecked(last | (alignment - 1)) }
+        unsafe {
+            // Left to itself, the compiler picks another register and then moves the result.
+            core::arch::asm!(
+                ".insn {}",
+                const isa_ext::obj_alloc(10, 15),
+                in("x15") last | (alignment - 1), lateout("x10") object,
+                options(nostack),
+            );
+        }
+        NonNull::new(object)
     }
 
     /// The same for any size and any alignment, and before the gate has been opened.
@@ -76,19 +96,15 @@ impl Gate {
     }
 
     #[inline(always)]
-    fn offset_of(&self, pointer: *mut u8) -> Option<usize> {
-        // In the opposite order to the stores, so that a half-open gate counts as shut.
-        let bytes = self.bytes.load(Relaxed);
-        core::sync::atomic::compiler_fence(Acquire);
-        let offset = pointer.addr().wrapping_sub(self.start.load(Relaxed));
-        (offset < bytes).then_some(offset)
+    fn owns(&self, pointer: *mut u8) -> bool {
+        tag_of(pointer.addr()) == self.tag.load(Relaxed)
     }
 
     /// The size of the object at `pointer`, if it came from the unit.
     #[inline(always)]
     pub fn size_of(&self, pointer: *mut u8) -> Option<usize> {
-        let lane = self.offset_of(pointer)?.checked_div(self.bytes.load(Relaxed) / CLASSES)?;
-        Some(SizeClass::for_size(8 * lane as u64 + 1)?.object_bytes() as usize)
+        let lane = pointer.addr() % REGION_BYTES / (REGION_BYTES / CLASSES);
+        self.owns(pointer).then_some(8 * (lane + 1))
     }
 
     /// Frees `pointer` if it came from the unit, and tells whether it did.
@@ -98,7 +114,15 @@ impl Gate {
     /// The caller gives the object up.
     #[inline(always)]
     pub unsafe fn free(&self, pointer: *mut u8) -> bool {
+        #[cold]
+        fn rarely() {}
+        if !self.owns(pointer) {
+            // This keeps a jump out of the common path.
+            rarely();
+            return false;
+        }
         // SAFETY: the gate is open, so the unit is on.
-        self.offset_of(pointer).map(|_| unsafe { Unit::free_unchecked(pointer) }).is_some()
+        unsafe { Unit::free_unchecked(pointer) };
+        true
     }
 }

@@ -2,7 +2,7 @@
 //! everything else to the program's own allocator. `free` tells the two apart by address.
 //!
 //! It is preloaded into a dynamic program, or spliced into a static one. For the second it must
-//! need no relocation and no C library: see `next`.
+//! need no relocation and no C library: see `next`. Only `python`, which that never runs, has any.
 
 #![no_std]
 #![no_main]
@@ -13,6 +13,7 @@ mod c;
 mod cxx;
 mod gate;
 mod next;
+mod python;
 
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo) -> ! {

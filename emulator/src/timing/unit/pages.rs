@@ -1,0 +1,49 @@
+//! The page allocator's work at the memory controller: bump pointers, the pool, and zeroing.
+
+use crate::memory::{PAGE_SIZE, PhysAddr};
+use crate::timing::Model;
+use crate::timing::parameters::LINE;
+
+/// The values of `memento.zeroing`, in the order of their names.
+#[derive(Clone, Copy)]
+enum Zeroing {
+    /// The paper's design: only page tables are zeroed, and those in DRAM.
+    None,
+    Cache,
+    Dram,
+}
+
+impl Model<'_> {
+    pub(super) fn bump(&mut self, pointer: PhysAddr, time: u64) -> u64 {
+        let shared = &mut *self.shared;
+        let time = time + shared.config.ticks(shared.config.aac_latency);
+        if shared.controller.aac.access(self.core.id, pointer) {
+            return time;
+        }
+        shared.memory.read_llc(pointer.0 / LINE, false, time)
+    }
+
+    /// Takes a page from the pool at `time`, and returns when it is ready for use.
+    pub(super) fn take_page(&mut self, page: PhysAddr, is_table: bool, time: u64) -> u64 {
+        let shared = &mut *self.shared;
+        let (memory, controller) = (&mut shared.memory, &mut shared.controller);
+        controller.bypass.forget(page);
+        let lines = page.0 / LINE..(page.0 + PAGE_SIZE) / LINE;
+        // The controller reads links ahead of need, so this is traffic that nothing waits for.
+        controller.stats.link_reads += u64::from(memory.consume(lines.start, time));
+        let ready =
+            match [Zeroing::None, Zeroing::Cache, Zeroing::Dram][shared.config.zeroing as usize] {
+                Zeroing::None if !is_table => return time,
+                Zeroing::Cache => {
+                    lines.for_each(|line| memory.overwrite_in_llc(line, time));
+                    // The LLC takes one line in a cycle.
+                    time + shared.config.ticks(PAGE_SIZE / LINE)
+                }
+                Zeroing::None | Zeroing::Dram => {
+                    lines.map(|line| memory.overwrite_in_dram(line, time)).fold(time, u64::max)
+                }
+            };
+        controller.stats.zeroed_lines += PAGE_SIZE / LINE;
+        ready
+    }
+}
