@@ -1,6 +1,6 @@
 //! `--heap`: unmodified programs on the Memento unit, and on other malloc libraries.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use crate::support::{Finish, Guest, qemu_user, root, run, run_with_stats, sysroot};
 
@@ -60,8 +60,8 @@ fn the_fast_path_is_a_handful_of_instructions() {
             .build();
     let instructions =
         |rounds| run_with_stats(ON_UNIT, &program, &[rounds]).1["instructions"].as_u64().unwrap();
-    // The loop and its two calls take about 6, and the two spliced jumps 4.
-    assert!((instructions("2000") - instructions("1000")) / 1000 <= 28);
+    // The loop and its two calls take 5, the two spliced jumps 4, `malloc` 8 and `free` 6.
+    assert!((instructions("2000") - instructions("1000")) / 1000 <= 23);
 }
 
 #[test]
@@ -95,23 +95,6 @@ fn a_run_that_never_reaches_the_unit_gets_a_warning() {
         Guest::linux(Guest::source("S", ".globl _start; _start: li a0, 3; li a7, 93; ecall"));
     let program = program.flag("-nostdlib").build();
     run(ON_UNIT, &program).finish().assert_code(3).assert_message(&["no allocation reached"]);
-}
-
-#[test]
-fn cpython_is_told_to_use_malloc_but_not_for_the_baseline() {
-    let python = |heap: &str| {
-        let script = [
-            "-S",
-            "-c",
-            "import posix; print(posix.environ.get(b'PYTHONMALLOC'), len({str(n) for n in range(9999)}))",
-        ];
-        let options = ["-L", sysroot().to_str().unwrap(), "--heap", heap].map(String::from);
-        run_with_stats(&options.each_ref().map(String::as_str), Path::new("python3"), &script)
-    };
-    let (outcome, stats) = python("memento");
-    outcome.assert_stdout("b'malloc' 9999\n").assert_message(&["PYTHONMALLOC=malloc"]);
-    assert!(count(&stats, "allocs") > 20_000);
-    python("system").0.assert_stdout("None 9999\n");
 }
 
 #[test]

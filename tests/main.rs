@@ -17,6 +17,7 @@ mod managed;
 mod offload;
 mod privileged;
 mod profile;
+mod python;
 mod random;
 mod region;
 mod runtime;

@@ -191,6 +191,19 @@ fn python_shows_its_small_objects() {
 }
 
 #[test]
+fn python_shows_its_small_objects_on_the_unit_too() {
+    let tree = sysroot();
+    let options = ["-L", tree.to_str().unwrap(), "--heap", "memento"];
+    let (outcome, found) = profile(&options, &tree.join("usr/bin/python3"), &["-S", "-c", "pass"]);
+    assert_eq!(outcome.stderr, "");
+    let small =
+        ["short_lived", "long_lived"].map(|key| found["joint"]["small"][key].as_u64().unwrap());
+    assert_eq!(found["stats"]["small_objects"]["allocs"], small[0] + small[1]);
+    assert!(small[0] > 1000, "{outcome}");
+    assert_eq!(found["unmatched_frees"], 0);
+}
+
+#[test]
 fn a_program_with_nothing_to_watch_is_refused() {
     let stripped = Guest::linux("profile/objects.c").flag("-s").build();
     let bare = Guest::bare("profile/region.S").flag("-DBARE").build();

@@ -71,6 +71,24 @@ fn the_price_follows_the_tariff() {
 }
 
 #[test]
+fn memory_is_priced_by_its_peak_and_by_its_aggregate() {
+    let entry = &compare(&["--set=price.memory_step=1"], &function(), "").1["heaps"][1];
+    let (price, os) = (&entry["price"], &entry["run"]["stats"]["os"]);
+    let pages = number(&os["pages"]["user_total"]) + number(&os["pages"]["kernel_total"]);
+    let bytes =
+        [4096 * number(&os["peak_pages"]), 4096 * pages + number(&os["metadata"]["bytes_total"])];
+    for (bill, bytes) in [price, &price["aggregate"]].into_iter().zip(bytes) {
+        assert_eq!(bill["billed_bytes"], bytes);
+        // One millisecond at Lambda's rate for a GiB-second.
+        let expected = 1e-3 * bytes as f64 / f64::from(1 << 30) * 0.000_016_67;
+        assert!(
+            (bill["runtime_dollars"].as_f64().unwrap() / expected - 1.0).abs() < 1e-9,
+            "{bill}"
+        );
+    }
+}
+
+#[test]
 fn a_run_that_is_cut_short_gives_no_speedup() {
     for (options, task, status, cause) in [
         (&[][..], "crash", 134, "the run on memento died of signal 6"),

@@ -57,6 +57,24 @@ fn totals_count_a_frame_each_time_with_and_without_timing() {
 }
 
 #[test]
+fn the_kernel_has_a_record_for_each_mapping_and_each_page() {
+    let keys = ["mappings_total", "pages_total", "bytes_total", "bytes_peak"];
+    let metadata = |case, count| {
+        let grown = growth(&[], case, count);
+        keys.map(|key| grown(&format!("/os/metadata/{key}")))
+    };
+    // Two page tables come on top of the pages, and a page's record has 64 bytes.
+    assert_eq!(metadata("twice", 300), [0, 604, 604 * 64, 302 * 64]);
+    // The unit's 322 pages come from six refills of the pool, and need no mapping of their own.
+    assert_eq!(metadata("objects", 10 * 256), [0, 384, 384 * 64, 384 * 64]);
+    let [once, twice] = ["touch", "twice"].map(|case| stats(&[], case, 0));
+    let more = keys
+        .map(|key| format!("/os/metadata/{key}"))
+        .map(|key| number(&twice, &key) - number(&once, &key));
+    assert_eq!(more, [1, 0, 216, 0]);
+}
+
+#[test]
 fn a_child_pays_for_each_page_that_it_writes() {
     let grown = growth(TIMED, "cow", 100);
     assert_eq!(counts(&grown, ["cow_fault", "copy_page", "anonymous_fault"]), [100; 3]);

@@ -51,6 +51,25 @@ fn a_small_evaluation_fills_in_the_papers_tables() {
     let expected = [1.16, (python * cpp * go).cbrt(), python, cpp, go, server]
         .map(|ratio| format!("{ratio:.2}x"));
     assert_eq!(cells("Speedup  "), expected);
+    let cached = jobs.iter().find(|job| job["group"] == "C++" && job["variant"] == "zeroing=cache");
+    let speedups =
+        [cpp, cached.unwrap()["speedup"].as_f64().unwrap()].map(|ratio| format!("{ratio:.2}x"));
+    assert_eq!(cells("Speedup: C++")[1..3], speedups);
+    let on = |group: &str, heap: &str| {
+        let is_it =
+            |job: &&Value| job["group"] == group && job["heap"] == heap && job["variant"] == "";
+        &jobs.iter().find(is_it).unwrap()["result"]["stats"]["roi"]
+    };
+    let [unused, slots] = ["fragmentation_unused", "fragmentation_weight"].map(|key| {
+        let sums = ["Python", "C++", "Go"]
+            .map(|group| on(group, "memento")["memento"][key].as_f64().unwrap());
+        sums.iter().sum::<f64>()
+    });
+    assert_eq!(cells("Unused slots: Memento")[1], format!("{:.1}%", 100.0 * unused / slots));
+    let [alloc, free, pages] = ["alloc", "free", "page_management"]
+        .map(|key| on("Python", "system")["timing"]["cycles"][key].as_f64().unwrap());
+    let user = 100.0 * (alloc + free) / (alloc + free + pages);
+    assert_eq!(cells("The handler, or the steady state")[0], format!("{}%", user.round()));
     let parts = ["obj.alloc", "obj.free", "Page management", "Bypass", "Everything else"];
     let saved: f64 =
         parts.iter().map(|part| cells(part)[3].trim_end_matches('%').parse::<f64>().unwrap()).sum();

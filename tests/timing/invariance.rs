@@ -56,7 +56,9 @@ fn whole(program: &Path, options: &Options) -> Value {
 
 #[test]
 fn the_filter_changes_no_statistic() {
-    for settings in [&[], CRAMPED, &["l1d.size=256KiB", "l1d.ways=2", "l1tlb.entries=1024"]] {
+    let roomy = &["l1d.size=256KiB", "l1d.ways=2", "l1tlb.entries=1024"];
+    for settings in [&[], CRAMPED, roomy, &["memento.zeroing=cache", "memento.remote_free=batched"]]
+    {
         for_each_case(settings, |program, options| {
             let mut unfiltered = options.clone();
             unfiltered.timing = timed(&[settings, &["model.filter=false"]].concat()).timing;
@@ -108,7 +110,13 @@ fn timing_never_changes_what_a_program_prints() {
 
     let expected = qemu_user(&mixed()).arg("print").finish();
     expected.assert_code(0);
-    for timing in ["--timing", "--set=core.frequency=10MHz", "--set=memento.bypass=false"] {
+    for timing in [
+        "--timing",
+        "--set=core.frequency=10MHz",
+        "--set=memento.bypass=false",
+        "--set=memento.zeroing=cache",
+        "--set=memento.remote_free=batched",
+    ] {
         for heap in ["system", "memento"] {
             let mut command = run(&[timing, "--heap", heap, "--harts", "2"], &mixed());
             command.arg("print").finish().assert_code(0).assert_stdout(&expected.stdout);

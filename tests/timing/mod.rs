@@ -4,6 +4,7 @@ mod config;
 mod invariance;
 mod memory;
 mod modes;
+mod objects;
 mod peer;
 mod pipeline;
 mod unit;

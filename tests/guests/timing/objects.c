@@ -1,18 +1,10 @@
 /* Allocates, touches and frees 40 arenas of 64-byte objects, and prints the cycles of the phase that
- * its argument names. Reading the counter empties the pipeline, so nothing overlaps by chance. */
-#include <memento.h>
-#include <stdio.h>
-#include <string.h>
+ * its argument names. */
+#include "unit.h"
 
 enum { OBJECTS = 40 * 256, PAUSE = 1000 };
 
 static volatile char *objects[OBJECTS];
-
-static uint64_t cycles(void) {
-    uint64_t count;
-    __asm__ volatile("rdcycle %0" : "=r"(count) : : "memory");
-    return count;
-}
 
 int main(int argc, char **argv) {
     struct memento_region region;

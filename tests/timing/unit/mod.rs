@@ -1,4 +1,8 @@
-//! The Memento unit: the HOT's latency, and each of the three switches.
+//! The Memento unit: the HOT's latency and the three switches here, and each mechanism below.
+
+mod bypass;
+mod pages;
+mod remote;
 
 use serde_json::Value;
 
@@ -8,6 +12,16 @@ use crate::support::{Guest, run_with_stats};
 /// As in `timing/objects.c`.
 const ARENAS: f64 = 40.0;
 const OBJECTS: f64 = ARENAS * 256.0;
+
+/// Runs a task of a guest that includes `timing/unit.h`. Gives the numbers that it prints, and the statistics.
+fn task(source: &str, settings: &[&str], name: &str, argument: u64) -> (Vec<f64>, Value) {
+    let mut options = vec!["--timing", "--harts", "2"];
+    options.extend(settings.iter().flat_map(|setting| ["--set", setting]));
+    let program = Guest::linux(source).build();
+    let (outcome, stats) = run_with_stats(&options, &program, &[name, &argument.to_string()]);
+    let printed = outcome.assert_code(0).stdout.split_whitespace();
+    (printed.map(|number| number.parse().unwrap()).collect(), stats)
+}
 
 #[test]
 fn a_hit_in_the_hot_takes_its_latency() {
@@ -45,8 +59,8 @@ fn bypass_saves_one_dram_read_for_each_new_line() {
 #[test]
 fn an_eager_arena_hides_the_wait_for_the_next_one() {
     let [(quick, on), (slow, off)] = on_and_off("eager_arena", "allocate");
-    // A new arena's header page is 64 lines on the DRAM bus, of 7.5 cycles each.
-    assert!(slow - quick > (ARENAS - 1.0) * 64.0 * 7.5, "{quick} against {slow}");
+    // A new arena is a trip to the page allocator, of 100 cycles.
+    assert!(slow - quick > (ARENAS - 1.0) * 100.0, "{quick} against {slow}");
     assert_eq!(on["memento"], off["memento"]);
 }
 
