@@ -37,6 +37,34 @@ fn the_demo_shows_the_unit_at_work() {
     let image = crate::support::root().join("emulator/guests/demo.elf");
     assert!(allocs > 0);
     assert_eq!(run_with_stats(&[], &image, &[]).1["memento"]["allocs"], allocs);
+    assert!(outcome.stdout.lines().count() <= 30, "{outcome}");
+    for name in ["Application", "Alloc", "Free", "Page management"] {
+        let row = outcome.stdout.lines().find_map(|line| line.strip_prefix(&format!("  {name}  ")));
+        assert!(row.unwrap().split_whitespace().all(|cell| cell != "0"), "{outcome}");
+    }
+    let full = memento().args(["demo", "--full"]).finish();
+    assert!(full.stdout.contains("HOT hits") && !outcome.stdout.contains("HOT hits"), "{full}");
+}
+
+#[test]
+fn an_option_of_ours_after_the_program_gets_a_hint() {
+    let outcome = run(&[], &echo()).args(["x", "--stats=out"]).finish();
+    outcome.assert_code(0).assert_message(&["--stats comes after", "before it"]);
+    assert!(outcome.stdout.starts_with("[x][--stats=out]"));
+    for (before, after) in
+        [(&["--"][..], &["--stats"][..]), (&[], &["--help", "--other", "-L", "--", "--stats"])]
+    {
+        assert_eq!(run(before, &echo()).args(after).finish().assert_code(0).stderr, "");
+    }
+}
+
+#[test]
+fn a_machine_that_is_too_large_for_the_host_is_refused_at_once() {
+    // Its model takes 2 GiB.
+    let mut command = Command::new("prlimit");
+    command.arg("--as=1073741824").arg(memento().get_program());
+    command.args(["run", "--memory=16M", "--harts=4", "--set=l2.size=1GiB"]).arg(echo());
+    command.finish().assert_code(2).assert_message(&["2049 MiB", "host"]);
 }
 
 #[test]
@@ -193,12 +221,12 @@ fn the_trace_has_a_line_for_each_instruction() {
 #[test]
 fn bash_completes_commands_and_options() {
     let script = r#"source <("$0" completions bash)
-        for line in "sw" "faas --de"; do
+        for line in "sw" "faas --de" "run --heap of" "compare --heaps un" "config --set hot."; do
             COMP_WORDS=(memento $line); COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
             _memento memento "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[@]}"
         done"#;
     Command::new("bash")
         .args(["-c", script, env!("CARGO_BIN_EXE_memento")])
         .finish()
-        .assert_stdout("sweep\n--define\n");
+        .assert_stdout("sweep\n--define\noffload\nunchanged\nhot.latency\n");
 }

@@ -1,11 +1,15 @@
 //! `memento profile`, and the allocator's cycles in any timed run, on guests with known answers.
 
 use std::fs;
+use std::io::Read;
 use std::path::Path;
+use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::support::{Finish, Guest, Outcome, on_engine, run_with_stats, scratch, sysroot};
+use crate::support::{
+    Finish, Guest, Outcome, browser, on_engine, run_with_stats, scratch, sysroot,
+};
 
 fn profile(options: &[&str], program: &Path, args: &[&str]) -> (Outcome, Value) {
     let folder = scratch();
@@ -231,4 +235,55 @@ fn a_partial_profile_says_so() {
     let cut = command.args(["--max-instructions", "50"]).arg(objects(Guest::dynamic)).finish();
     cut.assert_code(124);
     assert!(cut.stdout.starts_with("0 allocations") && cut.stderr.contains("status 124"), "{cut}");
+}
+
+#[test]
+fn a_live_object_takes_under_64_bytes_of_the_hosts_memory() {
+    let source = "#include <stdio.h>
+        #include <stdlib.h>
+        void *volatile object;
+        int main(void) {
+            for (int i = 0; i < 930000; i++) object = malloc(24);
+            puts(\"\"), fflush(stdout), getchar();
+        }";
+    let program = Guest::linux(Guest::source("c", source)).build();
+    let [profiled, plain] = ["profile", "run"].map(|subcommand| {
+        let mut command = on_engine(subcommand);
+        let mut child =
+            command.arg(&program).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        assert!(child.wait_with_output().unwrap().status.success());
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        1024 * peak.trim_end_matches("kB").trim().parse::<u64>().unwrap()
+    });
+    // The index has just doubled, at 7/8 of 2^20 objects, so this is the worst moment.
+    assert!(profiled - plain < 64 * 930_000, "{} bytes", (profiled - plain) / 930_000);
+}
+
+#[test]
+fn long_names_keep_their_function_and_a_terminal_shows_progress() {
+    let source = "#include <map>
+        #include <string>
+        #include <vector>
+        int main() {
+            for (int i = 0; i < 20000; i++) {
+                std::vector<std::map<std::string, int>> all;
+                for (volatile int j = 0; j < 3; j++) all.emplace_back();
+            }
+        }";
+    let (folder, program) =
+        (scratch(), Guest::linux(Guest::source("cpp", source)).flag("-O1").build());
+    let mut script = Command::new("script");
+    script.args([
+        "-qec",
+        r#"stty cols 200; "$MEMENTO" profile --html page.html "$GUEST""#,
+        "/dev/null",
+    ]);
+    script.env("MEMENTO", env!("CARGO_BIN_EXE_memento")).env("GUEST", program);
+    let outcome = script.env("TERM", "xterm").env("SHELL", "/bin/sh").current_dir(&folder).finish();
+    for part in ["M instructions", "  std::vector::_M_realloc_insert()+0x", "was checked against"] {
+        assert!(outcome.assert_code(0).stdout.contains(part), "no {part} in {outcome}");
+    }
+    assert_eq!(browser::inspect(&folder.path().join("page.html"), 1100).clipped, 0);
 }

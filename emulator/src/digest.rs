@@ -15,7 +15,11 @@ pub fn digest_of(bytes: impl AsRef<[u8]>) -> String {
 }
 
 pub fn digest_of_file(path: &Path) -> io::Result<String> {
-    let (mut file, mut hasher) = (BufReader::new(File::open(path)?), Sha256::new());
+    digest_of_stream(BufReader::new(File::open(path)?))
+}
+
+pub fn digest_of_stream(mut file: impl BufRead) -> io::Result<String> {
+    let mut hasher = Sha256::new();
     while let bytes @ [_, ..] = file.fill_buf()? {
         let count = bytes.len();
         hasher.update(bytes);

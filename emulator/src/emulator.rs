@@ -125,18 +125,27 @@ impl Emulator {
                     );
                 }
             }
-            if self.exit.is_some()
-                && self.expects_unit
-                && self.system.machine().bus.memento.stats.allocs == 0
-            {
-                let why = match self.mode {
-                    Mode::Bare => "a bare-metal program has to turn it on itself",
-                    _ => "the run made no small one through malloc",
-                };
-                log::warn!("no allocation reached the Memento unit: {why}");
+            if self.exit.is_some() && self.expects_unit {
+                self.warn_of_little_use();
             }
         }
         Ok(self.exit.clone())
+    }
+
+    fn warn_of_little_use(&self) {
+        /// A shorter run is a trial, of which nobody expects many objects.
+        const SHORTEST: u64 = 1_000_000;
+        let (allocs, instructions) =
+            (self.system.machine().bus.memento.stats.allocs, self.instructions());
+        let why = match (allocs, self.mode) {
+            (0, Mode::Bare) => "a bare-metal program has to turn it on itself",
+            (0, _) => "the run made no small one through malloc",
+            _ if instructions < SHORTEST => return,
+            _ => "the program allocates little, or keeps small objects in pools of its own",
+        };
+        if let Some(finding) = crate::memento::little_use(allocs, instructions) {
+            log::warn!("{finding}: {why}");
+        }
     }
 
     /// Runs the system, and reads its statistics at each edge of the region of interest.

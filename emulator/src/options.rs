@@ -111,6 +111,8 @@ pub struct Options {
     pub(crate) jit_threshold: u8,
     /// Count the objects that a timed Linux guest allocates.
     pub(crate) takes_census: bool,
+    /// Which of the seed's layouts a Linux guest's memory has. 0 moves nothing.
+    pub(crate) layout: u64,
 }
 
 impl Default for Options {
@@ -133,6 +135,7 @@ impl Default for Options {
             engine: Engine::Fastest,
             jit_threshold: 16,
             takes_census: false,
+            layout: 0,
         }
     }
 }
@@ -153,6 +156,12 @@ impl Options {
     pub(crate) fn service_hart(&self) -> Option<usize> {
         (self.heap == Heap::Offload && self.offload_protocol() != Protocol::Inline)
             .then_some(self.harts)
+    }
+
+    /// The host's memory that the timing model takes from the start.
+    pub(crate) fn model_bytes(&self) -> u64 {
+        let harts = self.harts + usize::from(self.service_hart().is_some());
+        self.timing.as_ref().map_or(0, |config| config.host_bytes(harts as u64))
     }
 
     /// Refuses values that no machine can be built from.
@@ -185,10 +194,12 @@ impl Options {
     }
 }
 
+/// A size with a fraction is rounded up to whole pages.
 pub fn parse_size(text: &str) -> Result<u64, &'static str> {
-    const EXPECTED: &str = "expected a whole number of bytes, or one with K, M or G, such as 512M";
-    let digits = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
-    let shift = match text[digits..].trim_start().to_ascii_uppercase().as_str() {
+    const EXPECTED: &str =
+        "expected a number of bytes, or one with K, M or G, such as 512M or 1.5G";
+    let end = text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len());
+    let shift = match text[end..].trim_start().to_ascii_uppercase().as_str() {
         "" | "B" => 0,
         "K" | "KB" | "KIB" => 10,
         "M" | "MB" | "MIB" => 20,
@@ -196,8 +207,12 @@ pub fn parse_size(text: &str) -> Result<u64, &'static str> {
         "T" | "TB" | "TIB" => 40,
         _ => return Err(EXPECTED),
     };
-    let number: u64 = text[..digits].parse().map_err(|_| EXPECTED)?;
-    number.checked_mul(1 << shift).ok_or("the size is too large")
+    let (whole, fraction) = text[..end].split_once('.').unwrap_or((&text[..end], ""));
+    let digits: u64 = [whole, fraction].concat().parse().map_err(|_| EXPECTED)?;
+    let step = if fraction.is_empty() { 1 } else { 4096 };
+    let divisor = 10u64.checked_pow(fraction.len() as u32).filter(|_| step == 1 || shift > 0);
+    let bytes = (u128::from(digits) << shift).div_ceil(divisor.ok_or(EXPECTED)?.into());
+    bytes.next_multiple_of(step).try_into().map_err(|_| "the size is too large")
 }
 
 #[cfg(test)]
@@ -209,7 +224,8 @@ mod tests {
         for text in ["2097152", "2048k", "2M", "2MB", "2 MiB"] {
             assert_eq!(parse_size(text), Ok(2 << 20), "{text}");
         }
-        for text in ["", "G", "-1M", "1.5G", "2X", "17179869184G"] {
+        assert_eq!(["1.5G", ".5M", "0.1M"].map(parse_size), [3 << 29, 1 << 19, 26 * 4096].map(Ok));
+        for text in ["", "G", ".G", "-1M", "1.5", "1.2.3M", "1,5G", "2X", "17179869184G"] {
             assert!(parse_size(text).is_err(), "{text}");
         }
     }

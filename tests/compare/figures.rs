@@ -35,6 +35,21 @@ fn the_gain_is_that_of_three_separate_runs() {
     // On one hart that never waits, the activities explain every cycle.
     assert_eq!(gain["remainder_parts"]["idle_and_overlap"], 0);
 
+    let activities = full["timing"]["cycles"].as_object().unwrap();
+    assert!(entry["saved"].as_object().unwrap().keys().eq(activities.keys()));
+    for (key, own) in activities {
+        assert_eq!(entry["saved"][key], number(&system["timing"]["cycles"][key]) - number(own));
+    }
+    assert_eq!(activities.keys().map(|key| number(&entry["saved"][key])).sum::<i64>(), sum);
+    assert_eq!(entry["bypass_cycles"], cycles(&without) - cycles(&full));
+    let managed =
+        ["alloc", "free", "page_management"].map(|key| number(&system["timing"]["cycles"][key]));
+    let bound = cycles(&system) as f64 / (cycles(&system) - managed.iter().sum::<i64>()) as f64;
+    assert_holds(
+        &outcome.stdout,
+        &[&format!("could gain there is {bound:.2}x"), "bypass off would cost"],
+    );
+
     for (name, figure) in entry["figures"].as_object().unwrap() {
         let may_be_zero = name == "aac_hit_rate";
         assert!(figure.as_f64().is_some_and(|n| n > 0.0 || may_be_zero), "{name} is {figure}");
@@ -127,11 +142,42 @@ fn libraries_and_programs_that_opt_in_are_compared() {
     assert_holds(&outcome.assert_code(0).stdout, &headlines);
 
     let demo = root().join("emulator/guests/demo.elf");
-    command(&[], &demo, "").finish().assert_code(125).assert_message(&["system,unchanged"]);
     let (_, json) = compare(&["--heaps=system,unchanged"], &demo, "");
     let allocs = |heap: usize| number(&json["heaps"][heap]["figures"]["allocs"]);
     assert!(allocs(0) == 0 && allocs(1) > 0);
-    assert_eq!(json["heaps"][1]["gain"]["allocator_seen"], false);
+    assert_eq!(json["heaps"][1]["gain"]["allocator_seen"], true);
+    let stripped = Guest::linux("timing/pages.c").flag("-s").build();
+    command(&[], &stripped, "").finish().assert_code(125).assert_message(&["system,unchanged"]);
+    let mut words = command(&["--heaps=system,unchanged", "--json=/dev/stdout"], &stripped, "fill");
+    let outcome = words.arg("9").finish();
+    assert_holds(&outcome.stdout, &["\"allocator_seen\": false", "\"speedup_bound\": null"]);
+    assert_holds(&outcome.stderr, &["No call of an allocator was seen on system"]);
+}
+
+#[test]
+fn a_unit_that_was_hardly_used_is_named() {
+    for (objects, spins, is_named) in
+        [(3, 500_000, true), (2000, 20_000_000, true), (2000, 500_000, false)]
+    {
+        let source = format!(
+            "#include <stdlib.h>
+            void *volatile object;
+            int main(void) {{
+                for (int i = 0; i < {objects}; i++) object = malloc(8);
+                for (volatile int i = 0; i < {spins}; i++);
+            }}"
+        );
+        let program = Guest::linux(Guest::source("c", &source)).build();
+        let compared = compare(&["--runs=1"], &program, "").0;
+        let plain = run_with_stats(&["--heap=memento"], &program, &[]).0;
+        for text in [&compared.stdout, &compared.stderr, &plain.stderr] {
+            assert_eq!(
+                text.matches("the Memento unit was hardly used").count(),
+                usize::from(is_named),
+                "{text}"
+            );
+        }
+    }
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! `memento compare`.
 
 mod figures;
+mod files;
+mod intervals;
 mod page;
 mod processes;
 

@@ -159,7 +159,11 @@ fn replay_beside_execution(policy: &str) -> serde_json::Value {
             "{key}: {outcome}"
         );
     }
-    assert_eq!(browser::inspect(&site.path().join("plan-results/report.html"), 500).overflow, 0);
+    let page = site.path().join("plan-results/report.html");
+    assert_eq!(
+        (browser::inspect(&page, 500).overflow, browser::inspect(&page, 1100).clipped),
+        (0, 0)
+    );
     executed
 }
 

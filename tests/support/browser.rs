@@ -14,10 +14,12 @@ const frame = document.createElement("iframe");
 frame.style = "border: 0; height: 800px; width: WIDTH" + "px";
 frame.onload = () => {
   const page = frame.contentDocument, all = (selector) => [...page.querySelectorAll(selector)];
+  all("details").forEach((details) => (details.open = true));
   const seen = {
     text: page.body.innerText,
     active: all("script, [src], [onerror], [onload], [href]:not([href^='data:'])").length,
     bars: all("svg rect:not(.track)").filter((bar) => bar.getBoundingClientRect().width > 1).length,
+    clipped: all(".table").filter((table) => table.scrollWidth > table.clientWidth).length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   };
   document.body.textContent = "SEEN" + new TextEncoder().encode(JSON.stringify(seen)) + "SEEN";
@@ -33,6 +35,8 @@ pub struct Seen {
     pub active: usize,
     /// Bars of charts that are wide enough to see.
     pub bars: usize,
+    /// Tables that do not show whole, but scroll.
+    pub clipped: usize,
     /// Pixels by which the page is wider than its window.
     pub overflow: u32,
 }

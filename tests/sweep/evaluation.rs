@@ -16,9 +16,12 @@ fn a_small_evaluation_fills_in_the_papers_tables() {
     let out = scratch();
     let mut sweep = memento();
     sweep.arg("sweep").arg(root().join("examples/evaluation.toml")).arg("--out").arg(out.path());
-    for (name, path) in
-        [("sysroot", sysroot()), ("workloads", workload("")), ("size", "small".into())]
-    {
+    for (name, path) in [
+        ("sysroot", sysroot()),
+        ("workloads", workload("")),
+        ("size", "small".into()),
+        ("runs", "1".into()),
+    ] {
         sweep.arg(format!("--define={name}={}", path.display()));
     }
     // This loads every program.
@@ -70,7 +73,7 @@ fn a_small_evaluation_fills_in_the_papers_tables() {
         .map(|key| on("Python", "system")["timing"]["cycles"][key].as_f64().unwrap());
     let user = 100.0 * (alloc + free) / (alloc + free + pages);
     assert_eq!(cells("The handler, or the steady state")[0], format!("{}%", user.round()));
-    let parts = ["obj.alloc", "obj.free", "Page management", "Bypass", "Everything else"];
+    let parts = ["obj.alloc", "obj.free", "Page management", "Everything else"];
     let saved: f64 =
         parts.iter().map(|part| cells(part)[3].trim_end_matches('%').parse::<f64>().unwrap()).sum();
     assert!((saved - 100.0 * (1.0 - 1.0 / cpp)).abs() < 0.3, "{outcome}");
@@ -93,7 +96,8 @@ fn a_small_evaluation_fills_in_the_papers_tables() {
         cells("fluctuate: lifetime, learned")[6],
         format!("{:.1}%", 100.0 * (1.0 - wasted[1] / wasted[0]))
     );
-    assert_eq!(browser::inspect(&out.path().join("report.html"), 1000).overflow, 0);
+    let page = browser::inspect(&out.path().join("report.html"), 1100);
+    assert_eq!((page.overflow, page.clipped), (0, 0));
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod evaluation;
+mod keeping;
 mod mistakes;
 mod results;
 

@@ -55,6 +55,30 @@ fn each_job_has_the_cycles_of_a_run_by_hand() {
 }
 
 #[test]
+fn seeds_and_harts_are_axes_and_each_speedup_has_the_interval_of_a_comparison() {
+    let program = "[[program]]\nname = 'a'\ncommand = ['./function']";
+    let bench =
+        Bench::new(&format!("runs = 4\nseed = [1, 2]\nparameters.harts = [1, 2]\n{program}"));
+    let outcome = bench.sweep(&[]).finish();
+    assert!(outcome.assert_code(0).stdout.contains("memento, seed=2, harts=1  "), "{outcome}");
+    let jobs = bench.jobs("plan-results");
+    assert_eq!(jobs.len(), 2 * 2 * 2);
+    for job in jobs.iter().filter(|job| job["heap"] == "memento") {
+        let mut compare = memento();
+        compare.env_clear().env("PATH", "/usr/bin:/bin").current_dir(&bench.folder);
+        compare.args(["compare", "--runs=4", "--json=out.json"]);
+        compare
+            .args(["seed", "harts"].map(|key| format!("--{key}={}", job[key].as_str().unwrap())));
+        compare.arg("./function").finish().assert_code(0);
+        let by_hand: Value = serde_json::from_str(&bench.read("out.json")).unwrap();
+        for (index, key) in ["speedup_low", "speedup_high"].into_iter().enumerate() {
+            let expected = by_hand["heaps"][1]["speedup_interval"][index].as_f64().unwrap();
+            assert!((job[key].as_f64().unwrap() - expected).abs() < 1e-9, "{}", job[key]);
+        }
+    }
+}
+
+#[test]
 fn only_what_has_changed_runs_again() {
     let plan = |size: &str| {
         format!(

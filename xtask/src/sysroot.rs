@@ -50,7 +50,7 @@ pub fn with_packages(extra: &[&str]) -> Result<PathBuf> {
     let tree = env::var_os("MEMENTO_SYSROOT").map_or("target/sysroot".into(), PathBuf::from);
     let tree = root().join(tree);
     let stamp = fs::read_to_string(tree.join(STAMP)).unwrap_or_default();
-    let present: BTreeSet<&str> = stamp.lines().collect();
+    let present: BTreeSet<&str> = stamp.lines().filter(|line| !line.starts_with('#')).collect();
     let wanted: BTreeSet<&str> = PACKAGES.iter().chain(extra).chain(&present).copied().collect();
     if wanted == present {
         return Ok(tree);

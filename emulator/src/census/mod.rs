@@ -4,6 +4,7 @@
 mod footprint;
 mod objects;
 mod stacks;
+mod store;
 mod tally;
 mod trace;
 

@@ -2,13 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
+use super::store::Store;
 use super::{Sample, SiteId};
 use crate::lifetime::Slot;
 use crate::memory::sv39;
 
 const HUGE_PAGE: u64 = sv39::page_bytes(1);
 /// No address space has room for more, whatever a guest's `malloc` claims.
-const MAX_SIZE: u64 = 1 << 38;
+pub(super) const MAX_SIZE: u64 = 1 << 38;
 
 #[derive(Clone, Copy)]
 pub struct Object {
@@ -16,6 +17,7 @@ pub struct Object {
     pub(super) number: u64,
     /// The allocations of its class in its heap, up to and including itself.
     pub(super) birth: u64,
+    /// It is kept only with a sample.
     pub(super) nanos: u64,
     pub(super) size: u64,
     pub(super) site: SiteId,
@@ -27,7 +29,7 @@ pub struct Object {
 
 #[derive(Clone, Default)]
 pub struct Objects {
-    live: FxHashMap<u64, Object>,
+    live: Store,
     pub live_bytes: u64,
     /// How many lie in each huge page.
     occupants: FxHashMap<u64, u64>,
@@ -51,15 +53,14 @@ impl Object {
 
 impl Objects {
     pub fn insert(&mut self, address: u64, object: Object) {
+        self.remove(address);
         self.live_bytes += object.bytes();
         object.huge_pages(address).for_each(|page| *self.occupants.entry(page).or_default() += 1);
-        if let Some(old) = self.live.insert(address, object) {
-            self.uncount(address, old);
-        }
+        self.live.insert(address, object);
     }
 
     pub fn remove(&mut self, address: u64) -> Option<Object> {
-        self.live.remove(&address).inspect(|&object| self.uncount(address, object))
+        self.live.remove(address).inspect(|&object| self.uncount(address, object))
     }
 
     fn uncount(&mut self, address: u64, object: Object) {

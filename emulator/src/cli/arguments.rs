@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{OsStringValueParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 
 use super::config::Parameters;
 use crate::options::{Engine, Heap, Mode, Options, parse_size};
@@ -21,7 +21,9 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Compare the heaps on the built-in example
-    Demo,
+    Demo(super::demo::Arguments),
+    /// Make a Debian RISC-V tree with Python and other packages, for -L
+    Sysroot(super::sysroot::Arguments),
     /// Run an RV64 ELF program, for Linux or for bare metal
     #[command(after_help = EXIT_STATUS)]
     Run(Run),
@@ -65,6 +67,41 @@ pub enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+impl Command {
+    /// A hint, if one of our own options comes after PROGRAM. A `--` before PROGRAM says that this is meant.
+    pub fn misplaced_option(&self) -> Option<String> {
+        let (name, guest) = match self {
+            Self::Run(run) => ("run", &run.guest),
+            Self::Profile(arguments) => ("profile", &arguments.guest),
+            Self::Compare(arguments) => ("compare", &arguments.guest),
+            _ => return None,
+        };
+        let words = || guest.command[1..].iter().take_while(|&word| word != "--");
+        // Building all commands would slow every start down.
+        words().find(|word| word.as_bytes().starts_with(b"--") || *word == "-L")?;
+        if std::env::args_os().rev().nth(guest.command.len())? == "--" {
+            return None;
+        }
+        let all = Cli::command();
+        let ours: Vec<_> =
+            all.find_subcommand(name)?.get_arguments().filter_map(|a| a.get_long()).collect();
+        let option = words().enumerate().find_map(|(index, word)| {
+            let option = word.to_str()?.split('=').next()?;
+            // Many programs have a -L of their own.
+            let is_tree =
+                |next| guest.sysroot.is_none() && Path::new(next).join("usr/lib").is_dir();
+            let is_sysroot = option == "-L" && words().nth(index + 1).is_some_and(is_tree);
+            (is_sysroot || option.strip_prefix("--").is_some_and(|long| ours.contains(&long)))
+                .then_some(option)
+        })?;
+        let program = guest.program().display();
+        Some(format!(
+            "{option} comes after {program}, so it goes to that program: put memento's options before it, \
+             or -- before it if this is meant"
+        ))
+    }
 }
 
 const EXIT_STATUS: &str = "Exit status: the guest's own; 128 + n after signal n; 124 at a limit; \
@@ -137,7 +174,7 @@ pub struct Guest {
 
 #[derive(Args)]
 pub struct Machine {
-    /// Guest RAM, such as 512M or 16G [default: 4G]
+    /// Guest RAM, such as 512M or 1.5G [default: 4G]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
     /// The number of harts

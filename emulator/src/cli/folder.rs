@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::output::write_file;
-use super::say;
+use super::output::write_or_rescue;
+use super::{first_failure, say};
 use crate::error::Error;
 use crate::study::report::Report;
 
@@ -49,15 +49,17 @@ impl Folder {
     }
 
     pub fn write(&self, name: &str, contents: &[u8]) -> Result<(), Error> {
-        write_file(&self.path.join(name), contents)
+        write_or_rescue(&self.path.join(name), contents)
             .map_err(|source| Error::Write { path: self.named.join(name), source })
     }
 
     /// Writes `files` and the report's page, and prints its tables and warnings.
     pub fn publish(&self, report: &Report, files: Vec<(&str, Vec<u8>)>) -> Result<(), Error> {
-        files.iter().try_for_each(|(name, contents)| self.write(name, contents))?;
-        self.write("report.html", report.to_html().as_bytes())?;
-        print(&report.to_string())?;
+        let written = files.iter().map(|(name, contents)| self.write(name, contents));
+        let page = self.write("report.html", report.to_html().as_bytes());
+        first_failure(
+            Vec::from_iter(written).into_iter().chain([page, print(&report.to_string())]),
+        )?;
         report.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
         let names = Vec::from_iter(files.iter().map(|(name, _)| *name)).join(", ");
         say(&format!("wrote {names} and report.html in {}", self.named.display()));

@@ -3,16 +3,19 @@
 mod arguments;
 mod boot;
 mod compare;
+mod completions;
 mod config;
 mod demo;
 mod disasm;
 mod faas;
 mod folder;
 mod output;
+mod prepare;
 mod profile;
 mod run;
 mod signals;
 mod sweep;
+mod sysroot;
 mod terminal;
 mod train;
 
@@ -20,7 +23,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::Parser;
 
 use self::arguments::{Cli, Command};
 use crate::error::Error;
@@ -43,31 +46,24 @@ pub fn main() -> ExitCode {
             _ => writeln!(out, "memento: {}", record.args()),
         })
         .init();
-    let status = match Cli::parse().command {
+    let command = Cli::parse().command;
+    command.misplaced_option().inspect(|hint| log::warn!("{hint}"));
+    let status = match command {
         Command::Boot(arguments) => boot::boot(arguments),
         Command::Config(parameters) => config::config(parameters),
         Command::Compare(arguments) => compare::compare(&arguments),
-        Command::Demo => demo::demo(),
+        Command::Demo(arguments) => demo::demo(&arguments),
         Command::Disasm { file, no_aliases } => disasm::disasm(&file, no_aliases),
         Command::Faas(arguments) => faas::faas(&arguments),
-        Command::Completions { shell } => completions(shell),
+        Command::Completions { shell } => completions::completions(shell),
         Command::Profile(arguments) => profile::profile(&arguments),
         Command::Sweep(arguments) => sweep::sweep(&arguments),
         Command::SweepJob(arguments) => sweep::worker::work(arguments),
+        Command::Sysroot(arguments) => sysroot::sysroot(&arguments),
         Command::Train(arguments) => train::train(&arguments),
         Command::Run(arguments) => run::run(&arguments),
     };
     ExitCode::from(status.unwrap_or_else(fail))
-}
-
-fn completions(shell: clap_complete::Shell) -> Result<u8, Error> {
-    // The generator would offer hidden commands too, and would panic at a closed pipe.
-    let (all, mut script) = (Cli::command(), Vec::new());
-    let shown = all.get_subcommands().filter(|command| !command.is_hide_set()).cloned();
-    let mut command =
-        clap::Command::new("memento").version(env!("CARGO_PKG_VERSION")).subcommands(shown);
-    clap_complete::generate(shell, &mut command, "memento", &mut script);
-    folder::print(&String::from_utf8_lossy(&script)).map(|()| 0)
 }
 
 fn fail(error: Error) -> u8 {
@@ -77,6 +73,14 @@ fn fail(error: Error) -> u8 {
     }
     say(&error);
     if matches!(error, Error::Options(_)) { BAD_ARGUMENTS } else { OWN_ERROR }
+}
+
+/// The first of several failures, once the others have been told.
+fn first_failure(outcomes: impl IntoIterator<Item = Result<(), Error>>) -> Result<(), Error> {
+    let mut failures = outcomes.into_iter().filter_map(Result::err);
+    let first = failures.next();
+    failures.for_each(|failure| _ = fail(failure));
+    first.map_or(Ok(()), Err)
 }
 
 /// Tells how the guest ended, if there is anything to tell.

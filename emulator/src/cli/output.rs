@@ -56,7 +56,7 @@ impl Output {
     pub fn write_whole(&self, contents: &[u8]) -> Result<(), Error> {
         let written = match &self.target {
             Target::Stream(stream) => (&*stream).write_all(contents),
-            Target::File(path) => write_file(path, contents),
+            Target::File(path) => write_or_rescue(path, contents),
         };
         written.map_err(|source| self.error(source))
     }
@@ -150,6 +150,33 @@ impl Write for Log {
     fn flush(&mut self) -> io::Result<()> {
         self.file.flush()
     }
+}
+
+/// As [`write_file`], for a result that took long to get. If its place has gone, it is saved in the
+/// working directory or else in the temporary one, and the error says where.
+pub fn write_or_rescue(path: &Path, contents: &[u8]) -> io::Result<()> {
+    write_file(path, contents).map_err(|error| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let suffix =
+            format!("-{}", &name[name.ceil_char_boundary(name.len().saturating_sub(100))..]);
+        let save = |folder: PathBuf| {
+            let mut file = tempfile::Builder::new()
+                .prefix("memento-")
+                .suffix(&suffix)
+                .tempfile_in(folder)
+                .ok()?;
+            file.write_all(contents).ok()?;
+            Some(file.keep().ok()?.1)
+        };
+        let folders =
+            std::env::current_dir().into_iter().chain([std::env::temp_dir(), "/var/tmp".into()]);
+        match folders.filter_map(save).next() {
+            Some(saved) => {
+                io::Error::other(format!("{}; it is saved as {}", error.kind(), saved.display()))
+            }
+            None => error,
+        }
+    })
 }
 
 /// Replaces the file at an absolute path in one step.

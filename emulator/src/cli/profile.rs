@@ -17,7 +17,7 @@ use crate::study::Profile;
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
-    guest: Guest,
+    pub guest: Guest,
     /// Write the profile and the run's statistics as JSON
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
@@ -56,7 +56,7 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     }
 
     let mut forwarder = signals::Forwarder::default();
-    let exit = run::to_the_end(&mut emulator, &mut forwarder, trace.as_ref())?;
+    let exit = run::to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), &run::progress())?;
     let traced = census(&mut emulator)?.finish_trace();
     let traced = trace.map_or(Ok(()), |trace| traced.map_err(|error| trace.error(error)));
     let Some(exit) = exit else { return traced.map(|()| super::OWN_ERROR) };
@@ -81,7 +81,7 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
             .map_err(|source| Error::Write { path: "standard output".into(), source }),
         traced,
     ];
-    written.into_iter().collect::<Result<(), _>>()?;
+    super::first_failure(written)?;
     drop(emulator);
     forwarder.finish(Some(&exit));
     Ok(exit.code)

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
 use super::arguments::{Observers, Run};
 use super::output::Output;
 use super::{announce, say, signals};
@@ -54,7 +56,7 @@ pub fn observe(
     }
 
     let mut forwarder = signals::Forwarder::default();
-    let exit = to_the_end(&mut emulator, &mut forwarder, trace.as_ref())?;
+    let exit = to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), &ProgressBar::hidden())?;
     let traced = trace.map_or(Ok(()), |trace| emulator.finish_trace().map_err(|e| trace.error(e)));
     if let Some(stats) = stats.filter(|_| exit.is_some()) {
         stats.write_whole(emulator.stats().to_json().as_bytes())?;
@@ -70,6 +72,7 @@ pub fn to_the_end(
     emulator: &mut Emulator,
     forwarder: &mut signals::Forwarder,
     log: Option<&Output>,
+    progress: &ProgressBar,
 ) -> Result<Option<Exit>, Error> {
     let exit = loop {
         if let Some(exit) = emulator.run_for(SLICE)? {
@@ -79,10 +82,18 @@ pub fn to_the_end(
         } else if log.is_some_and(Output::has_failed) {
             break None;
         }
+        progress.set_position(emulator.instructions() / 1_000_000);
     };
-
+    progress.finish_and_clear();
     exit.iter().for_each(announce);
     Ok(exit)
+}
+
+/// A count of millions of instructions, which is drawn only if standard error is a terminal.
+pub fn progress() -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {human_pos} M instructions, {elapsed}");
+    let bar = ProgressBar::no_length().with_style(style.expect("the template is valid"));
+    bar.with_finish(ProgressFinish::AndClear)
 }
 
 /// A path as one argument of a command that the user will paste into a shell.

@@ -7,7 +7,7 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output::Output;
-use super::say;
+use super::{first_failure, say};
 use crate::error::Error;
 use crate::lifetime::BASES;
 use crate::study::train::{Corpus, Lesson};
@@ -79,14 +79,15 @@ pub fn train(arguments: &Arguments) -> Result<u8, Error> {
     bar.finish_and_clear();
     let (model, findings) = trained?;
 
-    out.iter().try_for_each(|out| out.write_whole(&model.to_file()))?;
-    json.iter().try_for_each(|json| json.write_whole(findings.to_json().as_bytes()))?;
+    let [of_model, of_json] = [(&out, model.to_file()), (&json, findings.to_json().into())]
+        .map(|(file, contents)| file.iter().try_for_each(|file| file.write_whole(&contents)));
     let report = findings.report();
     let is_taken = out.iter().chain(&json).any(Output::is_standard_output);
     let tables: &mut dyn Write = if is_taken { &mut io::stderr() } else { &mut io::stdout() };
-    write!(tables, "{report}")
-        .map_err(|source| Error::Write { path: "standard output".into(), source })?;
+    let printed = write!(tables, "{report}")
+        .map_err(|source| Error::Write { path: "standard output".into(), source });
     report.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    first_failure([of_model, of_json, printed])?;
     say(&format!("wrote {}; give it to --model", arguments.out.display()));
     Ok(0)
 }

@@ -16,6 +16,7 @@ use self::region::{Marker, Region};
 use self::trace::Trace;
 use crate::error::Error;
 use crate::hart::{Bus, Devices, Hart, Hit, Privilege, Trap};
+use crate::host_memory;
 use crate::memory::{PAGE_SIZE, Ram, VirtAddr};
 use crate::options::{Engine, Options};
 use crate::timing::{Model, Timing};
@@ -61,6 +62,7 @@ impl Machine {
             options.harts + usize::from(options.service_hart().is_some()),
             options.timing.as_ref(),
         );
+        host_memory::check(options.model_bytes())?;
         let mut machine = Self {
             harts: (0..harts).map(Hart::new).collect(),
             bus: Bus::new(ram, harts, devices),

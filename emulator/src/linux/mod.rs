@@ -40,8 +40,8 @@ use rand_chacha::rand_core::SeedableRng;
 
 pub use self::container::Container;
 pub use self::exec::find::{first_program, sysroot_first};
-pub use self::fs::CROSS_SYSROOT;
 use self::fs::FdTable;
+pub use self::fs::{CROSS_SYSROOT, close_inherited_descriptors, inherited_descriptors};
 pub use self::mm::FilePages;
 use self::mm::{Memory, Mm};
 use self::process::{FIRST_PID, Pid, Process, Thread, Tid};
@@ -77,6 +77,8 @@ pub struct Kernel {
     tids_wrapped: bool,
     files: Shared<FdTable>,
     transit: fs::Transit,
+    /// The paths that sockets were bound to under an overlay.
+    socket_paths: Vec<syscall::Address>,
     roots: fs::Roots,
     host_umask: u32,
     /// The source of all the guest's random bytes.
@@ -115,7 +117,7 @@ impl Kernel {
             hart.open_to_user(&mut machine.bus);
         }
         let mut kernel = Self {
-            memory: Memory::new(&machine),
+            memory: Memory::new(&machine, mm::Shifts::new(options)),
             program: program.clone(),
             scheduler: Scheduler::new(machine.harts.len()),
             machine,
@@ -126,6 +128,7 @@ impl Kernel {
             tids_wrapped: false,
             files: Shared::default(),
             transit: fs::Transit::default(),
+            socket_paths: Vec::new(),
             roots: fs::Roots::new(options.sysroot.as_deref())?,
             host_umask: fs::host_umask(),
             random: ChaCha8Rng::seed_from_u64(options.seed),

@@ -32,7 +32,7 @@ pub use self::page_allocator::LEAF_FLAGS;
 use self::page_allocator::{PageAllocator, Space};
 use self::pool::PagePool;
 use self::remote::Batching;
-pub use self::stats::Stats;
+pub use self::stats::{Stats, little_use};
 use crate::memory::{AccessFault, PhysAddr, Port, VirtAddr};
 
 /// The most harts that can share an address space: a word records which have walked it.

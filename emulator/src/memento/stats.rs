@@ -52,3 +52,16 @@ pub struct Stats {
     #[serde(skip)]
     pub(crate) swings: Swings,
 }
+
+/// What to say of a run with so few `obj.alloc` that its time tells nothing about the unit.
+pub fn little_use(allocs: u64, instructions: u64) -> Option<String> {
+    // A pair of calls saves under 100 cycles, so one in 20,000 instructions gains well under 1%.
+    // The paper's own programs have ten times that rate, which even a handful of objects must reach.
+    let spacing = if allocs < 1000 { 2000 } else { 20_000 };
+    match allocs {
+        0 => Some("no allocation reached the Memento unit".into()),
+        _ if allocs >= instructions / spacing => None,
+        1 => Some("the Memento unit was hardly used, for only 1 object".into()),
+        _ => Some(format!("the Memento unit was hardly used, for only {allocs} objects")),
+    }
+}

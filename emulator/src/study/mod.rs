@@ -2,6 +2,7 @@
 
 pub mod compare;
 pub mod faas;
+pub mod interval;
 mod profile;
 mod reader;
 mod region;

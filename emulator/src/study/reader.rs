@@ -14,6 +14,8 @@ pub struct Reader<'a> {
     pub defined: BTreeMap<String, String>,
     /// The plan's folder, from which its paths count.
     pub directory: PathBuf,
+    /// False where nothing will run, so that a path need not lead anywhere.
+    pub checks_paths: bool,
 }
 
 /// A table whose keys have been checked.
@@ -42,7 +44,7 @@ impl<'a> Reader<'a> {
         let directory = std::path::absolute(path)
             .and_then(|path| path.parent().unwrap_or(&path).canonicalize());
         let directory = directory.map_err(|source| Error::Read { path: path.into(), source })?;
-        let mut reader = Self { file, defined: BTreeMap::new(), directory };
+        let mut reader = Self { file, defined: BTreeMap::new(), directory, checks_paths: true };
         if let Some(item) = document
             .get("version")
             .filter(|item| reader.text(item).ok().as_deref() != Some(version))
@@ -74,6 +76,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn existing(&self, path: &str, span: Span) -> Result<String, Error> {
+        if !self.checks_paths {
+            return Ok(path.into());
+        }
         let found = self.directory.join(path).metadata().map(|_| path.into());
         found.map_err(|error| self.file.error(span, format!("cannot find {path}: {error}")))
     }

@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 use crate::fragmentation::Fragmentation;
 
 /// Keys that describe the run rather than count something in it.
-const LEFT_OUT: [&str; 6] = ["schema", "mode", "config", "exit_code", "exit_reason", "host"];
+const LEFT_OUT: [&str; 7] =
+    ["schema", "version", "mode", "config", "exit_code", "exit_reason", "host"];
 
 /// Peaks and states cannot be summed. They keep their value from the region's last end.
 fn is_level(key: &str) -> bool {

@@ -21,6 +21,8 @@ const SCHEMA: u32 = 1;
 pub struct Stats {
     /// The version of this format.
     pub schema: u32,
+    /// The emulator's version.
+    pub version: &'static str,
     /// Never [`Mode::Auto`].
     pub mode: Mode,
     /// The exit status, once the run has ended.
@@ -83,6 +85,7 @@ impl Stats {
         let timing = system.machine().timing.as_ref();
         Self {
             schema: SCHEMA,
+            version: env!("CARGO_PKG_VERSION"),
             mode,
             exit_code: exit.map(|exit| exit.code),
             exit_reason: exit.map(|exit| exit.reason),

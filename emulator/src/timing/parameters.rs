@@ -53,6 +53,13 @@ macro_rules! parameters {
     };
 }
 
+impl Parameter {
+    /// Whether its default is a guess, with no paper and no measurement behind it.
+    pub fn is_assumed(&self) -> bool {
+        self.source.starts_with("assumed")
+    }
+}
+
 pub fn all() -> impl Iterator<Item = &'static Parameter> + Clone {
     OF_THE_MACHINE.iter().chain(costs::PARAMETERS)
 }
@@ -199,6 +206,14 @@ impl Config {
             .into_iter()
             .find(|problem| problem.0)
             .map_or(Ok(()), |problem| Err(problem.1.into()))
+    }
+
+    /// What its caches and TLBs take of the host's memory.
+    pub(crate) fn host_bytes(&self, harts: u64) -> u64 {
+        let lines = (self.l1i_size + self.l1d_size + self.l2_size) / LINE;
+        let own = lines + 2 * self.l1tlb_entries + self.l2tlb_entries;
+        let shared = (self.llc_size + 2 * self.offload_cache) / LINE;
+        (harts * own + shared) * size_of::<super::cache::Entry>() as u64
     }
 
     /// The same machine with the small core of `offload.core`. It waits for each instruction

@@ -9,6 +9,7 @@ use tempfile::TempDir;
 use super::caller::Caller;
 use super::{Failure, Reply};
 use crate::board::console::{self, Stream};
+use crate::overlay::{Change, prepare_path};
 
 /// The magic number, then the bits for `SYS_EXIT_EXTENDED` and for a separate standard error.
 const FEATURES: &[u8] = b"SHFB\x03";
@@ -59,7 +60,10 @@ impl Files {
                 let mut options = OpenOptions::new();
                 options.read(letter == 0 || update).write(letter != 0 || update);
                 options.create(letter != 0).truncate(letter == 1).append(letter == 2);
-                Handle::File(options.open(path)?)
+                let write =
+                    Change::Write { creates: letter != 0, empties: letter == 1, reads: update };
+                let change = if letter != 0 || update { write } else { Change::Read };
+                Handle::File(options.open(prepare_path(path, change)?)?)
             }
         };
         self.handles.resize_with(self.handles.len().max(index + 1), || None);
@@ -133,12 +137,13 @@ impl Files {
 
 pub fn remove(caller: &Caller) -> Reply {
     let [name, length] = caller.fields()?;
-    fs::remove_file(caller.path(name, length)?)?;
+    fs::remove_file(prepare_path(caller.path(name, length)?, Change::Remove)?)?;
     Ok(0)
 }
 
 pub fn rename(caller: &Caller) -> Reply {
     let [from, from_length, to, to_length] = caller.fields()?;
-    fs::rename(caller.path(from, from_length)?, caller.path(to, to_length)?)?;
+    let from = prepare_path(caller.path(from, from_length)?, Change::Move)?;
+    fs::rename(from, prepare_path(caller.path(to, to_length)?, Change::Replace)?)?;
     Ok(0)
 }

@@ -1,5 +1,6 @@
 //! `memento compare`.
 
+mod descriptors;
 mod input;
 mod pool;
 mod worker;
@@ -19,8 +20,9 @@ use super::output::Output;
 use super::signals;
 use crate::emulator::Emulator;
 use crate::error::Error;
-use crate::options::{Heap, Options};
-use crate::study::compare::{Comparison, Plan, Run, Transcript};
+use crate::options::{Heap, Mode, Options};
+use crate::study::compare::{Comparison, Plan, Purpose, Request, Run, Runs, Transcript};
+use crate::study::interval::{MAX_RUNS, RUNS};
 
 const MAX_HEAPS: usize = 32;
 
@@ -40,8 +42,20 @@ pub struct Compare {
     /// The most runs at once [default: two for each of the host's cores]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZero<usize>>,
+    /// Repeat each heap in so many seeded layouts of memory, for the speedup's interval
+    #[arg(long, value_name = "N", default_value_t = RUNS, value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
+    runs: u64,
+    /// Also halve and double each assumed parameter, which takes about 40 more runs of each heap
+    #[arg(long)]
+    sensitivity: bool,
+    /// Run this command in the host's shell before each run. The runs then take turns
+    #[arg(long, value_name = "COMMAND")]
+    prepare: Option<OsString>,
+    /// Print all tables, and not only the summary
+    #[arg(long)]
+    full: bool,
     #[command(flatten)]
-    guest: Guest,
+    pub guest: Guest,
 }
 
 /// What is to be compared.
@@ -52,6 +66,10 @@ pub struct Study<'a> {
     pub options: Options,
     pub heaps: Vec<(String, Heap)>,
     pub jobs: Option<NonZero<usize>>,
+    pub runs: u64,
+    pub varies_parameters: bool,
+    pub prepare: Option<&'a OsStr>,
+    pub prints_all: bool,
 }
 
 pub fn compare(arguments: &Compare) -> Result<u8, Error> {
@@ -67,6 +85,10 @@ pub fn compare(arguments: &Compare) -> Result<u8, Error> {
         options,
         heaps: named_heaps(&arguments.heaps)?,
         jobs: arguments.jobs,
+        runs: arguments.runs,
+        varies_parameters: arguments.sensitivity,
+        prepare: arguments.prepare.as_deref(),
+        prints_all: arguments.full,
     };
     let [json, html] =
         Output::prepare([&arguments.json, &arguments.html], &arguments.guest.inputs())?;
@@ -82,21 +104,29 @@ impl Study<'_> {
         html: Option<Output>,
     ) -> Result<u8, Error> {
         let config = self.options.timing.clone().unwrap_or_default();
-        let plans = Plan::all(&self.heaps, &self.options, &config);
-        self.check(&plans[..self.heaps.len()])?;
-        let input = input().map_err(|error| Error::host("keep standard input", error))?;
+        let mut plans = Plan::main(&self.heaps, &self.options, &config);
+        // A bare-metal program lies where it was linked.
+        let layouts = if self.check(&plans)? == Mode::Bare { 1 } else { self.runs };
+        plans.extend(Plan::further(&plans, layouts, self.varies_parameters));
+        let mut input = input().map_err(|error| Error::host("keep standard input", error))?;
         signals::catch();
-        let runs = pool::run_all(self, &plans, input);
+        let mut runs = Runs::default();
+        let mut ran = pool::run_all(self, &plans, &mut input, &mut runs);
+        if ran.is_ok() && runs.owes_a_real_run() {
+            ran = pool::run_all(self, &[plans[0].like(Purpose::ForReal)], &mut input, &mut runs);
+        }
         signals::pass_on();
-        let runs = runs?;
+        ran?;
 
         let words = std::iter::once(self.name).chain(self.options.args.iter().map(AsRef::as_ref));
-        let command = words.map(|word| word.to_string_lossy().into_owned()).collect();
-        let keep = |from: &Transcript| from.0.try_clone().map(Transcript);
-        let Run { stdout, stderr, .. } = &runs[0];
-        let kept = keep(stdout).and_then(|stdout| Ok([stdout, keep(stderr)?]));
-        let [stdout, stderr] = kept.map_err(|error| Error::host("keep the output", error))?;
-        let comparison = Comparison::new(command, &self.options, &config, runs);
+        let text = |word: &OsStr| word.to_string_lossy().into_owned();
+        let request = Request {
+            command: words.map(text).collect(),
+            runs: self.runs,
+            prepare: self.prepare.map(text),
+        };
+        let comparison = Comparison::new(request, &self.options, &config, runs);
+        let Run { stdout, stderr, .. } = comparison.shown();
         let report = comparison.report();
 
         // The files come first, and neither a failure of one nor a closed pipe loses the rest.
@@ -106,24 +136,26 @@ impl Study<'_> {
         });
         signals::pass_on();
         // If standard error is closed, nobody is left to tell.
-        let _ = replay(&stderr, &mut io::stderr());
+        let _ = replay(stderr, &mut io::stderr());
         let is_taken = json.iter().chain(&html).any(Output::is_standard_output);
         let out: &mut dyn Write = if is_taken { &mut io::stderr() } else { &mut io::stdout() };
-        let printed = replay(&stdout, out).and_then(|gap| write!(out, "{gap}{report}"));
+        let report = if self.prints_all { report } else { comparison.summary() };
+        let printed = replay(stdout, out).and_then(|gap| write!(out, "{gap}{report}"));
         for warning in &report.warnings {
             super::say(&format!("warning: {warning}"));
         }
-        written.into_iter().collect::<Result<(), _>>()?;
+        super::first_failure(written)?;
         printed.map_err(|source| Error::Write { path: "standard output".into(), source })?;
         Ok(comparison.status())
     }
 
     /// Refuses a heap that the program cannot have, before any run has had an effect.
-    fn check(&self, plans: &[Plan]) -> Result<(), Error> {
+    fn check(&self, plans: &[Plan]) -> Result<Mode, Error> {
         // Each run will give its own warnings.
         let level = log::max_level();
         log::set_max_level(log::LevelFilter::Off);
-        let loaded = plans.iter().try_for_each(|plan| (self.load)(&plan.options).map(drop));
+        let load = |_, plan: &Plan| (self.load)(&plan.options).map(|emulator| emulator.mode());
+        let loaded = plans.iter().try_fold(Mode::Auto, load);
         log::set_max_level(level);
         loaded.map_err(|error| match error {
             Error::Program { name, reason } => {

@@ -8,15 +8,19 @@
 use std::io::{self, PipeWriter, Write};
 use std::os::fd::OwnedFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use rustix::process::{self, Pid, Signal, WaitOptions};
 use serde::{Deserialize, Serialize};
 
+use super::descriptors::StandIns;
 use crate::emulator::Emulator;
 use crate::error::Error;
+use crate::overlay::{self, Trail};
 use crate::study::compare::Run;
+use crate::system::Exit;
 
 /// Instructions between looks at the clock.
 const SLICE: u64 = 1 << 20;
@@ -29,8 +33,16 @@ static PARENT: OnceLock<PipeWriter> = OnceLock::new();
 pub enum Message {
     Progress { instructions: u64 },
     Warning(String),
-    Ended { stats: String, message: Option<String> },
+    Ended { stats: String, message: Option<String>, trail: Trail },
     Failed(String),
+}
+
+/// What a child is to run.
+pub struct Setting<'a> {
+    pub load: &'a dyn Fn() -> Result<Emulator, Error>,
+    /// The folder of all overlays and its own name there, unless it is to change the user's files.
+    pub overlay: Option<(&'a Path, String)>,
+    pub shares_pipes: bool,
 }
 
 /// A child process, which ends when this is dropped.
@@ -71,7 +83,7 @@ pub fn work<T>(
     inherited: T,
     input: OwnedFd,
     run: &Run,
-    load: impl Fn() -> Result<Emulator, Error>,
+    setting: &Setting,
 ) -> ! {
     PARENT.get_or_init(|| parent);
     drop(inherited);
@@ -80,7 +92,7 @@ pub fn work<T>(
             .and_then(|()| rustix::stdio::dup2_stdout(&run.stdout.0))
             .and_then(|()| rustix::stdio::dup2_stderr(&run.stderr.0))
             .map_err(|errno| Error::host("redirect the standard streams", errno.into()))?;
-        run_to_end(load()?)
+        run_to_end(setting)
     }));
     send(&match outcome {
         Ok(ended) => ended.unwrap_or_else(|error| Message::Failed(error.to_string())),
@@ -89,18 +101,31 @@ pub fn work<T>(
     std::process::exit(0)
 }
 
-fn run_to_end(mut emulator: Emulator) -> Result<Message, Error> {
-    let mut told = Instant::now();
-    loop {
+fn run_to_end(setting: &Setting) -> Result<Message, Error> {
+    let of_files = |error| Error::host("keep the run's files apart", error);
+    let mut stand_ins = StandIns::default();
+    if let Some((folder, name)) = &setting.overlay {
+        stand_ins = StandIns::install().map_err(of_files)?;
+        overlay::begin(folder, name, setting.shares_pipes).map_err(of_files)?;
+    }
+    let (mut emulator, mut told) = ((setting.load)()?, Instant::now());
+    let exit = loop {
         if let Some(exit) = emulator.run_for(SLICE)? {
-            let flushed = io::stdout().flush();
-            flushed.map_err(|error| Error::host("write the guest's output", error))?;
-            return Ok(Message::Ended { stats: emulator.stats().to_json(), message: exit.message });
+            break exit;
+        } else if overlay::is_blocked() || stand_ins.used().is_some() {
+            break emulator.end(Exit::limit());
         } else if told.elapsed() > PROGRESS_INTERVAL {
             send(&Message::Progress { instructions: emulator.instructions() });
             told = Instant::now();
         }
-    }
+    };
+    io::stdout().flush().map_err(|error| Error::host("write the guest's output", error))?;
+    let stats = emulator.stats().to_json();
+    // Its shared mappings go back to their files.
+    drop(emulator);
+    let mut trail = overlay::end(None).map_err(of_files)?;
+    stand_ins.add_to(&mut trail);
+    Ok(Message::Ended { stats, message: exit.message, trail })
 }
 
 /// Keeps a child's warning apart from its guest's standard error. False outside a child.

@@ -16,6 +16,10 @@ pub const TASK: &str = "task.json";
 pub const RESULT: &str = "result.json";
 pub const STDOUT: &str = "stdout";
 pub const STDERR: &str = "stderr";
+/// The folder of the files that a job has made or changed.
+pub const FILES: &str = "files";
+/// The folder of the jobs' private files while they run.
+pub const OVERLAYS: &str = "running";
 
 impl Store {
     pub fn path(&self, key: &str, kind: &str) -> PathBuf {
@@ -37,6 +41,10 @@ impl Store {
 
     pub fn outcome(&self, key: &str) -> Option<Outcome> {
         self.read(key, RESULT).ok().filter(|outcome: &Outcome| outcome.format == FORMAT)
+    }
+
+    pub fn is_done(&self, key: &str) -> bool {
+        self.outcome(key).is_some_and(|outcome| outcome.failure.is_none())
     }
 
     pub fn has_result(&self, key: &str) -> bool {

@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
+use std::os::fd::OwnedFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -53,8 +54,9 @@ pub fn open_executable(target: Target) -> Result<File, Errno> {
 }
 
 fn read(file: File, name: &[u8]) -> Result<Program, Error> {
+    let file = OwnedFd::from(file);
     let path = path_of(&file).ok().map(|path| OsString::from_vec(path).into());
-    let mut program = Program::read_from(file, Path::new(OsStr::from_bytes(name)))?;
+    let mut program = Program::read_from(file.into(), Path::new(OsStr::from_bytes(name)))?;
     program.path = path;
     Ok(program)
 }
@@ -140,7 +142,8 @@ fn search(roots: &Roots, name: &[u8], env: &[OsString]) -> Option<Vec<u8>> {
     let directories = path.into_iter().chain([STANDARD_PATH]).flat_map(|p| p.split(|&b| b == b':'));
     let found = directories.filter(|directory| !directory.is_empty()).filter_map(|directory| {
         let path = [directory, b"/", name].concat();
-        let on_host = path_of(&resolve(roots, &path).and_then(open_executable).ok()?).ok()?;
+        let on_host =
+            path_of(&resolve(roots, &path).and_then(open_executable).ok()?.into()).ok()?;
         Some((roots.guest_path(&on_host) == on_host, path))
     });
     found.min_by_key(|(is_hosts, _)| *is_hosts).map(|(_, path)| path)

@@ -16,7 +16,7 @@ use super::errno::Errno;
 use super::family::Family;
 use super::fs::{FdTable, Roots, open_directory};
 use super::limits::Limits;
-use super::mm::{MMAP_TOP, Mm, STACK, SpaceId};
+use super::mm::{Mm, STACK, SpaceId};
 use super::process::{INIT_PID, Pid, Process, Thread, Tid};
 use super::signal::Actions;
 use super::work::Cost;
@@ -64,6 +64,7 @@ impl Kernel {
         let name = program.name.clone().into_bytes();
         let mut invocation =
             Invocation { name, args: bytes(&options.args), env: bytes(&options.env) };
+        invocation.env.extend(self.memory.shifts.variables.clone());
         invocation.args.insert(0, invocation.name.clone());
         let linker =
             find::linker(&program, (&self.roots, &|path| find::resolve(&self.roots, path)));
@@ -196,7 +197,7 @@ fn map_linker(mm: &mut Mm, mut linker: Program) -> Result<u64, String> {
     let ends = linker.segments.iter().map(|segment| segment.virtual_address + segment.memory_size);
     let room = ends
         .max()
-        .and_then(|end| MMAP_TOP.checked_sub(end))
+        .and_then(|end| mm.mappings_top().checked_sub(end))
         .filter(|_| linker.position_independent);
     let base = room.map_or(0, |room| room - room % PAGE_SIZE);
     linker.relocate(base).map_err(|error| error.to_string())?;

@@ -28,7 +28,7 @@ pub fn build_stack(
         offsets.push(text.len() as u64);
         text = text.bytes(string).bytes(&[0]);
     }
-    let text_address = USER.end - 8 - text.len() as u64;
+    let text_address = USER.end - 8 - mm.memory.shifts.stack - text.len() as u64;
     let pointers: Vec<u64> = offsets.iter().map(|offset| text_address + offset).collect();
     let (argv, rest) = pointers.split_at(args.len());
     let (envp, name) = rest.split_at(env.len());

@@ -1,8 +1,8 @@
 //! A file that is open on the host.
 
 use std::os::fd::OwnedFd;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::{FileType, Mode, OFlags};
@@ -46,6 +46,8 @@ pub struct HostFile {
     /// Whether the host could block on it, so that we must poll first. That is so for inherited
     /// descriptors: other host processes share them, so we may not set `O_NONBLOCK`.
     pub(super) may_block: bool,
+    /// In the listing of a directory, the last name that an overlay has added.
+    last_added: Mutex<Vec<u8>>,
 }
 
 impl HostFile {
@@ -60,7 +62,8 @@ impl HostFile {
             matches!(file_type, FileType::Fifo | FileType::Socket | FileType::CharacterDevice)
                 && stat.memory_device().is_none()
                 && !rustix::fs::fcntl_getfl(&fd)?.contains(OFlags::NONBLOCK);
-        Ok(Self { fd: Arc::new(fd), inode: stat.inode, file_type, reach, may_block })
+        let last_added = Mutex::default();
+        Ok(Self { fd: Arc::new(fd), inode: stat.inode, file_type, reach, may_block, last_added })
     }
 
     /// A regular file opened afresh, for reading and writing if it can be. Failing that, and for
@@ -72,6 +75,10 @@ impl HostFile {
         let fresh =
             modes.into_iter().filter(|_| self.is_regular()).find_map(|mode| open(mode).ok());
         fresh.map_or_else(|| io::fcntl_dupfd_cloexec(&self.fd, 0), Ok)
+    }
+
+    pub fn last_added(&self) -> MutexGuard<'_, Vec<u8>> {
+        self.last_added.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn is_regular(&self) -> bool {

@@ -17,10 +17,12 @@ mod transit;
 pub use file::{File, OpenFile};
 pub use host::{HostFile, Reach, host_umask, sealed};
 pub use notice::{Bell, SignalFile, TimerFile};
-pub use path::{Entry, Follow, PATH_MAX, Resolver, Target, host_link, open_directory, path_of};
+pub use path::{Entry, Follow, PATH_MAX, Resolver, Target, path_of};
 pub use proc::{Listing, ProcView};
 pub use random::RandomDevice;
 pub use roots::{CROSS_SYSROOT, Roots};
 pub use stat::{Inode, Stat};
-pub use table::{Descriptor, FdTable};
+pub use table::{Descriptor, FdTable, close_inherited_descriptors, inherited_descriptors};
 pub use transit::Transit;
+
+pub use crate::overlay::{host_link, open_directory};

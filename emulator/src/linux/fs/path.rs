@@ -3,14 +3,16 @@
 //! We walk paths ourselves, a name at a time, and never let the host follow a link. Otherwise
 //! a link could lead into the host's `/proc/self`, to the emulator's memory and descriptors.
 
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
+use std::os::unix::ffi::OsStringExt;
 use std::sync::Arc;
 
-use rustix::fs::{CWD, Mode, OFlags};
+use rustix::fs::FileType;
 
 use super::proc::{self, Listing, Node};
-use super::{OpenFile, ProcView, Roots, Stat};
+use super::{HostFile, OpenFile, ProcView, Roots, Stat};
 use crate::linux::errno::Errno;
+use crate::overlay::{self, Change, host_link, open_directory};
 
 /// The size of the longest path, with its NUL.
 pub const PATH_MAX: usize = 4096;
@@ -50,6 +52,27 @@ impl Target {
         }
     }
 
+    /// The file to which a call makes this change: under an overlay, the run's own.
+    pub fn for_change(self, change: Change) -> Result<Self, Errno> {
+        let mut entry = match self {
+            Self::Host(entry) => entry,
+            Self::Open(ref file) => match file.kind::<HostFile>().filter(|_| overlay::is_up()) {
+                Some(host) if host.file_type == FileType::Directory => {
+                    Entry { directory: Arc::clone(&host.fd), name: b".".into() }
+                }
+                Some(host) => {
+                    overlay::with(|overlay| overlay.tree.prepare_open(&host.fd, change))
+                        .transpose()?;
+                    return Ok(self);
+                }
+                None => return Ok(self),
+            },
+            Self::Link(_) => return Ok(self),
+        };
+        overlay::prepare(&mut entry.directory, &mut entry.name, change)?;
+        Ok(Self::Host(entry))
+    }
+
     /// A name by which the host can reach the file, for calls that follow links.
     pub fn into_entry(self) -> Result<Entry, Errno> {
         match self {
@@ -63,20 +86,10 @@ impl Target {
     }
 }
 
-/// A path that leads the host to an open file.
-pub fn host_link(fd: &impl AsFd) -> String {
-    format!("/proc/self/fd/{}", fd.as_fd().as_raw_fd())
-}
-
-/// The path by which the host knows an open file.
-pub fn path_of(fd: &impl AsFd) -> Result<Vec<u8>, Errno> {
-    Ok(rustix::fs::readlinkat(CWD, host_link(fd), Vec::new())?.into_bytes())
-}
-
-/// Opens a directory just to name it.
-pub fn open_directory(parent: impl AsFd, name: &[u8]) -> Result<Arc<OwnedFd>, Errno> {
-    let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    rustix::fs::openat(parent, name, flags, Mode::empty()).map(Arc::new)
+/// The path by which the host knows an open file, or would with no overlay.
+pub fn path_of(fd: &OwnedFd) -> Result<Vec<u8>, Errno> {
+    let path = overlay::with(|overlay| overlay.tree.path_of(fd));
+    Ok(path.unwrap_or_else(|| overlay::host_path(fd))?.into_os_string().into_vec())
 }
 
 pub struct Resolver<'a> {
@@ -168,7 +181,13 @@ impl Resolver<'_> {
                         (node, true) => return node.into_target(own).map(Step::Done),
                         (_, false) => return Err(Errno::NOTDIR),
                     }
-                } else if names.is_empty() {
+                }
+                // The host refuses to make or remove `..`, wherever that leads.
+                if !(follow == Follow::Never && names.is_empty() && name == b"..") {
+                    overlay::with(|overlay| overlay.tree.locate(&mut directory, &mut name))
+                        .transpose()?;
+                }
+                if names.is_empty() {
                     if follows && let Ok(text) = read_link(&directory, &name) {
                         break text;
                     }

@@ -46,7 +46,8 @@ impl Stat {
     /// The status of `name` in a directory, without following a link.
     pub fn at(directory: impl AsFd, name: &[u8]) -> Result<Self, Errno> {
         let flags = AtFlags::EMPTY_PATH | AtFlags::SYMLINK_NOFOLLOW;
-        let host = rustix::fs::statx(directory, name, flags, StatxFlags::BASIC_STATS)?;
+        let mut host = rustix::fs::statx(directory, name, flags, StatxFlags::BASIC_STATS)?;
+        crate::overlay::with(|overlay| overlay.tree.present(&mut host, name.is_empty()));
         let time = |time: StatxTimestamp| [time.tv_sec as u64, time.tv_nsec.into()];
         Ok(Self {
             inode: Inode { device: (host.stx_dev_major, host.stx_dev_minor), number: host.stx_ino },

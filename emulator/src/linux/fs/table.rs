@@ -9,6 +9,7 @@ use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 
+use rustix::io::FdFlags;
 use rustix::process::{self, Resource, Rlimit};
 
 use super::lock::Holders;
@@ -27,25 +28,36 @@ pub struct FdTable {
     pub locks: Holders,
 }
 
+/// The descriptors that a child of the emulator would inherit. Its own files all close on `exec`.
+pub fn inherited_descriptors() -> BTreeSet<i32> {
+    let names = std::fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
+    let numbers = names.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    // SAFETY: asking for the flags of any number is harmless.
+    let flags = |fd| rustix::io::fcntl_getfd(unsafe { BorrowedFd::borrow_raw(fd) });
+    numbers.chain(0..3).filter(|&fd| flags(fd).is_ok_and(|flags| flags.is_empty())).collect()
+}
+
+/// Keeps all of them but the standard streams from later guests and children.
+pub fn close_inherited_descriptors() {
+    for fd in inherited_descriptors().into_iter().filter(|&fd| fd > 2) {
+        // SAFETY: it came from our parent, and nothing in this program closes it.
+        let _ = rustix::io::fcntl_setfd(unsafe { BorrowedFd::borrow_raw(fd) }, FdFlags::CLOEXEC);
+    }
+}
+
 impl FdTable {
-    /// A table with copies of the descriptors that a child of the emulator would inherit. Its
-    /// own files all close on `exec`.
+    /// A table with copies of the [`inherited_descriptors`].
     pub fn with_standard_streams() -> io::Result<Self> {
         // Each of a guest's open files takes one of ours. Failing this, guests meet EMFILE sooner.
         let maximum = process::getrlimit(Resource::Nofile).maximum;
         let _ = process::setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
-        let names = std::fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
-        let numbers = names.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
         let mut table = Self::default();
-        for fd in numbers.chain(0..3).collect::<BTreeSet<i32>>() {
-            // SAFETY: asking for the flags of any number is harmless. We go on only with a
-            // descriptor that came from our parent, which nothing in this program closes.
+        for fd in inherited_descriptors() {
+            // SAFETY: it came from our parent, and nothing in this program closes it.
             let host = unsafe { BorrowedFd::borrow_raw(fd) };
-            if rustix::io::fcntl_getfd(host).is_ok_and(|flags| flags.is_empty()) {
-                let flags = flags::from_host(rustix::fs::fcntl_getfl(host)?);
-                let file = OpenFile::new(HostFile::new(host.try_clone_to_owned()?)?, flags);
-                table.set(fd, Descriptor { file, close_on_exec: false });
-            }
+            let flags = flags::from_host(rustix::fs::fcntl_getfl(host)?);
+            let file = OpenFile::new(HostFile::new(host.try_clone_to_owned()?)?, flags);
+            table.set(fd, Descriptor { file, close_on_exec: false });
         }
         Ok(table)
     }

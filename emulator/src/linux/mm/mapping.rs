@@ -38,7 +38,7 @@ impl Mm<'_> {
             Placement::Hint(start) => mappable(start, length)
                 .filter(|range| vmas.is_free(range))
                 .or_else(|| {
-                    let start = [REGION.end..MMAP_TOP, USER.start..REGION.start]
+                    let start = [REGION.end..self.mappings_top(), USER.start..REGION.start]
                         .into_iter()
                         .find_map(|within| vmas.find_free(length + alignment - PAGE_SIZE, within))?
                         .next_multiple_of(alignment);
@@ -51,6 +51,11 @@ impl Mm<'_> {
                 if vmas.is_free(&range) { Ok(range) } else { Err(Errno::EXIST) }
             }
         }
+    }
+
+    /// Mappings go below this address.
+    pub fn mappings_top(&self) -> u64 {
+        MMAP_TOP - self.memory.shifts.mappings
     }
 
     pub(super) fn check_room(&self) -> Result<(), Errno> {
@@ -142,6 +147,7 @@ impl Mm<'_> {
     /// Starts the heap after a program that ends at `end`.
     pub fn start_break(&mut self, end: u64) {
         let is_huge = self.huge_pages() == HugePages::Always;
+        let end = end + self.memory.shifts.heap;
         let start = if is_huge { end.next_multiple_of(HUGE_PAGE) } else { end };
         self.space_mut().brk = start..start;
     }

@@ -16,6 +16,7 @@ mod region;
 mod resident;
 mod shared_file;
 mod sharing;
+mod shifts;
 mod user;
 mod vma;
 
@@ -26,6 +27,7 @@ pub use fault::Fault;
 pub use huge::HugePages;
 pub use mapping::Placement;
 pub use sharing::{FilePages, Mapped};
+pub use shifts::Shifts;
 pub use vma::{Backing, Protection, Vma};
 
 use super::allocator::Allocator;
@@ -100,18 +102,20 @@ pub struct Memory {
     pub frames: Frames,
     pub cache: PageCache,
     pub counters: Counters,
+    pub shifts: Shifts,
     /// The space in each hart's CSRs, which counts as a user of it. It stays there while the
     /// hart idles, so a thread that sleeps and wakes costs no HOT flush.
     loaded: Vec<Option<SpaceId>>,
 }
 
 impl Memory {
-    pub fn new(machine: &Machine) -> Self {
+    pub fn new(machine: &Machine, shifts: Shifts) -> Self {
         Self {
             spaces: Shared::default(),
             frames: Frames::new(machine.bus.ram.size(), Work::new(machine.timing.is_some())),
             cache: PageCache::default(),
             counters: Counters::default(),
+            shifts,
             loaded: vec![None; machine.harts.len()],
         }
     }

@@ -14,7 +14,7 @@ use super::message::{self, Envelope};
 use super::{Call, Failure, Outcome, Syscall, require, syscall};
 use crate::linux::errno::Errno;
 use crate::linux::fs::flags::O_APPEND;
-use crate::linux::fs::{OpenFile, RandomDevice};
+use crate::linux::fs::{HostFile, OpenFile, RandomDevice};
 use crate::linux::signal::Signal;
 use crate::linux::wait::Wait;
 use crate::memory::Access;
@@ -329,6 +329,9 @@ fn lseek(call: &mut Call) -> Outcome {
         require(whence == 0 && offset as i64 >= 0, Errno::INVAL)?;
         listing.seek(offset);
         return Ok(offset);
+    }
+    if let Some(host) = file.kind::<HostFile>().filter(|_| position != SeekFrom::Current(0)) {
+        host.last_added().clear();
     }
     Ok(fs::seek(file.host_fd().ok_or(Errno::SPIPE)?, position)?)
 }

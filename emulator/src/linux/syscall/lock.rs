@@ -11,6 +11,7 @@ use crate::linux::fs::lock::{self, Lock};
 use crate::linux::fs::{HostFile, OpenFile};
 use crate::linux::process::Pid;
 use crate::linux::wait::Wait;
+use crate::overlay;
 
 pub const CALLS: &[Syscall] = &[syscall(32, "flock", &[Int, Int], flock)];
 
@@ -107,6 +108,9 @@ fn flock(call: &mut Call) -> Outcome {
         _ => return Err(Errno::INVAL.into()),
     };
     let host = file.kind::<HostFile>().ok_or(Errno::INVAL)?;
+    if operation != FlockOperation::NonBlockingUnlock {
+        overlay::with(|overlay| overlay.will_lock(&host.fd));
+    }
     let attempt = rustix::fs::flock(&host.fd, operation);
     if request & LOCK_NB == 0 { wait_for(call, host, attempt) } else { Ok(attempt.map(|()| 0)?) }
 }

@@ -8,15 +8,17 @@ use rustix::event::PollFlags;
 use rustix::net::{SocketType, sockopt};
 
 use super::Arg::{Hex, In, Int, Long, Out};
+use super::address::{Address, write_address};
 use super::buffers::{Buffers, CHUNK, IOV_MAX};
 use super::io::{broken_pipe, with_progress};
-use super::socket::{not_ready, read_address, retry_later, socket_of, swap_pid, write_address};
+use super::socket::{not_ready, retry_later, socket_of, swap_pid};
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::linux::errno::Errno;
 use crate::linux::fs::OpenFile;
 use crate::linux::fs::socket::{MAX_ADDRESS, RIGHTS, Received, Socket, control_messages};
 use crate::linux::wait::Restart;
 use crate::memory::Access;
+use crate::overlay::Change;
 
 pub const CALLS: &[Syscall] = &[
     syscall(206, "sendto", &[Int, In, Long, Hex, Hex, Int], sendto),
@@ -37,7 +39,7 @@ const CREDENTIALS: [i32; 2] = [libc::SOL_SOCKET, libc::SCM_CREDENTIALS];
 /// What goes with the bytes of a message.
 #[derive(Default)]
 pub struct Envelope {
-    address: Vec<u8>,
+    address: Address,
     control: Vec<u8>,
     flags: i32,
 }
@@ -63,17 +65,18 @@ pub fn send(
         } else if (bytes.len() as u64) < buffers.len() && !is_stream(socket) {
             return Err(if buffers.len() > CHUNK { Errno::MSGSIZE } else { Errno::FAULT }.into());
         }
-        done += match socket.send(&bytes, &mut address, &mut control, flags) {
+        done += match socket.send(&bytes, &mut address.bytes, &mut control, flags) {
             Err(Errno::AGAIN) if flags & MSG_DONTWAIT == 0 => {
                 let failure = not_ready(call, file, PollFlags::OUT, Errno::AGAIN);
                 // No event tells of room at a receiver that the socket is not connected to.
-                return Err(if address.is_empty() { failure } else { retry_later(failure) });
+                return Err(if address.bytes.is_empty() { failure } else { retry_later(failure) });
             }
             Err(Errno::PIPE) if flags & MSG_NOSIGNAL == 0 && done == 0 && is_stream(socket) => {
                 return Err(broken_pipe(call));
             }
             result => result? as u64,
         };
+        address.note_reached(socket);
         files.iter().for_each(|sent| call.kernel.transit.sent(sent, file));
         call.thread().restart.progress = done;
         if done >= buffers.len() {
@@ -161,7 +164,7 @@ pub fn receive(
 fn sendto(call: &mut Call) -> Outcome {
     let [fd, pointer, length, flags, address, size] = call.args;
     let (buffers, file) = (Buffers::single(pointer, length)?, call.file(fd)?);
-    let address = read_address(call, address, if address == 0 { 0 } else { size })?;
+    let address = Address::read(call, address, if address == 0 { 0 } else { size }, Change::Read)?;
     let envelope = Envelope { address, control: Vec::new(), flags: flags as i32 };
     with_progress(call, |call| send(call, &file, &buffers, envelope))
 }
@@ -206,7 +209,7 @@ impl Header {
 
 fn sendmsg(call: &mut Call, pointer: u64, flags: i32) -> Outcome {
     let (file, header) = (call.file(call.args[0])?, Header::read(call, pointer)?);
-    let address = read_address(call, header.address, header.address_size)?;
+    let address = Address::read(call, header.address, header.address_size, Change::Read)?;
     require(header.control_size <= MAX_CONTROL, Errno::NOBUFS)?;
     let mut control = vec![0; header.control_size as usize];
     call.mm().read(header.control, &mut control)?;

@@ -2,7 +2,7 @@
 
 use std::os::fd::AsFd;
 
-use rustix::fs::{self, Access, AtFlags, Gid, Mode, OFlags, Timespec, Timestamps, Uid};
+use rustix::fs::{self, Access, AtFlags, FileType, Gid, Mode, OFlags, Timespec, Timestamps, Uid};
 
 use super::Arg::{DirFd, Hex, Int, Long, Octal, Path};
 use super::{Call, Outcome, Syscall, require, syscall};
@@ -10,6 +10,7 @@ use crate::linux::abi::Record;
 use crate::linux::errno::Errno;
 use crate::linux::fs::flags::{AT_EACCESS, AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 use crate::linux::fs::{Entry, Stat, Target};
+use crate::overlay::Change;
 
 pub const CALLS: &[Syscall] = &[
     syscall(43, "statfs", &[Path, Hex], statfs),
@@ -72,14 +73,22 @@ fn access(call: &mut Call, flags: u64) -> Outcome {
 
 fn fchmod(call: &mut Call) -> Outcome {
     let file = call.file(call.args[0])?;
-    fs::fchmod(file.host_fd().ok_or(Errno::PERM)?, Mode::from_raw_mode(call.args[1] as u32))?;
+    let mode = Mode::from_raw_mode(call.args[1] as u32);
+    match Target::Open(file).for_change(Change::Attributes)? {
+        Target::Open(file) => fs::fchmod(file.host_fd().ok_or(Errno::PERM)?, mode)?,
+        directory => change_mode(directory, mode)?,
+    }
     Ok(0)
 }
 
+fn change_mode(target: Target, mode: Mode) -> Result<(), Errno> {
+    let entry = target.into_entry()?;
+    fs::chmodat(&entry.directory, &entry.name[..], mode, AtFlags::empty())
+}
+
 fn fchmodat(call: &mut Call) -> Outcome {
-    let (entry, mode) =
-        (target(call, 0, 0)?.into_entry()?, Mode::from_raw_mode(call.args[2] as u32));
-    fs::chmodat(&entry.directory, &entry.name[..], mode, AtFlags::empty())?;
+    let target = target(call, 0, 0)?.for_change(Change::Attributes)?;
+    change_mode(target, Mode::from_raw_mode(call.args[2] as u32))?;
     Ok(0)
 }
 
@@ -93,7 +102,7 @@ fn fchownat(call: &mut Call) -> Outcome {
 
 fn change_owner(target: Target, user: u64, group: u64) -> Outcome {
     let [user, group] = [user, group].map(|id| Some(id as u32).filter(|&id| id != u32::MAX));
-    let (entry, flags) = locate(target)?;
+    let (entry, flags) = locate(target.for_change(Change::Attributes)?)?;
     fs::chownat(
         &entry.directory,
         &entry.name[..],
@@ -113,14 +122,22 @@ fn utimensat(call: &mut Call) -> Outcome {
     let by_descriptor = path == 0 && dirfd as i32 != AT_FDCWD;
     let target =
         if by_descriptor { Target::Open(call.file(dirfd)?) } else { target(call, flags, 0)? };
-    let (entry, flags) = locate(target)?;
+    let (entry, flags) = locate(target.for_change(Change::Attributes)?)?;
     fs::utimensat(&entry.directory, &entry.name[..], &times, flags)?;
     Ok(0)
 }
 
 /// Opens the path in the first argument, for a call that the host offers only on descriptors.
 fn open(call: &mut Call, flags: OFlags) -> Outcome<impl AsFd + use<>> {
-    let entry = call.resolve_at(AT_FDCWD as u64, call.args[0], 0)?.into_entry()?;
+    let mut target = call.resolve_at(AT_FDCWD as u64, call.args[0], 0)?;
+    if flags.contains(OFlags::WRONLY) {
+        // Opening a special file would have effects, and errors of its own.
+        let kind = target.stat()?.file_type();
+        require(matches!(kind, FileType::RegularFile | FileType::Directory), Errno::INVAL)?;
+        target =
+            target.for_change(Change::Write { creates: false, empties: false, reads: false })?;
+    }
+    let entry = target.into_entry()?;
     let flags = flags | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
     Ok(fs::openat(&entry.directory, &entry.name[..], flags, Mode::empty())?)
 }

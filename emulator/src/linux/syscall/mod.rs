@@ -1,5 +1,6 @@
 //! System calls. Each family has a file with a `CALLS` table, which both dispatch and `--strace` read.
 
+mod address;
 mod buffers;
 mod call;
 mod clone;
@@ -38,6 +39,7 @@ use super::mm::Fault;
 use super::process::Tid;
 use super::wait::{Restart, Wait};
 use super::work::costs_of_call;
+pub use address::Address;
 use call::Call;
 use strace::Arg;
 

@@ -10,6 +10,7 @@ use crate::linux::fs::flags::{
     AT_EMPTY_PATH, AT_REMOVEDIR, AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW,
 };
 use crate::linux::fs::{Entry, Follow, Stat, Target};
+use crate::overlay::Change;
 
 pub const CALLS: &[Syscall] = &[
     syscall(33, "mknodat", &[DirFd, Path, Octal, Hex], mknodat),
@@ -21,9 +22,10 @@ pub const CALLS: &[Syscall] = &[
     syscall(276, "renameat2", &[DirFd, Path, DirFd, Path, Hex], renameat2),
 ];
 
-/// The name that arguments `first` and `first + 1` give.
-fn name(call: &mut Call, first: usize) -> Outcome<Entry> {
-    Ok(call.resolve(call.args[first], call.args[first + 1], Follow::Never)?.into_entry()?)
+/// The name that arguments `first` and `first + 1` give, ready for this change.
+fn name(call: &mut Call, first: usize, change: Change) -> Outcome<Entry> {
+    let target = call.resolve(call.args[first], call.args[first + 1], Follow::Never)?;
+    Ok(target.for_change(change)?.into_entry()?)
 }
 
 /// Gives something new the permissions that the host's mask took away.
@@ -40,14 +42,15 @@ fn mknodat(call: &mut Call) -> Outcome {
         0 => FileType::RegularFile,
         bits => FileType::from_raw_mode(bits << 12),
     };
-    let (entry, mode) = (name(call, 0)?, creation_mode(call, call.args[2]));
+    let (entry, mode) = (name(call, 0, Change::Create)?, creation_mode(call, call.args[2]));
     let device = (call.args[3] as u32).into();
     fs::mknodat(&entry.directory, &entry.name[..], file_type, mode, device)?;
     restore_mode(call, &entry, mode)
 }
 
 fn mkdirat(call: &mut Call) -> Outcome {
-    let (entry, mode) = (name(call, 0)?, creation_mode(call, call.args[2] & 0o1777));
+    let (entry, mode) =
+        (name(call, 0, Change::Create)?, creation_mode(call, call.args[2] & 0o1777));
     fs::mkdirat(&entry.directory, &entry.name[..], mode)?;
     restore_mode(call, &entry, mode)
 }
@@ -58,13 +61,13 @@ fn unlinkat(call: &mut Call) -> Outcome {
         AT_REMOVEDIR => AtFlags::REMOVEDIR,
         _ => return Err(Errno::INVAL.into()),
     };
-    let entry = name(call, 0)?;
+    let entry = name(call, 0, Change::Remove)?;
     fs::unlinkat(&entry.directory, &entry.name[..], flags)?;
     Ok(0)
 }
 
 fn symlinkat(call: &mut Call) -> Outcome {
-    let (text, entry) = (call.read_path(call.args[0])?, name(call, 1)?);
+    let (text, entry) = (call.read_path(call.args[0])?, name(call, 1, Change::Create)?);
     fs::symlinkat(text, &entry.directory, &entry.name[..])?;
     Ok(0)
 }
@@ -73,17 +76,19 @@ fn linkat(call: &mut Call) -> Outcome {
     let flags = call.args[4] as u32;
     require(flags & !(AT_SYMLINK_FOLLOW | AT_EMPTY_PATH) == 0, Errno::INVAL)?;
     let no_follow = if flags & AT_SYMLINK_FOLLOW == 0 { AT_SYMLINK_NOFOLLOW } else { 0 };
-    let old = call.resolve_at(call.args[0], call.args[1], flags | no_follow)?;
+    let old =
+        call.resolve_at(call.args[0], call.args[1], flags | no_follow)?.for_change(Change::Link)?;
     let follow =
         if matches!(old, Target::Open(_)) { AtFlags::SYMLINK_FOLLOW } else { AtFlags::empty() };
-    let (old, new) = (old.into_entry()?, name(call, 2)?);
+    let (old, new) = (old.into_entry()?, name(call, 2, Change::Create)?);
     fs::linkat(&old.directory, &old.name[..], &new.directory, &new.name[..], follow)?;
     Ok(0)
 }
 
 fn renameat2(call: &mut Call) -> Outcome {
-    let (old, new) = (name(call, 0)?, name(call, 2)?);
     let flags = RenameFlags::from_bits_retain(call.args[4] as u32);
+    let change = if flags.contains(RenameFlags::EXCHANGE) { Change::Move } else { Change::Replace };
+    let (old, new) = (name(call, 0, Change::Move)?, name(call, 2, change)?);
     fs::renameat_with(&old.directory, &old.name[..], &new.directory, &new.name[..], flags)?;
     Ok(0)
 }

@@ -17,6 +17,7 @@ use crate::linux::fs::{
 };
 use crate::linux::wait::Wait;
 use crate::memory;
+use crate::overlay::{self, Change, Listed};
 
 pub const CALLS: &[Syscall] = &[
     syscall(17, "getcwd", &[Out, Long], getcwd),
@@ -42,6 +43,12 @@ fn openat(call: &mut Call) -> Outcome {
     let target = call.resolve(dirfd, path, follow)?;
     // No file is created if it cannot have a descriptor.
     call.free_fd(0)?;
+    let target = match change_of(flags) {
+        Some(change) if !matches!((&target, change), (Target::Open(_), Change::Read)) => {
+            target.for_change(change)?
+        }
+        _ => target,
+    };
     let file = match target {
         Target::Host(entry) => {
             let file = open_on_host(call, &entry, flags, mode, OFlags::NOFOLLOW)?;
@@ -60,6 +67,19 @@ fn openat(call: &mut Call) -> Outcome {
         Target::Link(_) => return Err(Errno::LOOP.into()),
     };
     finish_open(call, file, flags)
+}
+
+/// What opening a file with these flags may do to it.
+fn change_of(flags: u32) -> Option<Change> {
+    let has = |wanted| flags & wanted == wanted;
+    let (creates, empties) = (has(O_CREAT), has(O_TRUNC) && !has(O_DIRECTORY));
+    Some(match flags & O_ACCMODE {
+        _ if has(O_PATH) => return None,
+        _ if has(O_TMPFILE) => Change::Link,
+        _ if has(O_CREAT | O_EXCL) => Change::Create,
+        O_RDONLY if !creates && !has(O_TRUNC) => Change::Read,
+        access => Change::Write { creates, empties, reads: access != O_WRONLY },
+    })
 }
 
 fn finish_open(call: &mut Call, file: Arc<OpenFile>, flags: u32) -> Outcome {
@@ -139,18 +159,37 @@ fn getdents64(call: &mut Call) -> Outcome {
     if let Some(listing) = file.kind::<Listing>() {
         return list_own(call, listing, address, size);
     }
+    let host = file.kind::<HostFile>().ok_or(Errno::NOTDIR)?;
     let mut buffer = vec![MaybeUninit::uninit(); size];
-    let mut directory = RawDir::new(file.host_fd().ok_or(Errno::NOTDIR)?, &mut buffer);
+    let mut directory = RawDir::new(&host.fd, &mut buffer);
     let mut records = Record::default();
+    let record = |(name, number, file_type): &Listed, next| {
+        let known = *file_type != FileType::Unknown;
+        let kind = if known { file_type.as_raw_mode() >> 12 } else { 0 };
+        directory_entry([*number, next], kind as u8, name)
+    };
     // Records have the same size on the host, so all that one host call gives will fit.
     while let Some(entry) = directory.next().transpose()? {
-        let known = entry.file_type() != FileType::Unknown;
-        let kind = if known { entry.file_type().as_raw_mode() >> 12 } else { 0 };
-        let numbers = [entry.ino(), entry.next_entry_cookie()];
-        records =
-            records.bytes(&directory_entry(numbers, kind as u8, entry.file_name().to_bytes()));
-        if directory.is_buffer_empty() {
+        let listed = || (entry.file_name().to_bytes().into(), entry.ino(), entry.file_type());
+        let amended = overlay::with(|overlay| overlay.tree.amend(&host.fd, listed()));
+        if let Some(listed) = amended.unwrap_or_else(|| Some(listed())) {
+            records = records.bytes(&record(&listed, entry.next_entry_cookie()));
+        }
+        if directory.is_buffer_empty() && !records.is_empty() {
             break;
+        }
+    }
+    if records.is_empty() {
+        let mut last = host.last_added();
+        while let Some(added) =
+            overlay::with(|overlay| overlay.tree.added(&host.fd, &last)).flatten()
+        {
+            let entry = record(&added, i64::MAX as u64);
+            if records.len() + entry.len() > size {
+                require(!records.is_empty(), Errno::INVAL)?;
+                break;
+            }
+            (records, *last) = (records.bytes(&entry), added.0);
         }
     }
     call.write(address, &records)?;

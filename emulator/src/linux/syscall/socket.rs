@@ -1,20 +1,20 @@
 //! Sockets: making, naming and connecting them, and their options. `message` moves their data.
 
-use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
 use rustix::event::PollFlags;
-use rustix::fs::CWD;
 use rustix::net::{self, AddressFamily, Protocol, Shutdown, SocketFlags, SocketType, sockopt};
 
 use super::Arg::{Hex, Int};
+use super::address::{Address, read_length, write_address};
 use super::pipe::{CREATION_FLAGS, adopt, adopt_pair};
 use super::{Call, Failure, Outcome, Syscall, require, syscall};
 use crate::linux::errno::Errno;
 use crate::linux::fs::flags::O_RDWR;
-use crate::linux::fs::socket::{MAX_ADDRESS, Socket};
-use crate::linux::fs::{OpenFile, Reach, Stat};
+use crate::linux::fs::socket::Socket;
+use crate::linux::fs::{OpenFile, Reach};
 use crate::linux::wait::Wait;
+use crate::overlay::{self, Change};
 
 pub const CALLS: &[Syscall] = &[
     syscall(198, "socket", &[Int, Hex, Int], socket),
@@ -34,11 +34,6 @@ pub const CALLS: &[Syscall] = &[
 const HOST_FLAGS: SocketFlags = SocketFlags::CLOEXEC.union(SocketFlags::NONBLOCK);
 /// Larger than any option's value.
 const MAX_OPTION: usize = 4096;
-const UNIX_FAMILY: [u8; 2] = (libc::AF_UNIX as u16).to_le_bytes();
-/// The size of a `struct sockaddr_un`.
-const MAX_UNIX_ADDRESS: usize = 110;
-/// How the host reaches a guest's working directory, with a descriptor's number after it.
-const DETOUR: &str = "/proc/self/fd/";
 
 pub fn socket_of(file: &OpenFile) -> Result<Socket<'_>, Errno> {
     Ok(Socket(&file.socket().ok_or(Errno::NOTSOCK)?.fd))
@@ -75,42 +70,6 @@ fn socketpair(call: &mut Call) -> Outcome {
     adopt_pair(call, call.args[3], [(first, flags), (second, flags)])
 }
 
-/// Reads a socket address. The host would take a relative path from the emulator's working
-/// directory, so such a path takes a detour if the guest is elsewhere.
-pub fn read_address(call: &mut Call, pointer: u64, length: u64) -> Outcome<Vec<u8>> {
-    require(length as u32 as usize <= MAX_ADDRESS, Errno::INVAL)?;
-    let mut address = vec![0; length as u32 as usize];
-    call.mm().read(pointer, &mut address)?;
-    let cwd = &call.process().cwd;
-    if let Some(path @ [first, ..]) = address.strip_prefix(&UNIX_FAMILY)
-        && !matches!(first, 0 | b'/')
-        && Stat::of(cwd)?.inode != Stat::of(CWD)?.inode
-    {
-        let name = path.split(|&byte| byte == 0).next().unwrap_or(path);
-        address = [&UNIX_FAMILY, format!("{DETOUR}{}/", cwd.as_raw_fd()).as_bytes(), name].concat();
-        require(address.len() <= MAX_UNIX_ADDRESS, Errno::NAMETOOLONG)?;
-    }
-    Ok(address)
-}
-
-/// Reads the `socklen_t` at `pointer`.
-fn read_length(call: &mut Call, pointer: u64) -> Outcome<usize> {
-    Ok(usize::try_from(i32::from_le_bytes(call.read(pointer)?)).map_err(|_| Errno::INVAL)?)
-}
-
-/// Stores as much of an address as the length at `length` allows, and its whole length there.
-pub fn write_address(call: &mut Call, mut address: Vec<u8>, pointer: u64, length: u64) -> Outcome {
-    if let Some(path) = address.strip_prefix(&UNIX_FAMILY)
-        && let Some(rest) = path.strip_prefix(DETOUR.as_bytes())
-        && let Some(slash) = rest.iter().position(|&byte| byte == b'/')
-    {
-        address = [&UNIX_FAMILY, &rest[slash + 1..]].concat();
-    }
-    let room = read_length(call, length)?;
-    call.write(pointer, &address[..room.min(address.len())])?;
-    call.write(length, &(address.len() as u32).to_le_bytes())
-}
-
 /// What a call does when the socket is not ready: it waits as long as the socket's mode and
 /// timeout allow, and then fails with `errno`.
 pub fn not_ready(
@@ -131,26 +90,39 @@ pub fn not_ready(
 
 /// The socket and the address in the first three arguments. Once either end of a pair has to
 /// do with an address, anyone may send to it.
-fn addressed(call: &mut Call) -> Outcome<(Arc<OpenFile>, Vec<u8>)> {
+fn addressed(call: &mut Call, change: Change) -> Outcome<(Arc<OpenFile>, Address)> {
     let file = call.file(call.args[0])?;
     file.socket().ok_or(Errno::NOTSOCK)?.reach.widen();
-    Ok((file, read_address(call, call.args[1], call.args[2])?))
+    Ok((file, Address::read(call, call.args[1], call.args[2], change)?))
 }
 
 fn bind(call: &mut Call) -> Outcome {
-    let (file, address) = addressed(call)?;
+    let (file, address) = addressed(call, Change::Create)?;
     let socket = socket_of(&file)?;
-    if address.starts_with(&UNIX_FAMILY) {
+    if address.is_unix() {
         // The socket's file gets this mode.
         rustix::fs::fchmod(socket.0, super::open::creation_mode(call, 0o777))?;
     }
-    socket.bind(&address)?;
+    overlay::with(|overlay| overlay.network.will_bind(&address.bytes));
+    socket.bind(&address.bytes)?;
+    address.remember(call);
+    note_address(socket);
     Ok(0)
 }
 
+/// Tells an overlay of the address that a socket has, which the host may have chosen.
+pub fn note_address(socket: Socket) {
+    overlay::with(|overlay| overlay.network.owns(&socket.address(false).unwrap_or_default()));
+}
+
 fn connect(call: &mut Call) -> Outcome {
-    let (file, address) = addressed(call)?;
-    match socket_of(&file)?.connect(&address) {
+    let (file, address) = addressed(call, Change::Read)?;
+    let socket = socket_of(&file)?;
+    let connected = socket.connect(&address.bytes);
+    if connected.is_ok() || (connected == Err(Errno::INPROGRESS) && !file.blocks()) {
+        address.note_reached(socket);
+    }
+    match connected {
         // Asked again once the socket is writable, the host tells how it went.
         Err(errno @ (Errno::INPROGRESS | Errno::ALREADY)) => {
             let errno = if file.blocks() { Errno::INPROGRESS } else { errno };
@@ -169,7 +141,10 @@ pub fn retry_later(failure: Failure) -> Failure {
 }
 
 fn listen(call: &mut Call) -> Outcome {
-    net::listen(socket_of(&*call.file(call.args[0])?)?.0, call.args[1] as i32)?;
+    let file = call.file(call.args[0])?;
+    let socket = socket_of(&file)?;
+    net::listen(socket.0, call.args[1] as i32)?;
+    note_address(socket);
     Ok(0)
 }
 

@@ -10,6 +10,7 @@ use super::{Call, Outcome, Syscall, require, syscall};
 use crate::linux::errno::Errno;
 use crate::linux::fs::flags::{AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 use crate::linux::fs::{Target, host_link};
+use crate::overlay::Change;
 
 pub const CALLS: &[Syscall] = &[
     syscall(5, "setxattr", &[Path, Path, In, Long, Hex], |call| set(call, by_path)),
@@ -29,8 +30,8 @@ pub const CALLS: &[Syscall] = &[
 /// The size of the largest value, and of the longest list.
 const MAX_VALUE: u64 = 64 << 10;
 
-/// Opens the file that the first argument names.
-type Form = fn(&mut Call) -> Outcome<Arc<OwnedFd>>;
+/// Finds the file that the first argument names.
+type Form = fn(&mut Call) -> Outcome<Target>;
 
 fn open(target: Target) -> Outcome<Arc<OwnedFd>> {
     let Target::Host(entry) = target else {
@@ -40,21 +41,21 @@ fn open(target: Target) -> Outcome<Arc<OwnedFd>> {
     Ok(Arc::new(fs::openat(&entry.directory, &entry.name[..], flags, Mode::empty())?))
 }
 
-fn by_path(call: &mut Call) -> Outcome<Arc<OwnedFd>> {
-    open(call.resolve_at(AT_FDCWD as u64, call.args[0], 0)?)
+fn by_path(call: &mut Call) -> Outcome<Target> {
+    call.resolve_at(AT_FDCWD as u64, call.args[0], 0)
 }
 
-fn by_link(call: &mut Call) -> Outcome<Arc<OwnedFd>> {
-    open(call.resolve_at(AT_FDCWD as u64, call.args[0], AT_SYMLINK_NOFOLLOW)?)
+fn by_link(call: &mut Call) -> Outcome<Target> {
+    call.resolve_at(AT_FDCWD as u64, call.args[0], AT_SYMLINK_NOFOLLOW)
 }
 
-fn by_descriptor(call: &mut Call) -> Outcome<Arc<OwnedFd>> {
-    open(Target::Open(call.file(call.args[0])?))
+fn by_descriptor(call: &mut Call) -> Outcome<Target> {
+    call.file(call.args[0]).map(Target::Open)
 }
 
 fn set(call: &mut Call, form: Form) -> Outcome {
     let [_, name, pointer, size, flags, _] = call.args;
-    let (file, name) = (form(call)?, call.read_path(name)?);
+    let (file, name) = (open(form(call)?.for_change(Change::Attributes)?)?, call.read_path(name)?);
     require(size <= MAX_VALUE, Errno::TOOBIG)?;
     let mut value = vec![0; size as usize];
     call.mm().read(pointer, &mut value)?;
@@ -77,17 +78,18 @@ fn fill(
 
 fn get(call: &mut Call, form: Form) -> Outcome {
     let [_, name, pointer, size, ..] = call.args;
-    let (file, name) = (form(call)?, call.read_path(name)?);
+    let (file, name) = (open(form(call)?)?, call.read_path(name)?);
     fill(call, [pointer, size], |value| fs::getxattr(host_link(&file), name, value))
 }
 
 fn list(call: &mut Call, form: Form) -> Outcome {
-    let file = form(call)?;
+    let file = open(form(call)?)?;
     fill(call, [call.args[1], call.args[2]], |names| fs::listxattr(host_link(&file), names))
 }
 
 fn remove(call: &mut Call, form: Form) -> Outcome {
-    let (file, name) = (form(call)?, call.read_path(call.args[1])?);
+    let (file, name) =
+        (open(form(call)?.for_change(Change::Attributes)?)?, call.read_path(call.args[1])?);
     fs::removexattr(host_link(&file), name)?;
     Ok(0)
 }

@@ -13,20 +13,31 @@ const WORD: u64 = 8;
 #[derive(Clone, Default)]
 struct Page {
     /// The bytes that small objects use, and those that large ones do.
-    small: u64,
-    large: u64,
-    /// The size in words of the small object that starts at each word, or 0. It is empty until one does.
-    starts: Vec<u8>,
+    small: u32,
+    large: u32,
+    /// The small objects that start here, in order: the word at which each does, and its size in words below that.
+    starts: Vec<u16>,
 }
 
+const SIZE_BITS: u32 = 7;
+
 impl Page {
+    /// Where in `starts` the object at `address` is, or would be.
+    fn find(&self, address: u64) -> Result<usize, usize> {
+        self.starts.binary_search_by_key(&word_of(address), |start| start >> SIZE_BITS)
+    }
+
     /// What the page adds to the room and to the unused part of that.
     fn weight(&self) -> [u64; 2] {
         if self.small == 0 {
             return [0; 2];
         }
-        [PAGE_SIZE, PAGE_SIZE.saturating_sub(self.small + self.large)]
+        [PAGE_SIZE, PAGE_SIZE.saturating_sub(u64::from(self.small) + u64::from(self.large))]
     }
+}
+
+fn word_of(address: u64) -> u16 {
+    (address % PAGE_SIZE / WORD) as u16
 }
 
 /// The objects of one address space.
@@ -61,28 +72,28 @@ impl Packing {
         if size > MAX_OBJECT_BYTES {
             self.large.insert(address, size);
         } else {
-            let starts = &mut self.pages.entry(address / PAGE_SIZE).or_default().starts;
-            starts.resize((PAGE_SIZE / WORD) as usize, 0);
-            starts[(address % PAGE_SIZE / WORD) as usize] = (size / WORD) as u8;
+            let page = self.pages.entry(address / PAGE_SIZE).or_default();
+            let Err(at) = page.find(address) else { return };
+            page.starts.insert(at, word_of(address) << SIZE_BITS | (size / WORD) as u16);
         }
-        self.spread(address, size, u64::saturating_add);
+        self.spread(address, size, u32::saturating_add);
     }
 
     /// Forgets the object at `address`, and returns its size.
     pub fn remove(&mut self, address: u64) -> Option<u64> {
         let page = self.pages.get_mut(&(address / PAGE_SIZE));
-        let start =
-            page.and_then(|page| page.starts.get_mut((address % PAGE_SIZE / WORD) as usize));
-        let size = match start.filter(|_| address.is_multiple_of(WORD)).map(std::mem::take) {
-            Some(words @ 1..) => u64::from(words) * WORD,
-            _ => self.large.remove(&address)?,
-        };
-        self.spread(address, size, u64::saturating_sub);
+        let page = page.filter(|_| address.is_multiple_of(WORD));
+        let size =
+            match page.and_then(|page| page.find(address).ok().map(|at| page.starts.remove(at))) {
+                Some(start) => u64::from(start % (1 << SIZE_BITS)) * WORD,
+                None => self.large.remove(&address)?,
+            };
+        self.spread(address, size, u32::saturating_sub);
         Some(size)
     }
 
     /// Applies an object's bytes to its first and its last page. No small object shares any other.
-    fn spread(&mut self, address: u64, size: u64, change: fn(u64, u64) -> u64) {
+    fn spread(&mut self, address: u64, size: u64, change: fn(u32, u32) -> u32) {
         let last = address.saturating_add(size - 1);
         let in_first = size.min(PAGE_SIZE - address % PAGE_SIZE);
         let in_last = (in_first < size).then_some((last, last % PAGE_SIZE + 1));
@@ -90,11 +101,11 @@ impl Packing {
             let page = self.pages.entry(address / PAGE_SIZE).or_default();
             let before = page.weight();
             let used = if size > MAX_OBJECT_BYTES { &mut page.large } else { &mut page.small };
-            *used = change(*used, bytes);
+            *used = change(*used, bytes as u32);
             let after = page.weight();
             self.room = self.room + after[0] - before[0];
             self.unused = self.unused + after[1] - before[1];
-            if page.small + page.large == 0 {
+            if (page.small, page.large) == (0, 0) {
                 self.pages.remove(&(address / PAGE_SIZE));
             }
         }

@@ -1,31 +1,42 @@
 //! The reasons not to take a speedup at face value.
 
+use serde_json::Value;
+
 use super::Scope;
 use super::figures::idle_share;
 use super::run::{Run, count, is_on_unit};
+use crate::memento;
 
+#[derive(Clone)]
 pub struct Doubt {
-    /// A few words to stand beside the speedup.
-    pub caveat: String,
+    /// A few words to stand beside the speedup, unless they do not concern that.
+    pub caveat: Option<String>,
     /// The details, unless [`general`] has given them.
     pub warning: Option<String>,
 }
 
+impl Doubt {
+    /// One whose caveat is all there is to say.
+    pub fn said(caveat: String) -> Self {
+        Self { warning: Some(caveat.clone()), caveat: Some(caveat) }
+    }
+}
+
 /// The warnings that concern single runs, or all of them.
 pub fn general(runs: &[Run], scope: Scope) -> Vec<String> {
-    let main = || runs.iter().filter(|run| !run.is_extra);
     let mut warnings = Vec::new();
-    for run in main() {
+    for run in runs {
         for warning in &run.warnings {
-            let is_common = main().all(|other| other.warnings.contains(warning));
+            let is_common = runs.iter().all(|other| other.warnings.contains(warning));
             let text =
                 if is_common { warning.clone() } else { format!("on {}: {warning}", run.name) };
             if !warnings.contains(&text) {
                 warnings.push(text);
             }
         }
-        if let Some(failure) = failure(run) {
+        if let Some(failure) = failure(run).filter(|failure| !warnings.contains(failure)) {
             let detail = run.message.clone().or_else(|| run.stderr.last_line());
+            let detail = detail.filter(|_| run.trail.obstacle.is_none());
             warnings.push(detail.map_or(failure.clone(), |detail| format!("{failure}: {detail}")));
         }
         if let Some(share) = idle_share(run.scoped(scope)) {
@@ -46,13 +57,16 @@ pub fn general(runs: &[Run], scope: Scope) -> Vec<String> {
 
 /// What stands between `run` and a plain speedup over `baseline`.
 pub fn between(baseline: &Run, run: &Run, scope: Scope) -> Vec<Doubt> {
-    let told = |caveat| Doubt { caveat, warning: None };
+    let told = |caveat| Doubt { caveat: Some(caveat), warning: None };
+    if let Some(obstacle) = baseline.trail.obstacle.as_ref().or(run.trail.obstacle.as_ref()) {
+        return vec![told(obstacle.clone())];
+    }
     let mut doubts: Vec<_> = [baseline, run].into_iter().filter_map(failure).map(told).collect();
     doubts.extend(differences(baseline, run));
-    if is_on_unit(&run.heap) && count(run.scoped(scope), "/memento/allocs") == 0 {
-        let is_told = run.warnings.iter().any(|warning| warning.starts_with(UNUSED));
-        let warning = (!is_told).then(|| format!("{}: {UNUSED}", run.name));
-        doubts.push(Doubt { caveat: UNUSED.into(), warning });
+    if let Some(caveat) = little_use(run.scoped(scope)).filter(|_| is_on_unit(&run.heap)) {
+        let is_told = run.warnings.iter().any(|warning| warning.starts_with(&caveat));
+        let warning = (!is_told).then(|| format!("{}: {caveat}", run.name));
+        doubts.push(Doubt { caveat: Some(caveat), warning });
     }
     if run.stats["offload"].is_object() && count(run.scoped(scope), "/offload/allocs") == 0 {
         doubts.push(told("no allocation reached the offloaded heap".into()));
@@ -64,19 +78,59 @@ pub fn between(baseline: &Run, run: &Run, scope: Scope) -> Vec<Doubt> {
     doubts
 }
 
-const UNUSED: &str = "no allocation reached the Memento unit";
+/// What to say of a run, or of its region, that made next to no use of the unit.
+pub fn little_use(stats: &Value) -> Option<String> {
+    memento::little_use(count(stats, "/memento/allocs"), count(stats, "/instructions"))
+}
+
+/// Whether the baseline did the same work on the user's files as on its copies of them.
+pub fn of_files(private: &Run, for_real: Option<&Run>) -> Option<Doubt> {
+    let real = for_real.filter(|_| private.trail.obstacle.is_none())?;
+    let [before, after] = [private, real].map(|run| count(&run.stats, "/instructions"));
+    (private.status() != real.status() || before.abs_diff(after) > before / 20).then(|| Doubt {
+        caveat: Some("the program did other work on the real files than on its copies".into()),
+        warning: Some(format!(
+            "on copies of the files, {} ran {before} instructions and ended with status {}; on the real ones, {after} and {}",
+            private.name,
+            private.status(),
+            real.status()
+        )),
+    })
+}
+
+/// What the runs leave behind for later ones, where `--prepare` does not clear it up.
+pub fn of_leftovers(baseline: &Run, run: &Run) -> Vec<Doubt> {
+    let file = baseline.trail.revisited.as_ref().map(|file| Doubt {
+        caveat: Some(format!("the program changed {file}, so the next comparison may differ")),
+        warning: Some(format!(
+            "every run started from the files as they were, and {file} is now as one run on {} leaves it: \
+             compare again to measure from there, or restore it with --prepare",
+            baseline.name
+        )),
+    });
+    let peer = baseline.trail.peer.as_ref().or(run.trail.peer.as_ref()).map(|peer| Doubt {
+        caveat: Some(format!("all runs talked to {peer}")),
+        warning: Some(format!(
+            "{peer} is outside the guest, so one run may change what another gets from it: reset it with --prepare"
+        )),
+    });
+    let is_stopped = baseline.trail.obstacle.is_some() || run.trail.obstacle.is_some();
+    file.into_iter().chain(peer).filter(|_| !is_stopped).collect()
+}
 
 /// Why the run without bypass cannot stand in for `run`, if it cannot.
-pub fn of_twin(run: &Run, twin: &Run) -> Option<String> {
-    let failure = failure(twin).filter(|_| !twin.has_finished() || twin.status() != run.status());
-    failure.map(|failure| format!("{failure}, so the gain is not broken down"))
+pub fn of_twin(run: &Run, twin: &Run, scope: Scope) -> Option<Doubt> {
+    let is_alike = twin.has_finished() && twin.status() == run.status() && twin.cycles(scope) > 0;
+    let warning =
+        format!("the run on {} did not end as the first did, so bypass is not measured", twin.name);
+    (!is_alike).then_some(Doubt { caveat: None, warning: Some(warning) })
 }
 
 fn differences(a: &Run, b: &Run) -> Vec<Doubt> {
     let mut doubts = Vec::new();
     let mut doubt = |caveat: &str, detail: String| {
         let warning = Some(format!("{caveat} between {} and {}: {detail}", a.name, b.name));
-        doubts.push(Doubt { caveat: caveat.into(), warning });
+        doubts.push(Doubt { caveat: Some(caveat.into()), warning });
     };
     if a.status() != b.status() {
         doubt("exit codes differ", format!("{} and {}", a.status(), b.status()));
@@ -95,6 +149,9 @@ fn differences(a: &Run, b: &Run) -> Vec<Doubt> {
 }
 
 fn failure(run: &Run) -> Option<String> {
+    if run.trail.obstacle.is_some() {
+        return run.trail.obstacle.clone();
+    }
     let what = match (run.stats["exit_reason"].as_str(), run.status()) {
         (Some("exited"), 0) => return None,
         (Some("exited"), status) => format!("exited with status {status}"),

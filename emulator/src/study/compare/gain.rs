@@ -1,4 +1,4 @@
-//! Where a gain comes from, as in the paper's Figure 9.
+//! A gain as the paper's Figure 9 divides it, with bypass as a part. Only the JSON has it.
 
 use serde::Serialize;
 use serde_json::Value;

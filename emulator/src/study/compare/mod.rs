@@ -5,19 +5,32 @@ mod figures;
 mod footprint;
 mod gain;
 mod offload;
+mod pair;
+mod plan;
 mod price;
 mod run;
+mod saved;
+mod sensitivity;
+mod summary;
 mod tables;
 
 use serde::Serialize;
 use serde_json::Value;
 
+use self::doubts::Doubt;
+pub use self::doubts::little_use;
 pub use self::figures::{ACTIVITIES, Figures, idle_share, page_fragmentation};
 pub use self::footprint::{footprint_of, footprint_plot, lifetime_caveat, reduction};
-pub use self::gain::Gain;
+use self::gain::Gain;
 pub use self::offload::of_application;
+use self::pair::Pair;
+pub use self::plan::{Plan, Purpose};
 pub use self::price::{Bill, Price};
-pub use self::run::{Plan, Run, Transcript, count, is_on_unit};
+pub use self::run::{Run, Runs, Transcript, count, is_on_unit};
+use self::saved::Saved;
+use self::sensitivity::Sensitivity;
+use super::interval::{WITHIN, holds_one, interval};
+use super::report::CHECKED_AGAINST;
 use crate::options::Options;
 use crate::timing::Config;
 
@@ -29,6 +42,7 @@ const SCHEMA: u32 = 1;
 pub struct Comparison {
     schema: u32,
     version: &'static str,
+    checked_against: &'static str,
     command: Vec<String>,
     options: Settings,
     config: Config,
@@ -36,6 +50,9 @@ pub struct Comparison {
     warnings: Vec<String>,
     /// The baseline comes first.
     heaps: Vec<Entry>,
+    /// The baseline's run on the user's own files, if it changes any.
+    #[serde(skip)]
+    for_real: Option<Run>,
 }
 
 /// The options that can change a figure. The environment is left out, as it may hold secrets.
@@ -47,6 +64,15 @@ struct Settings {
     seed: u64,
     max_instructions: Option<u64>,
     roi: Option<String>,
+    runs: u64,
+    prepare: Option<String>,
+}
+
+/// What the user has asked for, beyond the guest and its machine.
+pub struct Request {
+    pub command: Vec<String>,
+    pub runs: u64,
+    pub prepare: Option<String>,
 }
 
 /// The part of each run that is compared.
@@ -69,8 +95,17 @@ struct Entry {
     heap: String,
     /// There is none for the baseline, nor if either run was cut short.
     speedup: Option<f64>,
+    speedup_interval: Option<[f64; 2]>,
+    /// That of each layout. The first is `speedup`.
+    speedups: Vec<f64>,
+    /// The speedup if the baseline's allocator and page management took no time.
+    speedup_bound: Option<f64>,
+    sensitivity: Option<Sensitivity>,
     /// Why the speedup is missing, or is not what it seems.
     caveats: Vec<String>,
+    saved: Option<Saved>,
+    /// What turning bypass off would cost.
+    bypass_cycles: Option<i128>,
     gain: Option<Gain>,
     figures: Figures,
     price: Price,
@@ -79,34 +114,58 @@ struct Entry {
 }
 
 impl Comparison {
-    /// `runs` come from [`Plan::all`], in its order.
-    pub fn new(command: Vec<String>, options: &Options, config: &Config, runs: Vec<Run>) -> Self {
-        let has_roi = runs.iter().all(|run| run.cycles(Scope::Roi) > 0);
+    /// `runs` are those of [`Plan::main`] and [`Plan::further`].
+    pub fn new(request: Request, options: &Options, config: &Config, runs: Runs) -> Self {
+        let Runs { main, mut without_bypass, samples, for_real } = runs;
+        let main = Vec::from_iter(main.into_values());
+        let has_roi = main.iter().all(|run| run.cycles(Scope::Roi) > 0);
         let scope = if has_roi { Scope::Roi } else { Scope::Whole };
-        let mut warnings = doubts::general(&runs, scope);
-        let (main, mut extra): (Vec<_>, Vec<_>) = runs.into_iter().partition(|run| !run.is_extra);
+        let mut warnings = doubts::general(&main, scope);
+        let of_files = doubts::of_files(&main[0], for_real.as_ref());
         let mut heaps: Vec<Entry> = Vec::new();
-        for run in main {
-            let twin = extra.iter().position(|extra| extra.heap == run.heap);
-            let mut entry = Entry {
-                heap: run.name.clone(),
-                speedup: None,
-                caveats: Vec::new(),
-                gain: None,
-                figures: Figures::of(run.scoped(scope)),
-                price: Price::of(&run.stats, config),
-                run_without_bypass: twin.map(|index| extra.remove(index)),
-                run,
-            };
+        for (index, run) in main.into_iter().enumerate() {
+            let mut entry = Entry::new(run, without_bypass.remove(&index), scope, config);
             if let Some(baseline) = heaps.first() {
-                entry.measure_against(&baseline.run, scope, &mut warnings);
+                let mut doubts = doubts::between(&baseline.run, &entry.run, scope);
+                doubts.extend(of_files.clone());
+                if request.prepare.is_none() {
+                    doubts.extend(doubts::of_leftovers(&baseline.run, &entry.run));
+                }
+                doubts.extend(entry.measure_against(baseline, scope));
+                let pair = Pair {
+                    samples: &samples,
+                    heap: index,
+                    scope,
+                    runs: [&baseline.run, &entry.run],
+                };
+                if let Some(speedup) = entry.speedup {
+                    entry.speedups = pair.speedups(speedup, &mut doubts);
+                    entry.sensitivity = Sensitivity::new(speedup, config, |key, value| {
+                        pair.speedup(Purpose::Varied(key, value))
+                    });
+                    let is_bare = baseline.run.stats["mode"] == "bare";
+                    let is_whole = entry.speedups.len() as u64 == request.runs;
+                    entry.speedup_interval = interval(&entry.speedups)
+                        .filter(|_| is_whole)
+                        .or(is_bare.then_some([speedup; 2]));
+                }
+                entry.caveats.extend(doubts.iter().filter_map(|doubt| doubt.caveat.clone()));
+                entry.caveats.extend(
+                    entry.speedup_interval.filter(|&i| holds_one(i)).map(|_| WITHIN.into()),
+                );
+                for warning in doubts.into_iter().filter_map(|doubt| doubt.warning) {
+                    if !warnings.contains(&warning) {
+                        warnings.push(warning);
+                    }
+                }
             }
             heaps.push(entry);
         }
         Self {
             schema: SCHEMA,
             version: env!("CARGO_PKG_VERSION"),
-            command,
+            checked_against: CHECKED_AGAINST,
+            command: request.command,
             options: Settings {
                 sysroot: options.sysroot.as_ref().map(|path| path.display().to_string()),
                 memory: options.memory,
@@ -114,11 +173,14 @@ impl Comparison {
                 seed: options.seed,
                 max_instructions: options.max_instructions,
                 roi: options.roi.clone(),
+                runs: request.runs,
+                prepare: request.prepare,
             },
             config: config.clone(),
             scope,
             warnings,
             heaps,
+            for_real,
         }
     }
 
@@ -128,7 +190,14 @@ impl Comparison {
             .heaps
             .iter()
             .flat_map(|entry| std::iter::once(&entry.run).chain(&entry.run_without_bypass));
+        // A run that was stopped at an obstacle has no status of its own.
+        let runs = runs.filter(|run| run.trail.obstacle.is_none()).chain(&self.for_real);
         runs.map(Run::status).find(|&status| status != 0).unwrap_or(0)
+    }
+
+    /// The run whose output the user gets to see.
+    pub fn shown(&self) -> &Run {
+        self.for_real.as_ref().unwrap_or(&self.heaps[0].run)
     }
 
     pub fn to_json(&self) -> String {
@@ -137,22 +206,41 @@ impl Comparison {
 }
 
 impl Entry {
-    fn measure_against(&mut self, baseline: &Run, scope: Scope, warnings: &mut Vec<String>) {
+    fn new(run: Run, run_without_bypass: Option<Run>, scope: Scope, config: &Config) -> Self {
+        Self {
+            heap: run.name.clone(),
+            speedup: None,
+            speedup_interval: None,
+            speedups: Vec::new(),
+            speedup_bound: None,
+            sensitivity: None,
+            caveats: Vec::new(),
+            saved: None,
+            bypass_cycles: None,
+            gain: None,
+            figures: Figures::of(run.scoped(scope)),
+            price: Price::of(&run.stats, config),
+            run,
+            run_without_bypass,
+        }
+    }
+
+    /// Fills in what follows from the main runs, unless one was cut short.
+    fn measure_against(&mut self, baseline: &Self, scope: Scope) -> Option<Doubt> {
         let (run, twin) = (&self.run, self.run_without_bypass.as_ref());
-        for doubt in doubts::between(baseline, run, scope) {
-            self.caveats.push(doubt.caveat);
-            warnings.extend(doubt.warning);
+        if !(baseline.run.has_finished() && run.has_finished()) || run.cycles(scope) == 0 {
+            return None;
         }
-        if !(baseline.has_finished() && run.has_finished()) || run.cycles(scope) == 0 {
-            return;
+        self.speedup = Some(baseline.run.cycles(scope) as f64 / run.cycles(scope) as f64);
+        self.speedup_bound = saved::bound(&baseline.figures);
+        self.saved = Some(Saved::new(&baseline.figures, &self.figures));
+        let doubt = twin.and_then(|twin| doubts::of_twin(run, twin, scope));
+        if doubt.is_none() {
+            let gain =
+                Gain::new(&baseline.run.stats, &twin.unwrap_or(run).stats, &run.stats, scope);
+            self.bypass_cycles = twin.filter(|_| self.figures.allocs > 0).map(|_| gain.bypass);
+            self.gain = Some(gain);
         }
-        self.speedup = Some(baseline.cycles(scope) as f64 / run.cycles(scope) as f64);
-        match twin.and_then(|twin| doubts::of_twin(run, twin)) {
-            Some(warning) => warnings.push(warning),
-            None => {
-                self.gain =
-                    Some(Gain::new(&baseline.stats, &twin.unwrap_or(run).stats, &run.stats, scope))
-            }
-        }
+        doubt
     }
 }

@@ -1,5 +1,6 @@
-//! The runs of a comparison: what each is to do, and what it left behind.
+//! What the runs of a comparison left behind.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 
@@ -7,41 +8,10 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::Scope;
-use crate::options::{Heap, Options};
-use crate::timing::Config;
-
-pub struct Plan {
-    pub name: String,
-    pub options: Options,
-    /// Whether it only serves to measure bypass.
-    is_extra: bool,
-}
-
-impl Plan {
-    /// A run for each named heap, then one without bypass for each that is set against the
-    /// baseline and may use the unit.
-    pub fn all(heaps: &[(String, Heap)], options: &Options, config: &Config) -> Vec<Self> {
-        let has_lifetime = heaps.iter().any(|(_, heap)| *heap == Heap::Lifetime);
-        let has_footprint = has_lifetime || config.huge_pages != 0;
-        let plan = |name, heap: &Heap, config, is_extra| {
-            let mut options =
-                Options { heap: heap.clone(), timing: Some(config), ..options.clone() };
-            options.takes_census = has_footprint;
-            // With no heap to take them, they stay to be refused.
-            if has_lifetime && *heap != Heap::Lifetime {
-                (options.model, options.oracle) = (None, None);
-            }
-            Self { name, options, is_extra }
-        };
-        let main = heaps.iter().map(|(name, heap)| plan(name.clone(), heap, config.clone(), false));
-        let extra = heaps[1..].iter().filter(|(_, heap)| config.bypass != 0 && is_on_unit(heap));
-        let extra = extra.map(|(name, heap)| {
-            let config = Config { bypass: 0, ..config.clone() };
-            plan(format!("{name} without bypass"), heap, config, true)
-        });
-        main.chain(extra).collect()
-    }
-}
+use super::plan::{Plan, Purpose};
+use crate::digest::digest_of_stream;
+use crate::options::Heap;
+use crate::overlay::Trail;
 
 pub fn is_on_unit(heap: &Heap) -> bool {
     matches!(heap, Heap::Memento | Heap::Unchanged)
@@ -54,7 +24,7 @@ pub struct Run {
     #[serde(skip)]
     pub(super) heap: Heap,
     #[serde(skip)]
-    pub(super) is_extra: bool,
+    pub trail: Trail,
     /// The emulator's line on a crash or a limit.
     pub message: Option<String>,
     /// The emulator's own.
@@ -71,7 +41,7 @@ impl Run {
         Ok(Self {
             name: plan.name.clone(),
             heap: plan.options.heap.clone(),
-            is_extra: plan.is_extra,
+            trail: Trail::default(),
             message: None,
             warnings: Vec::new(),
             stdout: Transcript(tempfile::tempfile()?),
@@ -94,7 +64,60 @@ impl Run {
 
     /// Whether the program came to its own end, with whatever status.
     pub(super) fn has_finished(&self) -> bool {
-        self.stats["exit_reason"] == "exited"
+        self.stats["exit_reason"] == "exited" && self.trail.obstacle.is_none()
+    }
+}
+
+/// The little that is kept of a run in another layout, or with a varied parameter.
+pub struct Sample {
+    pub name: String,
+    pub heap: usize,
+    pub purpose: Purpose,
+    cycles: [u64; 2],
+    /// None if it was cut short.
+    pub status: Option<u8>,
+    /// A digest of its standard output.
+    pub output: Option<String>,
+}
+
+impl Sample {
+    pub fn cycles(&self, scope: Scope) -> u64 {
+        self.cycles[usize::from(scope == Scope::Roi)]
+    }
+}
+
+/// The runs that have ended, in any order.
+#[derive(Default)]
+pub struct Runs {
+    /// These two are by heap.
+    pub(super) main: BTreeMap<usize, Run>,
+    pub(super) without_bypass: BTreeMap<usize, Run>,
+    pub(super) samples: Vec<Sample>,
+    pub(super) for_real: Option<Run>,
+}
+
+impl Runs {
+    pub fn add(&mut self, &Plan { heap, purpose, .. }: &Plan, run: Run) {
+        match purpose {
+            Purpose::Main => _ = self.main.insert(heap, run),
+            Purpose::WithoutBypass => _ = self.without_bypass.insert(heap, run),
+            Purpose::ForReal => self.for_real = Some(run),
+            Purpose::Layout(_) | Purpose::Varied(..) => self.samples.push(Sample {
+                heap,
+                purpose,
+                cycles: [Scope::Whole, Scope::Roi].map(|scope| run.cycles(scope)),
+                status: run.has_finished().then(|| run.status()),
+                output: run.stdout.read().and_then(digest_of_stream).ok(),
+                name: run.name,
+            }),
+        }
+    }
+
+    /// Whether the baseline was kept from doing something to the user's files.
+    pub fn owes_a_real_run(&self) -> bool {
+        self.main
+            .get(&0)
+            .is_some_and(|run| run.trail.changed.is_some() || run.trail.obstacle.is_some())
     }
 }
 

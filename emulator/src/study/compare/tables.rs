@@ -1,8 +1,7 @@
 //! A comparison as a [`Report`].
 
 use super::figures::{ACTIVITIES, Figures};
-use super::gain::{Gain, Remainder};
-use super::{Bill, Comparison, Entry, Scope};
+use super::{Bill, Comparison, Entry, count};
 use crate::study::report::number::{NONE, grouped, percent, split};
 use crate::study::report::{Bar, Chart, Report, Section, Table};
 use crate::timing::parameters;
@@ -13,7 +12,9 @@ impl Comparison {
     pub fn report(&self) -> Report {
         let others = &self.heaps[1..];
         let mut sections = vec![self.time()];
-        sections.extend(others.iter().filter_map(gain));
+        sections.extend(others.iter().filter_map(|entry| self.savings(entry)));
+        let varied = others.iter().filter_map(|e| Some(e.sensitivity.as_ref()?.section(&e.heap)));
+        sections.extend(varied);
         sections.push(self.memory());
         if self.heaps.iter().any(|entry| entry.figures.allocs > 0) {
             sections.push(self.unit());
@@ -28,30 +29,41 @@ impl Comparison {
         for row in parameters::all() {
             parameters.row(row.key, [row.unit.show((row.get)(&self.config))]);
         }
-        Report {
-            title: "memento compare".into(),
-            subject: self.command.join(" "),
-            headlines: others.iter().map(|entry| self.headline(entry)).collect(),
-            warnings: self.warnings.clone(),
-            sections,
-            appendices: vec![("Parameters of the timing model".into(), parameters)],
-        }
+        let appendices = vec![("Parameters of the timing model".into(), parameters)];
+        Report { sections, appendices, ..self.findings() }
     }
 
-    fn has_kernel(&self) -> bool {
+    pub(super) fn has_kernel(&self) -> bool {
         self.heaps[0].run.stats["mode"] != "bare"
     }
 
-    fn headline(&self, entry: &Entry) -> String {
-        let place = if self.scope == Scope::Roi { " in the region of interest" } else { "" };
-        let pair = format!("{} over {}{place}", entry.heap, self.heaps[0].heap);
-        match (entry.speedup, entry.caveats.join("; ")) {
-            (None, caveats) => format!("No speedup of {pair} can be given: {caveats}"),
-            (Some(speedup), caveats) => {
-                let but = if caveats.is_empty() { "" } else { ", but " };
-                format!("Speedup of {pair}: {speedup:.2}x{but}{caveats}")
-            }
+    pub(super) fn has_several_harts(&self) -> bool {
+        self.options.harts > 1 || self.offloaded().next().is_some()
+    }
+
+    fn savings(&self, entry: &Entry) -> Option<Section> {
+        let (saved, all) = (entry.saved?, self.heaps[0].figures.activities.iter().sum::<u64>());
+        let parts = ACTIVITIES.iter().map(|&(_, name)| name).zip(saved.0);
+        let mut table = Table::new(["", "Cycles saved", "Of the baseline's"]);
+        for (name, cycles) in parts.clone().chain([("Total", saved.total())]) {
+            table.row(name, [grouped(cycles), percent(Some(cycles as f64 / all as f64))]);
         }
+        let bars = parts.filter(|&(_, cycles)| cycles != 0).map(|(name, cycles)| Bar {
+            label: name.into(),
+            parts: vec![cycles as f64],
+            text: grouped(cycles),
+        });
+        let chart =
+            Chart { title: "Cycles saved".into(), legend: Vec::new(), bars: bars.collect() };
+        Some(Section {
+            heading: format!("Gain of {}", entry.heap),
+            note: "The baseline's cycles less this heap's, as the table Time has them. The \
+                application's part holds its own cache misses, and any allocator code that was inlined."
+                .into(),
+            charts: vec![chart],
+            table,
+            ..Section::default()
+        })
     }
 
     fn time(&self) -> Section {
@@ -75,9 +87,11 @@ impl Comparison {
             let parts = entry.figures.activities.map(|cycles| cycles as f64);
             (parts.to_vec(), format!("{:.3} ms", 1e3 * entry.figures.seconds))
         });
-        let note = match self.options.harts + usize::from(self.offloaded().next().is_some()) {
-            1 => "Simulated time, from the timing model.",
-            _ => "Simulated time, from the timing model. The activities are sums over all harts.",
+        let note = match self.has_several_harts() {
+            false => "Simulated time, from the timing model.",
+            true => {
+                "Simulated time, from the timing model. The activities are sums over all harts."
+            }
         };
         grid.section("Time", note, vec![chart])
     }
@@ -94,6 +108,9 @@ impl Comparison {
         }
         grid.count("Peak user pages", |figures| figures.user_peak_pages);
         grid.count("Peak kernel pages", |figures| figures.kernel_peak_pages);
+        let with_pool =
+            |entry: &Entry| count(entry.run.scoped(self.scope), "/os/peak_pages") as f64;
+        grid.amount("Peak pages, with the pool", with_pool, |pages| grouped(pages as u64));
         grid.count("Total user pages", |figures| figures.user_total_pages);
         grid.count("Total kernel pages", |figures| figures.kernel_total_pages);
         grid.count("Kernel metadata, bytes", |figures| figures.metadata_total_bytes);
@@ -161,47 +178,6 @@ impl Comparison {
     }
 }
 
-fn gain(entry: &Entry) -> Option<Section> {
-    let gain = entry.gain.as_ref()?;
-    let Remainder { application, kernel, idle_and_overlap } = gain.remainder_parts;
-    let Gain { total, alloc, free, page_management, bypass, remainder, .. } = *gain;
-    let parts = [
-        (if gain.allocator_seen { "Alloc" } else { "Alloc (no symbols)" }, alloc),
-        (if gain.allocator_seen { "Free" } else { "Free (no symbols)" }, free),
-        ("Page management", page_management),
-        ("Bypass", bypass),
-        ("Remainder", remainder),
-    ];
-    let rest = [
-        (
-            if gain.allocator_seen { "  Application" } else { "  Application and its heap" },
-            application,
-        ),
-        ("  Other kernel work", kernel),
-        ("  Idle and overlap", idle_and_overlap),
-        ("Total", total),
-    ];
-    let mut table = Table::new(["", "Cycles saved", "Share"]);
-    for (name, cycles) in parts.into_iter().chain(rest) {
-        // Shares of a loss would show a part that helps as negative.
-        let share = (total > 0).then(|| cycles as f64 / total as f64);
-        table.row(name, [grouped(cycles), percent(share)]);
-    }
-    let bars = parts.map(|(name, cycles)| Bar {
-        label: name.into(),
-        parts: vec![cycles as f64],
-        text: grouped(cycles),
-    });
-    let method = "Bypass is measured by one more run without it, which also gives the other parts.";
-    Some(Section {
-        heading: format!("Gain of {}", entry.heap),
-        note: entry.run_without_bypass.as_ref().map_or("", |_| method).into(),
-        charts: vec![Chart { title: "Cycles saved".into(), legend: Vec::new(), bars: bars.into() }],
-        table,
-        ..Section::default()
-    })
-}
-
 /// A table with a column for each heap, and one for its change from the baseline.
 pub struct Grid<'a> {
     heaps: &'a [Entry],
@@ -210,7 +186,11 @@ pub struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     pub fn new(heaps: &'a [Entry]) -> Self {
-        let others = heaps[1..].iter().flat_map(|entry| [&entry.heap, "Change"]);
+        Self::with_changes(heaps, "Change")
+    }
+
+    pub fn with_changes(heaps: &'a [Entry], heading: &str) -> Self {
+        let others = heaps[1..].iter().flat_map(|entry| [&entry.heap, heading]);
         Self { heaps, table: Table::new(["", &heaps[0].heap].into_iter().chain(others)) }
     }
 
@@ -228,7 +208,7 @@ impl<'a> Grid<'a> {
         self.row(name, |entry| spell(get(entry)), change);
     }
 
-    fn count(&mut self, name: &str, get: impl Fn(&Figures) -> u64) {
+    pub fn count(&mut self, name: &str, get: impl Fn(&Figures) -> u64) {
         self.amount(name, |entry| get(&entry.figures) as f64, |value| grouped(value as u64));
     }
 

@@ -71,9 +71,21 @@ impl Script {
     }
 }
 
+/// The version in a stored track. One that has none is of the first.
+#[derive(Serialize, Deserialize)]
+pub struct Format(u32);
+
+impl Default for Format {
+    fn default() -> Self {
+        Self(FORMAT)
+    }
+}
+
 /// It ends early if the instance is lost.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Track {
+    #[serde(default)]
+    pub format: Format,
     pub steps: Vec<(Action, Step)>,
     pub first_answer: String,
     /// What it mapped before its first reclaim.

@@ -5,7 +5,7 @@ use super::results::{Run, Single, mean};
 use super::runtime::Runtime;
 use super::{Case, Method, Study};
 use crate::study::report::number::{NONE, grouped, mebibytes, percent, ratio, times};
-use crate::study::report::{Bar, Chart, Curve, Plot, Report, Section, Table};
+use crate::study::report::{Bar, CHECKED_AGAINST, Chart, Curve, Plot, Report, Section, Table};
 
 fn memory(bytes: Option<u64>) -> String {
     bytes.map_or(NONE.into(), |bytes| mebibytes(bytes as f64))
@@ -70,11 +70,15 @@ impl Study<'_> {
         Report {
             title: "memento faas".into(),
             subject: self.plan.name.clone(),
-            headlines: vec![format!(
-                "{requests} requests on {} cores and {}.",
-                platform.cores,
-                memory(Some(platform.memory))
-            )],
+            headlines: vec![
+                format!(
+                    "{requests} requests on {} cores and {}.",
+                    platform.cores,
+                    memory(Some(platform.memory))
+                )
+                .into(),
+            ],
+            closing: vec![CHECKED_AGAINST.into()],
             warnings: self.warnings(),
             sections,
             appendices: Vec::new(),

@@ -90,7 +90,7 @@ impl Launch {
         // A path that the sysroot lacks would be looked for on the host.
         if plan.sysroot.join(&program[1..]).symlink_metadata().is_err() {
             return Err(refuse(format!(
-                "the sysroot has no {program}; `cargo xtask sysroot` makes one that has"
+                "the sysroot has no {program}; `memento sysroot` can add its package"
             )));
         }
         let launch = |heap: &Heap| {

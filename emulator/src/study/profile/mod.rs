@@ -1,5 +1,6 @@
 //! An allocation profile, in the shape that `memento profile --json` writes.
 
+mod names;
 mod report;
 mod stacks;
 

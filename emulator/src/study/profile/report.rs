@@ -2,15 +2,14 @@
 
 use isa_ext::MAX_OBJECT_BYTES;
 
+use super::names::{SITE_WIDTH, shortened};
 use super::{Findings, Lifetimes, Profile, Size};
 use crate::census::{Counts, SHORT_LIVED};
 use crate::options::Heap;
 use crate::study::report::number::{NONE, grouped, percent, ratio};
-use crate::study::report::{Bar, Chart, Report, Section, Table};
+use crate::study::report::{Bar, CHECKED_AGAINST, Chart, Headline, Report, Section, Table};
 
 const TOP_SITES: usize = 10;
-/// A C++ name can fill a screen. The page's appendix and the JSON have all of it.
-const SITE_WIDTH: usize = 56;
 /// Small classes are shown in groups that end at these sizes.
 const SMALL_GROUPS: [u64; 6] = [16, 32, 64, 128, 256, MAX_OBJECT_BYTES];
 
@@ -24,6 +23,7 @@ impl Profile {
             title: "memento profile".into(),
             subject: self.command.join(" "),
             headlines: found.headlines(scope),
+            closing: vec![CHECKED_AGAINST.into()],
             warnings: self.warnings(heap),
             sections: [
                 found.sizes(),
@@ -62,7 +62,7 @@ impl Findings {
         percent(ratio(allocations, self.total.allocations))
     }
 
-    fn headlines(&self, scope: &str) -> Vec<String> {
+    fn headlines(&self, scope: &str) -> Vec<Headline> {
         let (Lifetimes { short_lived, long_lived }, cycles) = (&self.joint.small, &self.cycles);
         let rate =
             self.allocations_per_kilo_instruction.map_or(NONE.into(), |rate| format!("{rate:.3}"));
@@ -86,7 +86,7 @@ impl Findings {
                 percent(cycles.kernel_share),
             )),
         ];
-        headlines.into_iter().flatten().collect()
+        headlines.into_iter().flatten().map(Headline::from).collect()
     }
 
     fn table(&self, corner: &str, rows: impl Iterator<Item = (String, Counts)>) -> Table {
@@ -207,7 +207,10 @@ impl Findings {
     }
 
     fn top_sites(&self) -> Section {
-        let top = self.sites().take(TOP_SITES).map(|(name, counts)| (shortened(name), counts));
+        let top = self
+            .sites()
+            .take(TOP_SITES)
+            .map(|(name, counts)| (shortened(&name, SITE_WIDTH), counts));
         Section {
             heading: "Top call sites".into(),
             note: "Where the outermost allocation call returns to.".into(),
@@ -219,14 +222,4 @@ impl Findings {
 
 fn span(min: u64, max: u64) -> String {
     if min == max { grouped(min) } else { format!("{} to {}", grouped(min), grouped(max)) }
-}
-
-/// Without its middle if it is long, since the end has the offset and the library.
-pub fn shortened(name: String) -> String {
-    let letters: Vec<_> = name.chars().collect();
-    if letters.len() <= SITE_WIDTH {
-        return name;
-    }
-    let (head, tail) = (&letters[..SITE_WIDTH / 2], &letters[letters.len() - SITE_WIDTH / 2 + 3..]);
-    head.iter().chain(&['.'; 3]).chain(tail).collect()
 }

@@ -3,6 +3,7 @@
 use serde::ser::{Error, SerializeSeq};
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::names::{SITE_WIDTH, shortened};
 use crate::census::{Stack, Stacks};
 use crate::lifetime::show_time;
 use crate::study::report::number::{grouped, percent, ratio};
@@ -47,13 +48,13 @@ impl SampledStacks {
                 .frames
                 .iter()
                 .take(SHOWN_FRAMES)
-                .map(|&id| self.functions[id as usize].as_str());
+                .map(|&id| shortened(&self.functions[id as usize], SITE_WIDTH / 2));
             let left = stack.allocations - stack.lifetimes.values().sum::<u64>();
             let lifetime = stack
                 .percentile_95()
                 .map_or("the end".into(), |nanos| format!("about {}", show_time(nanos)));
             table.row(
-                super::report::shortened(Vec::from_iter(names).join(" < ")),
+                Vec::from_iter(names).join(" < "),
                 [grouped(stack.allocations), percent(ratio(left, stack.allocations)), lifetime],
             );
         }

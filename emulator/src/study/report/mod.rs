@@ -11,18 +11,35 @@ mod text;
 pub use chart::{Bar, Chart};
 pub use plot::{Curve, Plot};
 
+/// How far a report's cycles can be trusted. `docs/timing.md` has the checks.
+pub const CHECKED_AGAINST: &str = "The model was checked against pycachesim and a small real Linux \
+    kernel, but not against hardware or a cycle-level simulator.";
+
+/// A finding in one sentence, and the sentences that explain it.
+pub struct Headline {
+    pub text: String,
+    pub details: Vec<String>,
+}
+
+impl From<String> for Headline {
+    fn from(text: String) -> Self {
+        Self { text, details: Vec::new() }
+    }
+}
+
 #[derive(Default)]
 pub struct Report {
     /// The command that made it, such as `memento compare`.
     pub title: String,
     /// The guest's command line.
     pub subject: String,
-    /// The findings, a sentence each.
-    pub headlines: Vec<String>,
+    pub headlines: Vec<Headline>,
     /// What a reader must know before quoting a number. The text form leaves them to the caller,
     /// since they belong on standard error.
     pub warnings: Vec<String>,
     pub sections: Vec<Section>,
+    /// Sentences that hold for all of it, such as [`CHECKED_AGAINST`].
+    pub closing: Vec<String>,
     /// Tables that only the page has, folded away at its end, each with its heading.
     pub appendices: Vec<(String, Table)>,
 }

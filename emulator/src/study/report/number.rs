@@ -38,6 +38,24 @@ pub fn times(ratio: Option<f64>) -> String {
     ratio.map_or(NONE.into(), |ratio| format!("{ratio:.2}x"))
 }
 
+/// An interval of ratios, rounded outwards.
+pub fn between(interval: Option<[f64; 2]>) -> String {
+    // The margin keeps a rounding error from moving a bound that is exact.
+    let spell = |[low, high]: [f64; 2]| {
+        let [low, high] = [(low * 1e3 + 1e-6).floor(), (high * 1e3 - 1e-6).ceil()].map(|n| n / 1e3);
+        format!("{low:.3}x to {high:.3}x")
+    };
+    interval.map_or(NONE.into(), spell)
+}
+
+/// A count for a sentence: in millions, if it comes to one.
+pub fn rounded(count: u64) -> String {
+    match (count + 50_000) / 100_000 {
+        _ if count < 1_000_000 => grouped(count),
+        tenths => format!("{}.{} M", grouped(tenths / 10), tenths % 10),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -46,5 +64,10 @@ mod tests {
     fn signs_and_empty_wholes_are_spelt_out() {
         assert_eq!([0, 999, -1000, 1_002_003].map(grouped), ["0", "999", "-1,000", "1,002,003"]);
         assert_eq!([ratio(1, 8), ratio(0, 0)].map(percent), ["12.5%", NONE]);
+        assert_eq!(
+            [999_999, 1_960_000, 2_000_000_000].map(rounded),
+            ["999,999", "2.0 M", "2,000.0 M"]
+        );
+        assert_eq!(between(Some([0.9996, 1.0001])), "0.999x to 1.001x");
     }
 }

@@ -7,7 +7,8 @@ use super::{Report, Section};
 impl Display for Report {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         for headline in &self.headlines {
-            writeln!(out, "{}", printable(headline))?;
+            writeln!(out, "{}", printable(&headline.text))?;
+            headline.details.iter().try_for_each(|line| writeln!(out, "  {}", printable(line)))?;
         }
         let tables: Vec<_> = self.sections.iter().map(lines).collect();
         for table in &tables {
@@ -25,6 +26,9 @@ impl Display for Report {
                 });
                 writeln!(out, "{}", cells.collect::<String>().trim_end())?;
             }
+        }
+        if !self.closing.is_empty() {
+            writeln!(out, "\n{}", self.closing.join("\n"))?;
         }
         Ok(())
     }

@@ -3,11 +3,11 @@
 
 use serde_json::Value;
 
-use super::tables::speedup_chart;
+use super::tables::{interval_cell, speedup_chart};
 use super::{Row, lifetimes};
 use crate::fragmentation::Fragmentation;
 use crate::study::compare::{
-    Bill, Figures, Gain, Price, Scope, count, is_on_unit, of_application, page_fragmentation,
+    Bill, Figures, Price, Scope, count, is_on_unit, of_application, page_fragmentation,
 };
 use crate::study::report::number::{NONE, grouped, percent, ratio, split, times};
 use crate::study::report::{Section, Table};
@@ -68,16 +68,17 @@ impl<'a> Workload<'a> {
         self.unit.relative(self.unit.scope(), pointer)
     }
 
-    /// A part of the gain, as a share of the baseline's cycles. None if the allocator cannot be watched.
-    fn saved(&self, part: fn(&Gain) -> i128) -> Option<f64> {
-        let Row { own, baseline, .. } = self.unit;
-        let gain = Gain::new(
-            &baseline.stats,
-            &self.find("no bypass", None)?.own.stats,
-            &own.stats,
-            self.unit.scope(),
-        );
-        gain.allocator_seen.then(|| part(&gain) as f64 / count(self.baseline(), "/cycles") as f64)
+    /// The cycles saved in these activities, as a share of the baseline's. None if the allocator cannot be watched.
+    fn saved(&self, activities: &[&str]) -> Option<f64> {
+        let [before, after] =
+            [self.baseline(), self.unit.stats()].map(|run| cycles(run, activities) as f64);
+        (cycles(self.baseline(), &["alloc"]) > 0)
+            .then(|| (before - after) / count(self.baseline(), "/cycles") as f64)
+    }
+
+    /// What turning bypass off would cost, as a share of the baseline's cycles.
+    fn bypass(&self) -> Option<f64> {
+        Some(self.speedup("no bypass", None)?.recip() - self.unit.speedup()?.recip())
     }
 
     /// An amount of memory in the whole run, over the baseline's.
@@ -161,11 +162,11 @@ const FRAGMENTATION: &[Sums] = &[
 
 /// The paper gives shares of its gain, which is 13.8% of the baseline's cycles at 1.16x.
 const BREAKDOWN: &[Measure] = &[
-    ("obj.alloc", "4.6%", percent, |w| w.saved(|gain| gain.alloc)),
-    ("obj.free", "4.4%", percent, |w| w.saved(|gain| gain.free)),
-    ("Page management", "4.6%", percent, |w| w.saved(|gain| gain.page_management)),
-    ("Bypass", "0.3%", percent, |w| w.saved(|gain| gain.bypass)),
-    ("Everything else", NONE, percent, |w| w.saved(|gain| gain.remainder)),
+    ("obj.alloc", "4.6%", percent, |w| w.saved(&["alloc"])),
+    ("obj.free", "4.4%", percent, |w| w.saved(&["free"])),
+    ("Page management", "4.6%", percent, |w| w.saved(&["page_management"])),
+    ("Everything else", NONE, percent, |w| w.saved(&["application", "kernel", "idle"])),
+    ("Turning bypass off would cost", "0.3%", percent, |w| w.bypass()),
 ];
 
 const STUDIES: &[Measure] = &[
@@ -241,7 +242,7 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
         management(&workloads),
         means(
             "Cycles saved",
-            "As shares of the baseline's cycles. Go is left out, as its allocator is not watched.",
+            "As shares of the baseline's cycles. The first four rows add up to all that is saved, and leave Go out, as its allocator is not watched.",
             BREAKDOWN,
         ),
         means(
@@ -352,6 +353,7 @@ fn programs(workloads: &[Workload]) -> Section {
         "Baseline",
         "Its cycles",
         "Speedup",
+        "Interval",
         "From cold",
         "DRAM",
         "Memory",
@@ -362,14 +364,18 @@ fn programs(workloads: &[Workload]) -> Section {
     for w in workloads {
         let Figures { allocs, instructions, fragmentation, .. } = w.figures();
         let ratios = [
-            w.unit.speedup(),
             w.unit.speedup_in(Scope::Whole),
             w.relative("/timing/dram/bytes"),
             w.memory(|all| all.aggregate_bytes),
         ];
         let rate = format!("{:.1}", ratio(1000 * allocs, instructions).unwrap_or(0.0));
         let arenas = grouped(count(&w.unit.own.stats, "/memento/arenas_created"));
-        let baseline = [w.rows[0].job.heap.clone(), grouped(count(w.baseline(), "/cycles"))];
+        let baseline = [
+            w.rows[0].job.heap.clone(),
+            grouped(count(w.baseline(), "/cycles")),
+            times(w.unit.speedup()),
+            interval_cell(&w.unit),
+        ];
         table.row(
             &w.unit.job.program,
             baseline.into_iter().chain(ratios.map(times)).chain([
@@ -408,9 +414,19 @@ fn sharing(mixes: &[Workload]) -> Section {
 }
 
 fn offloading(rows: &[Row]) -> Section {
-    let mut table =
-        Table::new(["", "Speedup", "Data TLB misses", "LLC misses", "Waiting", "Service busy"]);
-    table.row("NextGen-Malloc's paper", ["1.05x", "0.57x", "0.77x", NONE, NONE].map(Into::into));
+    let mut table = Table::new([
+        "",
+        "Speedup",
+        "Interval",
+        "Data TLB misses",
+        "LLC misses",
+        "Waiting",
+        "Service busy",
+    ]);
+    table.row(
+        "NextGen-Malloc's paper",
+        ["1.05x", NONE, "0.57x", "0.77x", NONE, NONE].map(Into::into),
+    );
     for row in rows
         .iter()
         .filter(|row| row.job.group == OFFLOAD && row.is_comparable() && !row.is_baseline())
@@ -435,7 +451,7 @@ fn offloading(rows: &[Row]) -> Section {
         });
         table.row(
             format!("{}: {}", row.job.program, row.job.case()),
-            [times(row.speedup())].into_iter().chain(misses).chain(shares),
+            [times(row.speedup()), interval_cell(row)].into_iter().chain(misses).chain(shares),
         );
     }
     let note = "Misses are those of the application's harts for each instruction. The paper counts only loads.".into();

@@ -8,7 +8,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::plan::Job;
-use super::task::FORMAT;
+use super::task::{FORMAT, Order, Origin};
 use crate::digest::{digest_of, digest_of_file, hex};
 use crate::error::Error;
 use crate::options::Heap;
@@ -17,7 +17,7 @@ const MAX_DEPTH: usize = 64;
 
 pub struct Keys {
     emulator: PathBuf,
-    /// The sweep's own folder, which may lie among the inputs.
+    /// The sweep's own folder, which may lie among the inputs, as may those of other sweeps.
     output: PathBuf,
     files: BTreeMap<PathBuf, String>,
     /// The file that each program turned out to be.
@@ -29,8 +29,14 @@ impl Keys {
         Self { emulator, output, files: BTreeMap::new(), programs: BTreeMap::new() }
     }
 
+    /// The digest of this program.
+    pub fn build(&mut self) -> Result<String, Error> {
+        let path = self.emulator.clone();
+        self.digest(&path, 0).map_err(|source| Error::Read { path, source })
+    }
+
     /// It refuses a job that cannot be loaded. This process has to be in the job's directory.
-    pub fn of(&mut self, job: &Job) -> Result<String, Error> {
+    pub fn of(&mut self, job: &Job) -> Result<(String, Order), Error> {
         let (task, refuse) =
             (&job.task, |problem: String| Error::Options(format!("{}{problem}", job.place)));
         let identity = json!([
@@ -62,17 +68,22 @@ impl Keys {
             .chain(task.model())
             .map(PathBuf::from);
         let mut paths: Vec<_> = named.filter(|path| path.is_file()).collect();
-        paths.extend(
-            job.inputs.iter().chain(&self.programs[&identity]).chain([&self.emulator]).cloned(),
-        );
-        let digests = paths.iter().map(|path| {
-            self.digest(path, 0)
-                .map_err(|error| refuse(format!("cannot read {}: {error}", path.display())))
+        paths.extend(job.inputs.iter().chain(&self.programs[&identity]).cloned());
+        let files = paths.iter().map(|path| {
+            let name = path.strip_prefix(&task.directory).unwrap_or(path).display();
+            let digest = self.digest(path, 0);
+            Ok((
+                name.to_string(),
+                digest.map_err(|error| refuse(format!("cannot read {name}: {error}")))?,
+            ))
         });
-        let digests = digests.collect::<Result<Vec<_>, _>>()?;
-        let text = serde_json::to_vec(&(FORMAT, task, digests))
-            .map_err(|error| refuse(error.to_string()))?;
-        Ok(digest_of(text)[..32].into())
+        let files = files.collect::<Result<Vec<_>, Error>>()?;
+        let origin =
+            Origin { version: env!("CARGO_PKG_VERSION").into(), build: self.build()?, files };
+        // No absolute path is part of it, so a folder that has moved keeps its results.
+        let digests = Vec::from_iter(origin.files.iter().map(|(_, digest)| digest));
+        let key = digest_of(json!((FORMAT, task.portable(), digests, &origin.build)).to_string());
+        Ok((key[..32].into(), Order { format: FORMAT, origin, task: task.clone() }))
     }
 
     /// Of a file, or of the names and the files in a folder. A link to a folder is not followed.
@@ -92,6 +103,7 @@ impl Keys {
                 .map(|entry| Ok(entry?.path()))
                 .collect::<io::Result<Vec<_>>>()?;
             inner.retain(|path| path.canonicalize().ok().as_ref() != Some(&self.output));
+            inner.retain(|path| !path.join("jobs/lock").exists());
             inner.sort();
             for path in inner {
                 hasher.update(path.as_os_str().as_encoded_bytes());

@@ -12,17 +12,21 @@ use serde_json::{Map, Value, json};
 
 pub use self::keys::Keys;
 pub use self::plan::{Job, Plan};
-pub use self::task::{FORMAT, ORACLE, Outcome, Task};
-use super::compare::{Figures, Price, Scope, count, idle_share, lifetime_caveat};
+pub use self::task::{FORMAT, ORACLE, Order, Outcome, Repeat, Task};
+use super::compare::{Figures, Price, Scope, count, idle_share, lifetime_caveat, little_use};
+use super::interval::interval;
+use super::report::CHECKED_AGAINST;
+use super::report::number::ratio;
 
 /// Goes up when a key or a column is removed or changes its meaning, but not when one is added.
 const SCHEMA: u32 = 1;
 
 pub struct Sweep {
     plan: Plan,
-    /// These two have an entry for each job.
-    keys: Vec<String>,
-    outcomes: Vec<Outcome>,
+    /// For each job, its key and its result. A job that has none is left out of the report.
+    results: Vec<Option<(String, Outcome)>>,
+    /// What a reader must know of the results as a whole.
+    warnings: Vec<String>,
 }
 
 /// A job with its result, and with that of its baseline.
@@ -63,20 +67,28 @@ impl<'a> Row<'a> {
         own.failure.is_none()
             && baseline.failure.is_none()
             && own.stdout_sha256 == baseline.stdout_sha256
+            && own.origin.agrees_with(&baseline.origin)
     }
 
     /// Why its speedup is missing, or is not what it seems.
-    fn caveat(&self) -> Option<&'static str> {
-        let allocs = self.figures()?.allocs;
-        if self.baseline.failure.is_some() {
-            Some("its baseline failed")
-        } else if !self.is_comparable() {
-            Some("its output differs from its baseline's")
-        } else if self.job.task.heap == "memento" && allocs == 0 {
-            Some("no allocation reached the Memento unit")
+    fn caveat(&self) -> Option<String> {
+        let (own, baseline) = (self.own, self.baseline);
+        let mut layouts = own.repeats.iter().zip(&baseline.repeats);
+        let peer = own.files.peer.as_ref().filter(|_| self.job.task.prepare.is_none());
+        if own.failure.is_some() {
+            None
+        } else if baseline.failure.is_some() {
+            Some("its baseline failed".into())
+        } else if !own.origin.agrees_with(&baseline.origin) {
+            Some("its baseline's result is from another build or other inputs".into())
+        } else if !self.is_comparable() || layouts.any(|(a, b)| a.stdout_sha256 != b.stdout_sha256)
+        {
+            Some("its output differs from its baseline's".into())
         } else {
-            lifetime_caveat(self.stats())
-                .or(idle_share(self.stats()).map(|_| "most of its time was idle"))
+            let idle = idle_share(self.stats()).map(|_| "most of its time was idle");
+            (little_use(self.stats()).filter(|_| self.job.task.heap == "memento"))
+                .or(peer.map(|peer| format!("it talked to {peer}, which all runs share")))
+                .or(lifetime_caveat(self.stats()).or(idle).map(Into::into))
         }
     }
 
@@ -84,7 +96,7 @@ impl<'a> Row<'a> {
     fn relative(&self, scope: Scope, pointer: &str) -> Option<f64> {
         let [own, baseline] = [self.own, self.baseline]
             .map(|run| run.failure.is_none().then(|| count(scope.of(&run.stats), pointer)));
-        super::report::number::ratio(own?, baseline?)
+        ratio(own?, baseline?).filter(|_| self.own.origin.agrees_with(&self.baseline.origin))
     }
 
     fn speedup_in(&self, scope: Scope) -> Option<f64> {
@@ -95,8 +107,20 @@ impl<'a> Row<'a> {
         self.speedup_in(self.scope())
     }
 
+    /// Over the layouts that both it and its baseline ran in.
+    fn interval(&self) -> Option<[f64; 2]> {
+        let cycles =
+            |run: &Repeat| if self.scope() == Scope::Roi { run.roi_cycles } else { run.cycles };
+        let pairs = self.baseline.repeats.iter().zip(&self.own.repeats);
+        let others =
+            pairs.map(|(baseline, own)| ratio(cycles(baseline), cycles(own)).filter(|&r| r > 0.0));
+        let speedups: Vec<_> = [self.speedup()].into_iter().chain(others).collect::<Option<_>>()?;
+        // A bare-metal program has only one layout.
+        interval(&speedups).or((self.own.stats["mode"] == "bare").then_some([speedups[0]; 2]))
+    }
+
     /// The columns of the CSV file, in order.
-    fn cells(&self, parameters: &[String]) -> Vec<(String, Value)> {
+    fn cells(&self) -> Vec<(String, Value)> {
         let (job, is_done) = (self.job, self.own.failure.is_none());
         let names = [
             ("program", &job.program),
@@ -104,11 +128,12 @@ impl<'a> Row<'a> {
             ("variant", &job.variant),
             ("heap", &job.heap),
         ];
-        let names = names.into_iter().chain(parameters.iter().map(String::as_str).zip(&job.point));
+        let names =
+            names.into_iter().chain(job.point.iter().map(|(key, value)| (key.as_str(), value)));
         let mut cells: Vec<_> = names.map(|(key, text)| (key.to_owned(), json!(text))).collect();
         let mut add = |key: &str, value: Value| cells.push((key.into(), value));
         add("status", json!(if is_done { "done" } else { "failed" }));
-        add("note", json!(self.own.failure.as_deref().or(self.caveat())));
+        add("note", json!(self.own.failure.clone().or_else(|| self.caveat())));
         let mut measured =
             |key: &str, value: Value| add(key, if is_done { value } else { Value::Null });
         measured("scope", json!(self.scope()));
@@ -126,6 +151,11 @@ impl<'a> Row<'a> {
             .flatten()
             .for_each(|(key, value)| measured(key, value.clone()));
         add("key", json!(self.key));
+        add("speedup_low", json!(self.interval().map(|[low, _]| low)));
+        add("speedup_high", json!(self.interval().map(|[_, high]| high)));
+        add("runs", json!(is_done.then_some(1 + self.own.repeats.len())));
+        add("build", json!(self.own.origin.build.get(..16)));
+        add("schema", json!(SCHEMA));
         cells
     }
 }
@@ -143,23 +173,31 @@ fn csv_cell(value: &Value) -> String {
 }
 
 impl Sweep {
-    pub fn new(plan: Plan, keys: Vec<String>, outcomes: Vec<Outcome>) -> Self {
-        Self { plan, keys, outcomes }
+    pub fn new(plan: Plan, results: Vec<Option<(String, Outcome)>>, warnings: Vec<String>) -> Self {
+        Self { plan, results, warnings }
     }
 
     fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        let jobs = self.plan.jobs.iter().zip(&self.keys).zip(&self.outcomes);
-        jobs.map(|((job, key), own)| Row { job, key, own, baseline: &self.outcomes[job.baseline] })
+        self.plan.jobs.iter().zip(&self.results).filter_map(|(job, result)| {
+            let ((key, own), (_, baseline)) =
+                result.as_ref().zip(self.results[job.baseline].as_ref())?;
+            Some(Row { job, key, own, baseline })
+        })
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.rows().next().is_none()
+    }
+
+    /// Whether a job that was chosen has failed.
     pub fn has_failures(&self) -> bool {
-        self.outcomes.iter().any(|outcome| outcome.failure.is_some())
+        self.rows().any(|row| row.job.is_chosen && row.own.failure.is_some())
     }
 
     pub fn to_csv(&self) -> Vec<u8> {
         let mut writer = csv::Writer::from_writer(Vec::new());
         for (index, row) in self.rows().enumerate() {
-            let cells = row.cells(&self.plan.parameters);
+            let cells = row.cells();
             let header = (index == 0).then(|| cells.iter().map(|(key, _)| key.clone()).collect());
             let values: Vec<_> = cells.iter().map(|(_, value)| csv_cell(value)).collect();
             for record in header.into_iter().chain([values]) {
@@ -174,6 +212,7 @@ impl Sweep {
         struct Entry<'a> {
             #[serde(flatten)]
             cells: Map<String, Value>,
+            speedup_interval: Option<[f64; 2]>,
             task: &'a Task,
             result: &'a Outcome,
         }
@@ -181,15 +220,21 @@ impl Sweep {
         struct Whole<'a> {
             schema: u32,
             version: &'a str,
+            checked_against: &'a str,
             jobs: Vec<Entry<'a>>,
         }
         let jobs = self.rows().map(|row| Entry {
-            cells: row.cells(&self.plan.parameters).into_iter().collect(),
+            cells: row.cells().into_iter().collect(),
+            speedup_interval: row.interval(),
             task: &row.job.task,
             result: row.own,
         });
-        let whole =
-            Whole { schema: SCHEMA, version: env!("CARGO_PKG_VERSION"), jobs: jobs.collect() };
+        let whole = Whole {
+            schema: SCHEMA,
+            version: env!("CARGO_PKG_VERSION"),
+            checked_against: CHECKED_AGAINST,
+            jobs: jobs.collect(),
+        };
         serde_json::to_string_pretty(&whole).expect("each task has been written once already")
             + "\n"
     }

@@ -1,11 +1,13 @@
 //! A plan, and the jobs that it stands for. `docs/sweep.md` describes the format.
 
 use std::collections::BTreeMap;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use super::task::{LEARNED, ORACLE, Task};
 use crate::error::Error;
 use crate::options::{Heap, Options, parse_size};
+use crate::study::interval::{MAX_RUNS, RUNS};
 use crate::study::reader::{Reader, Section};
 use crate::timing::{Config, Setting};
 use crate::toml_file::{Span, TomlFile};
@@ -25,6 +27,7 @@ const ANYWHERE: &[&str] = &[
     "harts",
     "memory",
     "seed",
+    "runs",
     "max_instructions",
     "roi",
     "stdin",
@@ -36,6 +39,9 @@ const ANYWHERE: &[&str] = &[
     "set",
 ];
 
+/// Options of a run that can be crossed, as parameters can.
+const AXES: [&str; 2] = ["seed", "harts"];
+
 /// In a variant, the program's first heap.
 const BASELINE: &str = "baseline";
 
@@ -43,8 +49,6 @@ pub struct Plan {
     pub name: String,
     /// Whether the report sets the results beside the paper's.
     pub is_evaluation: bool,
-    /// The keys that are crossed.
-    pub parameters: Vec<String>,
     pub jobs: Vec<Job>,
 }
 
@@ -54,8 +58,10 @@ pub struct Job {
     /// Empty for none.
     pub variant: String,
     pub heap: String,
-    /// A value for each of the plan's parameters.
-    pub point: Vec<String>,
+    /// Each of the plan's parameters, with its value.
+    pub point: Vec<(String, String)>,
+    /// Whether `--only` leaves it in.
+    pub is_chosen: bool,
     /// The index of the job that this one is measured against, which may be its own.
     pub baseline: usize,
     pub config: Config,
@@ -69,38 +75,47 @@ pub struct Job {
 impl Job {
     /// What tells it from the other jobs of its program.
     pub fn case(&self) -> String {
-        let words = [&self.heap, &self.variant].into_iter().chain(&self.point);
-        words.filter(|word| !word.is_empty()).map(String::as_str).collect::<Vec<_>>().join(", ")
+        let names =
+            [&self.heap, &self.variant].into_iter().filter(|name| !name.is_empty()).cloned();
+        let point = self.point.iter().map(|(key, value)| format!("{key}={value}"));
+        Vec::from_iter(names.chain(point)).join(", ")
     }
 }
 
 impl Plan {
-    /// `overrides` replace values of `[define]`. Unless it is empty, `only` names programs or groups.
+    /// `overrides` replace values of `[define]`. Unless it is empty, `only` names the programs
+    /// or groups that are chosen. The files of the others need not exist, nor any unless the jobs `will_run`.
     pub fn read(
         path: &Path,
         overrides: &[(String, String)],
         only: &[String],
+        will_run: bool,
     ) -> Result<Self, Error> {
         let file = TomlFile::read(path, "a plan")?;
         let document = file.parse()?;
         let (reader, top) = Reader::open(&file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
-        let (parameters, points) = cross(&reader, &top)?;
+        let points = cross(&reader, &top)?;
         let is_evaluation =
             top.get("evaluation").map(|item| reader.parsed(item, str::parse)).transpose()?;
-        let jobs = Expander { reader, top, jobs: Vec::new() }.expand(&points, only)?;
+        let jobs = Expander { reader, top, jobs: Vec::new() }.expand(&points, only, will_run)?;
         Ok(Self {
             name: path.display().to_string(),
             is_evaluation: is_evaluation.unwrap_or(false),
-            parameters,
             jobs,
         })
     }
 }
 
-/// The keys of `[parameters]`, and every combination of their values.
-fn cross(reader: &Reader, top: &Section) -> Result<(Vec<String>, Vec<Vec<Setting>>), Error> {
+/// Every combination of the values in `[parameters]` and of the axes at the top.
+fn cross(reader: &Reader, top: &Section) -> Result<Vec<Vec<Setting>>, Error> {
     let (mut keys, mut points) = (Vec::new(), vec![Vec::new()]);
-    for (key, item) in reader.entries(top.get("parameters"))? {
+    let lists = AXES
+        .iter()
+        .filter_map(|&key| Some((key.into(), top.get(key).filter(|item| item.is_array())?)));
+    for (key, item) in lists.chain(reader.entries(top.get("parameters"))?) {
+        if keys.contains(&key) {
+            return Err(reader.file.error(item.span(), format!("`{key}` is given twice")));
+        }
         let values = reader.choices(item)?;
         if points.len() * values.len() > MAX_JOBS {
             return Err(too_many(reader, item.span()));
@@ -116,7 +131,7 @@ fn cross(reader: &Reader, top: &Section) -> Result<(Vec<String>, Vec<Vec<Setting
         points = points.iter().flat_map(longer).collect();
         keys.push(key);
     }
-    Ok((keys, points))
+    Ok(points)
 }
 
 fn too_many(reader: &Reader, span: Span) -> Error {
@@ -130,7 +145,12 @@ struct Expander<'a> {
 }
 
 impl Expander<'_> {
-    fn expand(mut self, points: &[Vec<Setting>], only: &[String]) -> Result<Vec<Job>, Error> {
+    fn expand(
+        mut self,
+        points: &[Vec<Setting>],
+        only: &[String],
+        will_run: bool,
+    ) -> Result<Vec<Job>, Error> {
         let programs = self.reader.named(&self.top, "program", &[PROGRAM, ANYWHERE])?;
         let variants = self.reader.named(&self.top, "variant", &[VARIANT, ANYWHERE])?;
         if programs.is_empty() {
@@ -160,20 +180,26 @@ impl Expander<'_> {
             )));
         }
         for (program, group) in programs.iter().zip(&groups) {
-            if !(only.is_empty() || only.contains(&program.0) || only.contains(group)) {
-                continue;
-            }
-            for point in points {
+            let is_chosen = only.is_empty() || only.contains(&program.0) || only.contains(group);
+            self.reader.checks_paths = is_chosen && will_run;
+            let is_member = |named: &Option<Vec<(String, Span)>>| {
+                let mut names = named.iter().flatten();
+                named.is_none() || names.any(|(name, _)| name == group || *name == program.0)
+            };
+            let own = variants.iter().zip(&members).filter(|(_, named)| is_member(named));
+            let cases: Vec<_> =
+                [None].into_iter().chain(own.map(|(variant, _)| Some(variant))).collect();
+            let first = self.jobs.len();
+            let added = points.iter().try_for_each(|point| {
                 let baseline = self.jobs.len();
-                self.add(program, None, point, baseline)?;
-                for (variant, named) in variants.iter().zip(&members) {
-                    if named.as_ref().is_none_or(|named| {
-                        named.iter().any(|(name, _)| name == group || *name == program.0)
-                    }) {
-                        self.add(program, Some(variant), point, baseline)?;
-                    }
-                }
+                cases.iter().try_for_each(|&variant| self.add(program, variant, point, baseline))
+            });
+            match added {
+                // A mistake in a program that is left out holds nothing up.
+                Err(_) if !is_chosen => self.jobs.truncate(first),
+                added => added?,
             }
+            self.jobs[first..].iter_mut().for_each(|job| job.is_chosen = is_chosen);
         }
         Ok(self.jobs)
     }
@@ -218,7 +244,8 @@ impl Expander<'_> {
                 program: name.clone(),
                 group: self.group(program)?,
                 variant: variant.map(|(name, _)| name.clone()).unwrap_or_default(),
-                point: point.iter().map(|setting| setting.value.clone()).collect(),
+                point: point.iter().map(|s| (s.key.clone(), s.value.clone())).collect(),
+                is_chosen: false,
                 place: self.reader.file.place(program.get("command").and_then(|item| item.span())),
                 heap,
                 baseline,
@@ -263,6 +290,25 @@ impl Expander<'_> {
         let (reader, program, defaults) = (&self.reader, layers[1], Options::default());
         let last = |key| layers.iter().rev().find_map(|layer| layer.get(key));
         let number = |key| last(key).map(|item| reader.parsed(item, str::parse::<u64>)).transpose();
+        // As with a parameter, a point overrides the plan and the program, and a variant overrides a point.
+        let axis = |key: &'static str| {
+            let is_varied = layers[2..].iter().any(|variant| variant.get(key).is_some());
+            match point.iter().find(|setting| setting.key == key && !is_varied) {
+                Some(Setting { value, place, .. }) => value
+                    .parse()
+                    .map(|number| Some((number, place.clone())))
+                    .map_err(|problem| Error::Options(format!("{place}`{value}`: {problem}"))),
+                None => Ok(number(key)?
+                    .map(|n| (n, reader.file.place(last(key).and_then(|item| item.span()))))),
+            }
+        };
+        let (harts, runs) = (axis("harts")?, number("runs")?.unwrap_or(RUNS));
+        if !(1..=MAX_RUNS).contains(&runs) {
+            let span = last("runs").and_then(|item| item.span());
+            return Err(reader
+                .file
+                .error(span, format!("runs must be from 1 to {MAX_RUNS}, not {runs}")));
+        }
         let path = |key| {
             last(key).map(|item| self.reader.existing(&reader.text(item)?, item.span())).transpose()
         };
@@ -290,7 +336,7 @@ impl Expander<'_> {
                 settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
             }
             if index == 1 {
-                settings.extend_from_slice(point);
+                settings.extend(point.iter().filter(|s| !AXES.contains(&&*s.key)).cloned());
             }
         }
         let command = program
@@ -316,21 +362,29 @@ impl Expander<'_> {
                 .collect(),
             sysroot: path("sysroot")?,
             stdin: path("stdin")?,
-            harts: number("harts")?.map_or(defaults.harts, |harts| harts as usize),
+            harts: harts.as_ref().map_or(defaults.harts, |&(harts, _)| harts as usize),
             memory: last("memory")
                 .map_or(Ok(defaults.memory), |item| reader.parsed(item, parse_size))?,
-            seed: number("seed")?.unwrap_or(defaults.seed),
+            seed: axis("seed")?.map_or(defaults.seed, |(seed, _)| seed),
+            runs,
+            prepare: None,
             max_instructions: number("max_instructions")?,
             roi: last("roi").map(|item| reader.text(item)).transpose()?,
             profile: last("profile").map_or(Ok(false), |item| reader.parsed(item, str::parse))?,
         };
-        for (key, options) in [
-            ("harts", Options { harts: task.harts, ..defaults.clone() }),
-            ("memory", Options { memory: task.memory, ..defaults }),
+        let place = |key| reader.file.place(last(key).and_then(|item| item.span()));
+        for (place, options) in [
+            (harts.unwrap_or_default().1, Options { harts: task.harts, ..defaults.clone() }),
+            (place("memory"), Options { memory: task.memory, ..defaults }),
         ] {
-            options.check().map_err(|error| {
-                reader.file.error(last(key).and_then(|item| item.span()), error)
-            })?;
+            options.check().map_err(|error| Error::Options(format!("{place}{error}")))?;
+        }
+        let stdin =
+            task.stdin.as_ref().and_then(|path| reader.directory.join(path).metadata().ok());
+        if stdin.is_some_and(|stdin| stdin.file_type().is_fifo()) {
+            return Err(Error::Options(
+                place("stdin") + "the runs cannot each read all of a pipe: use a file",
+            ));
         }
         Ok((task, Config::default().apply(&settings)?))
     }

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::{Row, Sweep, evaluation};
-use crate::study::report::number::{NONE, grouped, percent, times};
-use crate::study::report::{Bar, Chart, Report, Section, Table};
+use crate::study::interval::{WITHIN, holds_one};
+use crate::study::report::number::{NONE, between, grouped, percent, times};
+use crate::study::report::{Bar, CHECKED_AGAINST, Chart, Headline, Report, Section, Table};
 
 /// The rest are in the CSV file.
 const MAX_WARNINGS: usize = 50;
@@ -13,19 +14,22 @@ impl Sweep {
     pub fn report(&self) -> Report {
         let rows: Vec<_> = self.rows().collect();
         let failed = rows.iter().filter(|row| row.own.failure.is_some()).count();
+        let intervals = rows.iter().filter(|row| !row.is_baseline()).filter_map(Row::interval);
+        let (count, within) =
+            (intervals.clone().count(), intervals.filter(|&i| holds_one(i)).count());
+        let details = (count > 0).then(|| {
+            format!("For {within} of the {count} speedups that have an interval, {WITHIN}.")
+        });
+        let text = format!("{} of {} jobs gave a result.", rows.len() - failed, rows.len());
         let mut report = Report {
             title: "memento sweep".into(),
             subject: self.plan.name.clone(),
-            headlines: vec![format!(
-                "{} of {} jobs gave a result.",
-                rows.len() - failed,
-                rows.len()
-            )],
-            warnings: warnings(&rows),
+            headlines: vec![Headline { text, details: Vec::from_iter(details) }],
+            warnings: [self.warnings.clone(), warnings(&rows)].concat(),
+            closing: vec![CHECKED_AGAINST.into()],
             ..Report::default()
         };
-        let programs = rows.chunk_by(|a, b| a.job.program == b.job.program);
-        let programs = programs.map(|rows| program(rows, &self.plan.parameters));
+        let programs = rows.chunk_by(|a, b| a.job.program == b.job.program).map(program);
         if self.plan.is_evaluation {
             report.sections = evaluation::sections(&rows);
             report.appendices = programs.map(|section| (section.heading, section.table)).collect();
@@ -43,7 +47,11 @@ fn warnings(rows: &[Row]) -> Vec<String> {
         .filter_map(|row| Some(format!("{} failed: {}", name(row), row.own.failure.as_ref()?)));
     let caveats = rows.iter().filter_map(|row| Some(format!("{}: {}", name(row), row.caveat()?)));
     let own: BTreeSet<_> = rows.iter().flat_map(|row| row.own.warnings.iter().cloned()).collect();
-    let mut warnings: Vec<_> = failures.chain(caveats).chain(own).collect();
+    let written = rows.iter().find_map(|row| row.own.files.changed.as_ref()).map(|file| {
+        format!("every run started from the files as they are: the jobs' own changes, as to {file}, are in jobs/KEY.files")
+    });
+    let mut warnings: Vec<_> =
+        written.into_iter().chain(failures).chain(caveats).chain(own).collect();
     if warnings.len() > MAX_WARNINGS {
         let rest = warnings.drain(MAX_WARNINGS..).count();
         warnings.push(format!("and {rest} more"));
@@ -61,13 +69,18 @@ pub fn speedup_chart<'a>(
     Chart { title: title.into(), legend: Vec::new(), bars: rows.filter_map(bar).collect() }
 }
 
-fn program(rows: &[Row], parameters: &[String]) -> Section {
-    let case = ["Heap", "variant"].into_iter().chain(parameters.iter().map(String::as_str));
-    let case = case.collect::<Vec<_>>().join(", ");
+/// A speedup's interval, and whether that leaves any difference.
+pub(super) fn interval_cell(row: &Row) -> String {
+    let interval = row.interval().filter(|_| !row.is_baseline());
+    between(interval) + if interval.is_some_and(holds_one) { ", includes 1" } else { "" }
+}
+
+fn program(rows: &[Row]) -> Section {
     let mut table = Table::new([
-        &case,
+        "",
         "Cycles",
         "Speedup",
+        "Interval",
         "DRAM bytes",
         "Peak pages",
         "HOT hits: alloc",
@@ -80,6 +93,7 @@ fn program(rows: &[Row], parameters: &[String]) -> Section {
             [
                 grouped(own.cycles),
                 speedup,
+                interval_cell(row),
                 grouped(own.dram_bytes),
                 grouped(pages),
                 percent(own.hot_alloc_hit_rate),
@@ -88,7 +102,7 @@ fn program(rows: &[Row], parameters: &[String]) -> Section {
         });
         table.row(
             row.job.case(),
-            cells.unwrap_or(["failed", NONE, NONE, NONE, NONE, NONE].map(Into::into)),
+            cells.unwrap_or(["failed", NONE, NONE, NONE, NONE, NONE, NONE].map(Into::into)),
         );
     }
     let others = rows.iter().filter(|row| !row.is_baseline());

@@ -11,6 +11,7 @@ use crate::emulator::Emulator;
 use crate::error::Error;
 use crate::lifetime::Oracle;
 use crate::options::{Heap, Options};
+use crate::overlay::Trail;
 use crate::study::SampledStacks;
 use crate::study::train::{Corpus, Lesson};
 use crate::timing::Config;
@@ -19,7 +20,7 @@ use crate::timing::Config;
 pub const FORMAT: u32 = 1;
 
 /// Its paths are relative to `directory`.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Task {
     pub directory: PathBuf,
     pub command: Vec<String>,
@@ -41,6 +42,56 @@ pub struct Task {
     /// More variables for the run that a model is learned from.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub training_env: BTreeMap<String, String>,
+    /// The layouts of memory that it runs in.
+    #[serde(default = "one")]
+    pub runs: u64,
+    /// The command of `--prepare`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prepare: Option<String>,
+}
+
+/// What a file that lacks a format, or a number of runs, stands for.
+fn one<T: From<u8>>() -> T {
+    1.into()
+}
+
+/// A task as it is stored.
+#[derive(Serialize, Deserialize)]
+pub struct Order {
+    #[serde(default = "one")]
+    pub format: u32,
+    #[serde(default)]
+    pub origin: Origin,
+    #[serde(flatten)]
+    pub task: Task,
+}
+
+/// What a result depends on besides its task. It is empty in the files of the first release.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Origin {
+    /// The emulator's version, and the digest of its program.
+    pub version: String,
+    pub build: String,
+    /// The name and the digest of each input.
+    pub files: Vec<(String, String)>,
+}
+
+impl Origin {
+    /// Whether two results may be set against each other.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        let differs = |(name, digest): &(String, String)| {
+            other.files.iter().any(|file| file.0 == *name && file.1 != *digest)
+        };
+        self.build == other.build && !self.files.iter().any(differs)
+    }
+}
+
+/// A run in a further layout.
+#[derive(Serialize, Deserialize)]
+pub struct Repeat {
+    pub cycles: u64,
+    pub roi_cycles: u64,
+    pub stdout_sha256: String,
 }
 
 pub const LEARNED: &str = "learned";
@@ -57,11 +108,17 @@ pub struct Outcome {
     pub stats: Value,
     /// As `memento profile --json` writes it, without the statistics.
     pub profile: Value,
+    #[serde(default)]
+    pub repeats: Vec<Repeat>,
+    #[serde(default)]
+    pub files: Trail,
+    #[serde(default)]
+    pub origin: Origin,
 }
 
 impl Outcome {
     pub fn failed(cause: String) -> Self {
-        let (warnings, stdout_sha256) = Default::default();
+        let (warnings, stdout_sha256, repeats, files, origin) = Default::default();
         Self {
             format: FORMAT,
             failure: Some(cause),
@@ -69,11 +126,24 @@ impl Outcome {
             stdout_sha256,
             stats: Value::Null,
             profile: Value::Null,
+            repeats,
+            files,
+            origin,
         }
     }
 }
 
 impl Task {
+    /// The same wherever its folder lies.
+    pub fn portable(&self) -> Self {
+        Self { directory: PathBuf::new(), ..self.clone() }
+    }
+
+    /// What it shares with the tasks whose results can stand for its own in a report.
+    pub fn identity(&self) -> String {
+        serde_json::json!(Self { runs: 1, prepare: None, ..self.portable() }).to_string()
+    }
+
     pub fn heap(&self) -> Heap {
         Heap::named(self.heap.as_ref()).unwrap_or_else(|| Heap::Library(self.heap.clone().into()))
     }
@@ -82,12 +152,9 @@ impl Task {
         self.lifetimes.as_ref().filter(|&name| name != LEARNED && name != ORACLE)
     }
 
-    /// Runs the program on its own heap, and gives the file of a model or an oracle from that. None if
-    /// the task needs no such run.
-    pub fn rehearse(&self) -> Result<Option<Vec<u8>>, Error> {
-        let Some(kind) = self.lifetimes.as_ref().filter(|_| self.model().is_none()) else {
-            return Ok(None);
-        };
+    /// Runs the program on its own heap, and gives the file of a model or an oracle from that.
+    pub fn rehearse(&self) -> Result<Vec<u8>, Error> {
+        let kind = self.lifetimes.as_deref().unwrap_or_default();
         let mut options = Options { heap: Heap::System, takes_census: true, ..self.options()? };
         let base_nanos = options.timing.get_or_insert_default().lifetime_base / 1000;
         if kind == LEARNED {
@@ -104,12 +171,12 @@ impl Task {
             Error::Options(format!("the run to learn lifetimes from ended with status {status}"))
         })?;
         if let Some(oracle) = &census.oracle {
-            return oracle.to_file().map(Some);
+            return oracle.to_file();
         }
         let mut corpus = Corpus::default();
         census.stacks.as_ref().and_then(|stacks| corpus.add(&SampledStacks::new(stacks)));
         let lesson = Lesson { base_nanos, seed: self.seed, steps: None };
-        Ok(Some(lesson.train(corpus, Corpus::default(), &|_, _, _| ())?.0.to_file()))
+        Ok(lesson.train(corpus, Corpus::default(), &|_, _, _| ())?.0.to_file())
     }
 
     /// This process has to be in `directory`.

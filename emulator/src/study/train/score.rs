@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{Example, Lesson};
 use crate::lifetime::{Vocabulary, class_name};
 use crate::study::report::number::{grouped, percent};
-use crate::study::report::{Report, Section, Table};
+use crate::study::report::{CHECKED_AGAINST, Report, Section, Table};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
 const SCHEMA: u32 = 1;
@@ -210,11 +210,15 @@ impl Findings {
         }
         let stacks = grouped(self.stacks.iter().sum::<u64>());
         Report {
-            headlines: vec![format!(
-                "Trained on {stacks} stacks with {} tokens, in {} steps.",
-                grouped(self.tokens as u64),
-                grouped(self.steps)
-            )],
+            headlines: vec![
+                format!(
+                    "Trained on {stacks} stacks with {} tokens, in {} steps.",
+                    grouped(self.tokens as u64),
+                    grouped(self.steps)
+                )
+                .into(),
+            ],
+            closing: vec![CHECKED_AGAINST.into()],
             warnings,
             sections: [labels].into_iter().chain(self.trials.iter().map(Trial::section)).collect(),
             ..Report::default()

@@ -1,6 +1,7 @@
-//! The program behind `memento demo`: a small serverless function, called many times.
+//! The program behind `memento demo`: one call of a small serverless function, from the start of its
+//! process to the end, which is what the paper measures.
 //!
-//! Each call parses a JSON list of orders into a tree, sums them by customer, and answers in JSON.
+//! The call parses a JSON list of orders into a tree, sums them by customer, and answers in JSON.
 //! The caller works out the same sums without the heap, and compares.
 
 #![no_std]
@@ -8,6 +9,7 @@
 
 extern crate alloc;
 
+mod heap;
 mod json;
 
 use alloc::collections::BTreeMap;
@@ -15,33 +17,26 @@ use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use alloc::{format, vec};
 
-use guest_runtime::{Heap, SoftwareHeap, entry, println};
+use guest_runtime::{entry, println};
 
 use crate::json::Value;
 
-#[global_allocator]
-static HEAP: Heap<SoftwareHeap> = Heap::new(SoftwareHeap);
-
-const REQUESTS: usize = 20;
-const ORDERS: usize = 100;
+const ORDERS: usize = 2000;
 const CUSTOMERS: usize = 24;
 const PRODUCTS: [&str; 6] = ["bolt", "hinge", "bracket", "washer", "threaded rod", "ball bearing"];
 
 entry!(main);
 
 fn main() {
-    let mut random = Random(1);
-    let mut revenue = 0;
-    for _ in 0..REQUESTS {
-        let (request, expected) = make_request(&mut random);
-        let response = handle(&request).and_then(|text| json::parse(&text)).expect("bad JSON");
-        for (customer, &total) in expected.iter().enumerate() {
-            let answer = response.field(&customer_name(customer)).and_then(Value::number);
-            assert_eq!(answer.unwrap_or(0), total, "wrong total for customer {customer}");
-            revenue += total;
-        }
+    heap::choose();
+    let (request, expected) = make_request(&mut Random(1));
+    let response = handle(&request).and_then(|text| json::parse(&text)).expect("bad JSON");
+    for (customer, &total) in expected.iter().enumerate() {
+        let answer = response.field(&customer_name(customer)).and_then(Value::number);
+        assert_eq!(answer.unwrap_or(0), total, "wrong total for customer {customer}");
     }
-    println!("{REQUESTS} requests of {ORDERS} orders, worth {revenue}: all answers check out");
+    let revenue: u64 = expected.iter().sum();
+    println!("A request of {ORDERS} orders, worth {revenue}: all answers check out");
 }
 
 /// The function: what each customer owes.

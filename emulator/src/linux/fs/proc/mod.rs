@@ -57,9 +57,9 @@ impl Node {
     pub fn into_target(self, path: String) -> Result<Target, Errno> {
         Ok(match self {
             Self::Link(text) => Target::Link(text),
-            Self::Open(file) => {
-                Target::Link(file.host_fd().map_or(Ok(b"anon_inode:[guest]".to_vec()), path_of)?)
-            }
+            Self::Open(file) => Target::Link(
+                file.host_fd().map_or(Ok(b"anon_inode:[guest]".to_vec()), |fd| path_of(fd))?,
+            ),
             Self::Text(text) => Target::Open(
                 sealed(&text).map_err(|e| Errno::from_io_error(&e).unwrap_or(Errno::IO))?,
             ),
