@@ -123,6 +123,8 @@ fn a_folder_of_the_first_release_renders_with_the_figures_that_it_had() {
     assert_eq!((old.len(), new.len()), (2, 2));
     for (old, new) in old.iter().zip(new) {
         assert!(old.iter().all(|(column, cell)| new[column] == *cell), "{old:?} became {new:?}");
+        // It did not count the kernel's records, so there is no figure that includes them.
+        assert_eq!((&*new["aggregate_bytes"], &*new["aggregate_runtime_dollars"]), ("", ""));
     }
 }
 

@@ -85,7 +85,7 @@ impl<'a> Workload<'a> {
     fn memory(&self, amount: fn(&Figures) -> u64) -> Option<f64> {
         let [own, baseline] =
             [self.unit.own, self.unit.baseline].map(|run| Figures::of(&run.stats));
-        ratio(amount(&own), amount(&baseline))
+        ratio(amount(&own), amount(&baseline)).filter(|_| self.unit.counts_metadata())
     }
 
     fn price(&self, bill: fn(Price) -> Bill) -> Option<f64> {
@@ -136,7 +136,9 @@ const HEADLINES: &[Measure] = &[
     ("Aggregate memory: user", "0.90x", times, |w| w.memory(|all| all.user_total_pages)),
     ("Aggregate memory: kernel", "0.72x", times, |w| w.memory(Figures::kernel_total_bytes)),
     ("Price by peak memory", "0.71x", times, |w| w.price(|price| price.peak)),
-    ("Price by aggregate memory", "0.71x", times, |w| w.price(|price| price.aggregate)),
+    ("Price by aggregate memory", "0.71x", times, |w| {
+        w.price(|price| price.aggregate).filter(|_| w.unit.counts_metadata())
+    }),
     ("HOT hits: allocations", "99.8%", percent, |w| w.figures().hot_alloc_hit_rate),
     ("HOT hits: frees", "83%", percent, |w| w.figures().hot_free_hit_rate),
     ("List operations: allocations", "< 1%", percent, |w| w.figures().alloc_list_rate),

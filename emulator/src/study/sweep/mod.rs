@@ -61,6 +61,11 @@ impl<'a> Row<'a> {
         Price::of(&self.own.stats, &self.job.config)
     }
 
+    /// False for a result of the first release, whose aggregate memory cannot be worked out.
+    fn counts_metadata(&self) -> bool {
+        self.own.stats["os"].as_object().is_none_or(|os| os.contains_key("metadata"))
+    }
+
     /// Whether it and its baseline both came to the same end.
     fn is_comparable(&self) -> bool {
         let (own, baseline) = (self.own, self.baseline);
@@ -134,8 +139,11 @@ impl<'a> Row<'a> {
         let mut add = |key: &str, value: Value| cells.push((key.into(), value));
         add("status", json!(if is_done { "done" } else { "failed" }));
         add("note", json!(self.own.failure.clone().or_else(|| self.caveat())));
-        let mut measured =
-            |key: &str, value: Value| add(key, if is_done { value } else { Value::Null });
+        let mut measured = |key: &str, value: Value| {
+            let needs_metadata = key.starts_with("aggregate_") || key.starts_with("metadata_");
+            let is_known = is_done && (self.counts_metadata() || !needs_metadata);
+            add(key, if is_known { value } else { Value::Null });
+        };
         measured("scope", json!(self.scope()));
         measured("speedup", json!(self.speedup()));
         measured("whole_cycles", json!(count(&self.own.stats, "/cycles")));
