@@ -8,7 +8,22 @@ import socket
 import stat
 import sys
 
-NAMES = ["a", "b", "c", "d", "d/a", "d/e", "d/e/a", "d/e/..", "l", "m", "m/a", "n", "n/a", "n/../b"]
+NAMES = [
+    "a",
+    "b",
+    "c",
+    "d",
+    "d/a",
+    "d/e",
+    "d/e/a",
+    "d/e/..",
+    "l",
+    "m",
+    "m/a",
+    "n",
+    "n/a",
+    "n/../b",
+]
 
 
 def write(path, mode):
@@ -22,7 +37,10 @@ def read(path):
 
 
 def through_a_mapping(path):
-    with open(path, "rb") as reader, mmap.mmap(reader.fileno(), 0, prot=mmap.PROT_READ) as seen:
+    with (
+        open(path, "rb") as reader,
+        mmap.mmap(reader.fileno(), 0, prot=mmap.PROT_READ) as seen,
+    ):
         with open(path, "r+b") as writer, mmap.mmap(writer.fileno(), 0) as shared:
             shared[0] = 65 + random.randrange(26)
         return seen[:]
@@ -35,7 +53,10 @@ def status(found):
 
 
 def bind(path):
-    with socket.socket(socket.AF_UNIX) as server, socket.socket(socket.AF_UNIX) as client:
+    with (
+        socket.socket(socket.AF_UNIX) as server,
+        socket.socket(socket.AF_UNIX) as client,
+    ):
         server.bind(path)
         server.listen()
         client.connect(path)
@@ -76,12 +97,18 @@ def shuffle(top):
         lambda a, b: (os.chdir(a), os.path.relpath(os.getcwd(), top), os.chdir(top)),
     ]
     for _ in range(60):
-        step, a, b = random.randrange(len(steps)), random.choice(NAMES), random.choice(NAMES)
+        step, a, b = (
+            random.randrange(len(steps)),
+            random.choice(NAMES),
+            random.choice(NAMES),
+        )
         try:
             print(step, a, b, steps[step](a, b))
         except (OSError, ValueError) as error:
             # A call with two paths often has two faults, and POSIX lets it report either.
-            code = 0 if getattr(error, "filename2", None) else getattr(error, "errno", 0)
+            code = (
+                0 if getattr(error, "filename2", None) else getattr(error, "errno", 0)
+            )
             print(step, a, b, "failed", errno.errorcode.get(code))
     tree(".")
 
@@ -102,4 +129,8 @@ for seed in range(int(sys.argv[2])):
     os.makedirs(folder, exist_ok=True)
     os.chdir(folder)
     random.seed(seed)
-    {"furnish": furnish, "shuffle": lambda: shuffle(os.getcwd()), "show": lambda: tree(".")}[sys.argv[1]]()
+    {
+        "furnish": furnish,
+        "shuffle": lambda: shuffle(os.getcwd()),
+        "show": lambda: tree("."),
+    }[sys.argv[1]]()

@@ -17,7 +17,8 @@ pub fn shortened(name: &str, width: usize) -> String {
     let (function, place) = name.split_at(name.rfind("+0x").unwrap_or(name.len()));
     let function = outline(&function.replace(ANONYMOUS, ""));
     let mut kept = function.as_str();
-    while length(kept) + length(place) > width
+    let dots = |kept: &str| if kept.len() < function.len() { "...".len() } else { 0 };
+    while dots(kept) + length(kept) + length(place) > width
         && let Some((_, inner)) = kept.split_once("::").filter(|(_, inner)| is_a_name(inner))
     {
         kept = inner;
