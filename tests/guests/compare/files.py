@@ -7,6 +7,7 @@ import random
 import socket
 import stat
 import sys
+from collections.abc import Callable
 
 NAMES = [
     "a",
@@ -26,17 +27,17 @@ NAMES = [
 ]
 
 
-def write(path, mode):
+def write(path: str, mode: str) -> None:
     with open(path, mode) as file:
         file.write("x" * random.randrange(9))
 
 
-def read(path):
+def read(path: str) -> str:
     with open(path) as file:
         return file.read()
 
 
-def through_a_mapping(path):
+def through_a_mapping(path: str) -> bytes:
     with (
         open(path, "rb") as reader,
         mmap.mmap(reader.fileno(), 0, prot=mmap.PROT_READ) as seen,
@@ -46,13 +47,13 @@ def through_a_mapping(path):
         return seen[:]
 
 
-def status(found):
+def status(found: os.stat_result) -> object:
     if stat.S_ISDIR(found.st_mode):
         return oct(found.st_mode)
     return oct(found.st_mode), found.st_size, found.st_mtime == 1000
 
 
-def bind(path):
+def bind(path: str) -> object:
     with (
         socket.socket(socket.AF_UNIX) as server,
         socket.socket(socket.AF_UNIX) as client,
@@ -63,17 +64,24 @@ def bind(path):
         return server.getsockname()
 
 
-def tree(top):
+def tree(top: str) -> None:
     for entry in sorted(os.scandir(top), key=lambda entry: entry.name):
         is_file = entry.is_file(follow_symlinks=False)
-        print(entry.path, status(os.lstat(entry)), read(entry) if is_file else "")
+        print(entry.path, status(os.lstat(entry)), read(entry.path) if is_file else "")
         if entry.is_dir(follow_symlinks=False):
             tree(entry.path)
 
 
-def shuffle(top):
+def visit(path: str, top: str) -> str:
+    os.chdir(path)
+    place = os.path.relpath(os.getcwd(), top)
+    os.chdir(top)
+    return place
+
+
+def shuffle(top: str) -> None:
     held = [os.open(name, os.O_RDONLY) for name in ("a", "d/a", "d/e")]
-    steps = [
+    steps: list[Callable[[str, str], object]] = [
         lambda a, b: write(a, random.choice(["w", "a", "r+", "x"])),
         lambda a, b: read(a),
         lambda a, b: os.truncate(a, 2),
@@ -94,7 +102,7 @@ def shuffle(top):
         lambda a, b: os.fchmod(random.choice(held), 0o750),
         lambda a, b: status(os.fstat(random.choice(held))),
         lambda a, b: os.mkdir("new", dir_fd=held[2]),
-        lambda a, b: (os.chdir(a), os.path.relpath(os.getcwd(), top), os.chdir(top)),
+        lambda a, b: visit(a, top),
     ]
     for _ in range(60):
         step, a, b = (
@@ -113,7 +121,7 @@ def shuffle(top):
     tree(".")
 
 
-def furnish():
+def furnish() -> None:
     os.makedirs("d/e")
     for name in ("a", "b", "d/a", "d/e/a"):
         with open(name, "w") as file:
@@ -129,8 +137,9 @@ for seed in range(int(sys.argv[2])):
     os.makedirs(folder, exist_ok=True)
     os.chdir(folder)
     random.seed(seed)
-    {
-        "furnish": furnish,
-        "shuffle": lambda: shuffle(os.getcwd()),
-        "show": lambda: tree("."),
-    }[sys.argv[1]]()
+    if sys.argv[1] == "furnish":
+        furnish()
+    elif sys.argv[1] == "shuffle":
+        shuffle(os.getcwd())
+    else:
+        tree(".")
