@@ -10,7 +10,10 @@ fn like_qemu(source: &str, code: i32) {
     assert!(!qemu.assert_code(code).stdout.is_empty());
     for (heap, harts) in [("system", "1"), ("system", "3"), ("memento", "1"), ("memento", "2")] {
         let ours = support::run(&["--heap", heap, "--harts", harts], &program).finish();
-        assert_eq!(ours.assert_stdout(&qemu.stdout).assert_code(code).stderr, "");
+        let said = &ours.assert_stdout(&qemu.stdout).assert_code(code).stderr;
+        // These programs allocate next to nothing, which is worth a warning only on the unit.
+        let is_due = |line: &str| heap == "memento" && line.contains("unit was hardly used");
+        assert!(said.lines().all(is_due), "{said}");
     }
 }
 

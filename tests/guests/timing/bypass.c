@@ -118,12 +118,19 @@ static void by_the_kernel(long size) {
 }
 
 static void inherited(long size) {
+    int ends[2];
+    char go = 0;
     allocate(0, OBJECTS, size);
     store(NULL);
+    assert(pipe(ends) == 0);
     if (fork() == 0) {
         allocate(OBJECTS, OBJECTS + 1, size);
+        assert(read(ends[0], &go, 1) == 1);
         read_back();
     } else {
+        /* The fork copied the arenas on this hart, whose caches the child cannot empty. */
+        evict();
+        assert(write(ends[1], &go, 1) == 1);
         wait(NULL);
     }
 }
