@@ -42,6 +42,20 @@ fn every_job_finds_the_files_as_they_were_and_its_own_are_kept_apart() {
 }
 
 #[test]
+fn jobs_run_again_when_a_file_that_they_would_update_has_changed() {
+    // No argument names the file, so that it is no part of the key.
+    let bench =
+        Bench::new("[[program]]\nname = 'a'\ncommand = ['./state', 'count', 'file=counter']");
+    fs::copy(Guest::linux("compare/state.c").build(), bench.folder.join("state")).unwrap();
+    fs::write(bench.folder.join("counter"), "41\n").unwrap();
+    bench.sweep(&[]).finish().assert_code(0);
+    assert!(bench.sweep(&[]).finish().stderr.contains("0 jobs to run"));
+    fs::write(bench.folder.join("counter"), "7\n").unwrap();
+    let outcome = bench.sweep(&[]).finish();
+    assert!(outcome.stderr.contains("2 will run again because counter has changed"), "{outcome}");
+}
+
+#[test]
 fn a_folder_that_was_copied_or_moved_resumes() {
     let (bench, elsewhere) = (with_results(), scratch());
     let table = bench.read("plan-results/results.csv");

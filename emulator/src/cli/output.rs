@@ -172,7 +172,11 @@ pub fn write_or_rescue(path: &Path, contents: &[u8]) -> io::Result<()> {
             std::env::current_dir().into_iter().chain([std::env::temp_dir(), "/var/tmp".into()]);
         match folders.filter_map(save).next() {
             Some(saved) => {
-                io::Error::other(format!("{}; it is saved as {}", error.kind(), saved.display()))
+                let cause = match error.kind() {
+                    ErrorKind::NotFound => "its folder is gone".into(),
+                    kind => kind.to_string(),
+                };
+                io::Error::other(format!("{cause}; it is saved as {}", saved.display()))
             }
             None => error,
         }

@@ -31,6 +31,7 @@ static struct sockaddr_in loopback(const char *port) {
 
 int main(int argc, char **argv) {
     const char *task = argv[1], *name = argv[argc - 1];
+    if (!strncmp(name, "file=", 5)) name += 5;
     if (!strcmp(task, "cache") && !get(name)) {
         for (volatile int i = 0; i < 1000000; i++) {}
         put(name, "w", 1);

@@ -108,7 +108,9 @@ impl Study<'_> {
         // A bare-metal program lies where it was linked.
         let layouts = if self.check(&plans)? == Mode::Bare { 1 } else { self.runs };
         plans.extend(Plan::further(&plans, layouts, self.varies_parameters));
-        let mut input = input().map_err(|error| Error::host("keep standard input", error))?;
+        let mut input = input().map_err(|error| {
+            Error::host("keep standard input in the temporary folder, which TMPDIR names", error)
+        })?;
         signals::catch();
         let mut runs = Runs::default();
         let mut ran = pool::run_all(self, &plans, &mut input, &mut runs);

@@ -155,7 +155,11 @@ fn explain(store: &Store, missing: &[&Chosen]) {
     const MAX_REASONS: usize = 10;
     let (earlier, mut reasons) =
         ((!missing.is_empty()).then(|| Earlier::read(store)), BTreeMap::new());
-    for reason in missing.iter().filter_map(|c| earlier.as_ref()?.reason(&c.key, &c.order)) {
+    let changed = |key| Some(format!("{} has changed", store.outcome(key)?.outdated_by()?));
+    let all = missing.iter().map(|Chosen { key, order, .. }| (key, order));
+    for reason in
+        all.filter_map(|(key, order)| changed(key).or_else(|| earlier.as_ref()?.reason(key, order)))
+    {
         *reasons.entry(reason).or_insert(0) += 1;
     }
     let mut reasons = Vec::from_iter(reasons);
@@ -223,7 +227,13 @@ fn fill_in(
         match &results[index] {
             Some((_, outcome)) if outcome.failure.is_some() => {}
             Some((_, outcome)) if outcome.origin.build != build => of_other_builds += 1,
-            Some((found, _)) if key.is_some_and(|key| key != *found) => of_other_inputs += 1,
+            Some((found, outcome))
+                if key
+                    .as_ref()
+                    .is_some_and(|key| key != found || outcome.outdated_by().is_some()) =>
+            {
+                of_other_inputs += 1
+            }
             _ => {}
         }
     }
@@ -231,10 +241,7 @@ fn fill_in(
     let counts = [
         (of_other_builds, "results are from another build of memento"),
         (of_other_inputs, "results are from before their inputs or their settings changed"),
-        (
-            without * usize::from(plan.jobs.iter().all(|job| job.is_chosen)),
-            "jobs have no result, and are left out",
-        ),
+        (without, "jobs have no result, and are left out"),
     ];
     let warnings = counts.into_iter().filter(|&(count, _)| count > 0);
     Ok(warnings.map(|(count, what)| format!("{count} {what}")).collect())

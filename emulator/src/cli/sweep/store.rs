@@ -44,7 +44,8 @@ impl Store {
     }
 
     pub fn is_done(&self, key: &str) -> bool {
-        self.outcome(key).is_some_and(|outcome| outcome.failure.is_none())
+        self.outcome(key)
+            .is_some_and(|outcome| outcome.failure.is_none() && outcome.outdated_by().is_none())
     }
 
     pub fn has_result(&self, key: &str) -> bool {

@@ -91,6 +91,7 @@ impl Worker<'_> {
             *if kind == ORACLE { &mut options.oracle } else { &mut options.model } = Some(path);
         }
         let mut outcome = self.measure(&options)?;
+        outcome.revisited_then = outcome.revisited_now().filter(|_| task.prepare.is_none());
         // A bare-metal program lies where it was linked.
         let has_layouts = outcome.failure.is_none() && outcome.stats["mode"] != "bare";
         for layout in (1..task.runs).filter(|_| has_layouts) {

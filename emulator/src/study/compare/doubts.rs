@@ -118,6 +118,15 @@ pub fn of_leftovers(baseline: &Run, run: &Run) -> Vec<Doubt> {
     file.into_iter().chain(peer).filter(|_| !is_stopped).collect()
 }
 
+/// We cannot tell whether the user's command restores the file.
+pub fn of_preparing(baseline: &Run) -> Option<Doubt> {
+    let file = baseline.trail.revisited.as_ref()?;
+    let warning = format!(
+        "the program changed {file}, so the next comparison will differ unless --prepare restores it"
+    );
+    Some(Doubt { caveat: None, warning: Some(warning) })
+}
+
 /// Why the run without bypass cannot stand in for `run`, if it cannot.
 pub fn of_twin(run: &Run, twin: &Run, scope: Scope) -> Option<Doubt> {
     let is_alike = twin.has_finished() && twin.status() == run.status() && twin.cycles(scope) > 0;

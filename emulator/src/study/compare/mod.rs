@@ -128,9 +128,10 @@ impl Comparison {
             if let Some(baseline) = heaps.first() {
                 let mut doubts = doubts::between(&baseline.run, &entry.run, scope);
                 doubts.extend(of_files.clone());
-                if request.prepare.is_none() {
-                    doubts.extend(doubts::of_leftovers(&baseline.run, &entry.run));
-                }
+                doubts.extend(match request.prepare {
+                    None => doubts::of_leftovers(&baseline.run, &entry.run),
+                    Some(_) => Vec::from_iter(doubts::of_preparing(&baseline.run)),
+                });
                 doubts.extend(entry.measure_against(baseline, scope));
                 let pair = Pair {
                     samples: &samples,

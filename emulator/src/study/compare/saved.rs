@@ -28,6 +28,15 @@ impl Saved {
         self.0.iter().sum()
     }
 
+    /// The parts that explain `elapsed` saved cycles. With several harts, those without work idle
+    /// for as long as the run takes, which follows from the gain and is no cause of it.
+    pub fn explaining(mut self, elapsed: i128) -> Self {
+        if self.total() != elapsed {
+            self.0[5] = 0;
+        }
+        self
+    }
+
     /// Where the cycles were saved and lost, the largest part first.
     pub fn sentence(self, heap: &str) -> String {
         let [application, alloc, free, pages, kernel, idle] = self.0;
@@ -107,5 +116,7 @@ mod tests {
         ] {
             assert_eq!(Saved(saved).sentence("x"), format!("On x, {words}"));
         }
+        let four_harts = Saved([0, 600, 0, 0, 0, 1800]).explaining(600);
+        assert_eq!(four_harts.sentence("x"), "On x, it spends 600 fewer cycles in alloc and free.");
     }
 }

@@ -41,7 +41,8 @@ impl Comparison {
         let but = if caveats.is_empty() { "" } else { ", but " };
         let mut details = vec![self.interval(entry)];
         details.extend(entry.sensitivity.iter().flat_map(|sensitivity| sensitivity.sentences()));
-        details.push(saved.sentence(&entry.heap));
+        let elapsed = i128::from(baseline.figures.cycles) - i128::from(entry.figures.cycles);
+        details.push(saved.explaining(elapsed).sentence(&entry.heap));
         details.push(saved::bound_sentence(&baseline.heap, &baseline.figures, speedup));
         details.extend(entry.bypass_cycles.map(|cycles| {
             let verb = if cycles < 0 { "save" } else { "cost" };

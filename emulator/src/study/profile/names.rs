@@ -45,8 +45,9 @@ fn outline(name: &str) -> String {
         let mut taken = letter.len_utf8();
         if let Some(after) = rest.strip_prefix("operator").filter(|_| depth == 0) {
             // Its symbols are no brackets, and the space in `operator new` ends no return type.
+            let stops: &[char] = if after.starts_with(' ') { &['(', '<'] } else { &['('] };
             let end =
-                if after.starts_with("()") { 2 } else { after.find('(').unwrap_or(after.len()) };
+                if after.starts_with("()") { 2 } else { after.find(stops).unwrap_or(after.len()) };
             let is_letters = after.starts_with(|c: char| c == '_' || c.is_alphanumeric());
             let symbols =
                 after.find(|c: char| c.is_alphanumeric() || c == ' ').filter(|&at| at > 0);
@@ -98,6 +99,7 @@ mod tests {
                 "Tree::find()+0x8 in liba.so",
             ),
             ("std::ostream& a::operator<< <T>(std::ostream&, T)+0x2", "a::operator<<()+0x2"),
+            ("a::Box::operator std::vector<T>() const", "a::Box::operator std::vector()"),
             ("bool a::operator<(T, T)", "a::operator<()"),
             ("a::Pool<T>::operator new[](unsigned long, T)", "a::Pool::operator new[]()"),
             (

@@ -59,8 +59,8 @@ impl SampledStacks {
             );
         }
         Section {
-            heading: "Top stacks".into(),
-            note: "Estimates from samples of the whole run, in simulated time.".into(),
+            heading: "Top stacks, estimated from samples".into(),
+            note: "The samples cover the whole run, and lifetimes are in simulated time.".into(),
             table,
             ..Section::default()
         }

@@ -1,12 +1,13 @@
 //! One run of a sweep, in a form that another process or machine can carry out, and its result.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::census::{SAMPLING_PERIOD, Stacks};
+use crate::digest::digest_of_file;
 use crate::emulator::Emulator;
 use crate::error::Error;
 use crate::lifetime::Oracle;
@@ -112,6 +113,9 @@ pub struct Outcome {
     pub repeats: Vec<Repeat>,
     #[serde(default)]
     pub files: Trail,
+    /// What [`Outcome::revisited_now`] gave when the job ran.
+    #[serde(default)]
+    pub revisited_then: Option<String>,
     #[serde(default)]
     pub origin: Origin,
 }
@@ -128,8 +132,22 @@ impl Outcome {
             profile: Value::Null,
             repeats,
             files,
+            revisited_then: None,
             origin,
         }
+    }
+
+    /// The state of the cache or database that the job would have changed, as seen from its folder.
+    pub fn revisited_now(&self) -> Option<String> {
+        let path = Path::new(self.files.revisited.as_ref()?);
+        let digest = path.is_file().then(|| digest_of_file(path).ok()).flatten();
+        Some(digest.unwrap_or_else(|| path.exists().to_string()))
+    }
+
+    /// That file, if it is no longer as the job found it.
+    pub fn outdated_by(&self) -> Option<&str> {
+        let then = self.revisited_then.as_ref()?;
+        self.files.revisited.as_deref().filter(|_| self.revisited_now().as_ref() != Some(then))
     }
 }
 
