@@ -4,6 +4,7 @@ mod bench;
 mod binutils;
 mod calibrate;
 mod cpython;
+mod evaluate;
 mod go;
 mod guests;
 mod images;
@@ -11,11 +12,13 @@ mod initrd;
 mod install;
 mod kernel;
 mod lint;
+mod manual;
 mod setup;
 mod shell;
 mod stages;
 mod stock;
 mod sysroot;
+mod tables;
 mod toolchain;
 mod workloads;
 
@@ -45,7 +48,11 @@ usage: cargo xtask TASK
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
   calibrate        derive the default kernel costs from the real kernel
   validate         run programs in Linux mode and on the real kernel, and compare their cycles
-  images           rebuild the guest images that the emulator embeds";
+  evaluate [PLAN [FOLDER]]
+                   run the plans evaluation, faas and replay, or one, or take its results from FOLDER
+  images           rebuild the guest images that the emulator embeds
+
+bench, calibrate, validate and evaluate rewrite their tables in the manual.";
 
 /// The stages of `cargo xtask test`. Quick ones come first, so that a slip shows early, and then
 /// those that the tests wait for.
@@ -74,6 +81,7 @@ const STAGES: &[Stage] = &[
         &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel", "workloads"],
         tests,
     ),
+    ("manual", &["setup", "build", "sysroot", "binutils", "stock", "workloads"], manual::check),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup", "lint-host"], install::check),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
@@ -91,9 +99,9 @@ fn main() -> ExitCode {
         ["test", ref chosen @ ..] => stages::run(STAGES, chosen),
         ["setup"] => setup::run(),
         ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
-        ["bench-offload"] => setup::run().and_then(|()| bench::offload_alone()),
-        ["bench-studies"] => setup::run().and_then(|()| bench::studies_alone()),
-        ["bench-boot"] => setup::run().and_then(|()| bench::boot_alone()),
+        ["bench-offload"] => setup::run().and_then(|()| bench::alone(bench::offload::table)),
+        ["bench-studies"] => setup::run().and_then(|()| bench::alone(bench::studies::table)),
+        ["bench-boot"] => setup::run().and_then(|()| bench::alone(bench::boot::table)),
         ["kernel"] => setup::run()
             .and_then(|()| kernel::ensure())
             .map(|folder| println!("{}", folder.display())),
@@ -106,6 +114,9 @@ fn main() -> ExitCode {
         ["cpython", ref modules @ ..] => setup::run().and_then(|()| cpython::run(modules)),
         ["calibrate"] => for_measuring().and_then(|emulator| calibrate::run(&emulator)),
         ["validate"] => for_measuring().and_then(|emulator| calibrate::validate::run(&emulator)),
+        ["evaluate", ref rest @ ..] if rest.len() <= 2 => {
+            evaluate::run(rest.first().copied(), rest.get(1).copied())
+        }
         ["guests"] => setup::run().and_then(|()| guests::build_all()),
         ["binutils"] => setup::run().and_then(|()| binutils::build()),
         ["sysroot", ref extra @ ..] => setup::run()
@@ -140,6 +151,11 @@ fn build() -> Result<()> {
 fn for_measuring() -> Result<PathBuf> {
     setup::run()?;
     kernel::ensure()?;
+    release()
+}
+
+/// Builds the emulator and gives its path.
+fn release() -> Result<PathBuf> {
     toolchain::cargo().args(["build", "--release", "--locked", "--target-dir", "target"]).run()?;
     Ok(shell::root().join("target/release/memento"))
 }

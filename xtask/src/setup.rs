@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::shell::{Run, command, tools_dir, which};
+use crate::shell::{Run, command, replace, tools_dir, which};
 use crate::toolchain::{self, Target};
 use crate::{binutils, kernel};
 
@@ -90,6 +90,7 @@ pub fn run() -> Result<()> {
     }
     install_qemu().with_context(|| format!("cannot install {QEMU}"))?;
     install_spike().context("cannot install Spike")?;
+    install_mdbook().context("cannot install mdbook")?;
     install_python().context("cannot install the Python packages")
 }
 
@@ -154,6 +155,25 @@ fn install_qemu() -> Result<()> {
     fs::create_dir_all(&tools)?;
     command("dpkg-deb").arg("--extract").arg(archive).arg(tools.join("qemu")).run()?;
     link(QEMU, &Path::new("../qemu/usr/bin").join(QEMU))
+}
+
+/// The system's, or else Debian 13's with its own C library: Debian 12 has none, and a build is slow.
+fn install_mdbook() -> Result<()> {
+    let (program, tree) = (tools_dir().join("bin/mdbook"), tools_dir().join("mdbook"));
+    if program.exists() {
+        return Ok(());
+    }
+    if let Some(own) = which("mdbook") {
+        return link("mdbook", &own);
+    }
+    command("rm").arg("-rf").arg(&tree).run()?;
+    let options = ["--quiet", "--variant=extract", "--include=mdbook", "trixie"];
+    command("mmdebstrap").args(options).arg(tree).run()?;
+    let script = r#"#!/bin/sh
+usr=$(dirname "$0")/../mdbook/usr
+exec "$usr"/lib/*-gnu/ld-linux* --library-path "$usr"/lib/*-gnu "$usr/bin/mdbook" "$@"
+"#;
+    replace(&program, script.as_bytes(), 0o755)
 }
 
 /// Puts `program` among the tools, from whose `bin` a relative path counts.

@@ -8,8 +8,9 @@ use anyhow::Result;
 use super::measure::in_turn;
 use super::{LONG_RUNS, compile, instructions, memento, on};
 use crate::sysroot;
+use crate::tables::Table;
 
-pub fn against_qemu() -> Result<()> {
+pub fn table() -> Result<Table> {
     let tree = sysroot::ensure()?;
     let (python, sqlite) = (tree.join("usr/bin/python3"), tree.join("usr/bin/sqlite3"));
     let c = |name| compile("riscv64-linux-gnu-gcc", &["-static", "-lm"], name);
@@ -21,10 +22,8 @@ pub fn against_qemu() -> Result<()> {
         ("CPython, JSON and graph", &python, &["examples/bench/graph.py"]),
         ("sqlite3", &sqlite, &[":memory:", ".read examples/bench/orders.sql"]),
     ];
-    println!(
-        "| Linux | Instructions | memento | qemu-user | Speed over qemu-user's | Peak memory, and qemu-user's | With timing |"
-    );
-    println!("| --- | --- | --- | --- | --- | --- | --- |");
+    let head = "Linux | Instructions | memento | qemu-user | Speed over qemu-user's | Peak memory, and qemu-user's | With timing";
+    let mut table = vec![head.into()];
     let (tree, mut product) = (tree.to_string_lossy(), 1.0);
     for (name, program, args) in programs {
         let with_args = |mut command: Command| {
@@ -37,17 +36,18 @@ pub fn against_qemu() -> Result<()> {
         let [ours, theirs] = in_turn(LONG_RUNS, commands.map(with_args))?;
         let [timed] = in_turn(1, [with_args(memento(&["--timing", "-L", &tree], program))])?;
         let ratio = theirs.seconds / ours.seconds;
-        println!(
-            "| {name} | {:.2} G | {:.2} s | {:.2} s | {ratio:.2} | {:.0} MB, {:.0} MB | {:.0} MIPS |",
+        table.push(format!(
+            "{name} | {:.2} G | {:.2} s | {:.2} s | {ratio:.2} | {:.0} MB, {:.0} MB | {:.0} MIPS",
             count / 1e9,
             ours.seconds,
             theirs.seconds,
             ours.peak_megabytes,
             theirs.peak_megabytes,
             count / timed.seconds / 1e6
-        );
+        ));
         product *= ratio;
     }
-    println!("| Geometric mean | | | | {:.2} | | |", product.powf(1.0 / programs.len() as f64));
-    Ok(())
+    let mean = product.powf(1.0 / programs.len() as f64);
+    table.push(format!("Geometric mean | | | | {mean:.2} | |"));
+    Ok(table)
 }

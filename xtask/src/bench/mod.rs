@@ -1,21 +1,22 @@
 //! `cargo xtask bench`: our speed and memory beside the peers', measured in one run.
 
-mod boot;
+pub mod boot;
 mod linux;
 mod measure;
-mod offload;
-mod studies;
+pub mod offload;
+pub mod studies;
 
 use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::thread::available_parallelism;
 
 use anyhow::{Context, Result};
 
 use self::measure::in_turn;
 use crate::shell::{Run, command, root, tools_dir};
-use crate::toolchain;
+use crate::tables::{Table, markdown, publish};
 
 const LONG_RUNS: usize = 3;
 const SHORT_RUNS: usize = 101;
@@ -32,47 +33,37 @@ const BARE: &[&str] = &[
 /// The model's L1I, L1D and L2, as sets, ways and line size.
 const SPIKE_CACHES: &[&str] = &["--ic=64:8:64", "--dc=64:8:64", "--l2=512:8:64"];
 
-/// Builds the emulator, and names the host.
-fn prepare() -> Result<()> {
-    toolchain::cargo().args(["build", "--release", "--locked", "--target-dir", "target"]).run()?;
-    let cpu = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model = cpu.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
-    println!("host: {}\n", model.map_or("unknown", |(_, name)| name));
-    Ok(())
-}
-
-pub fn boot_alone() -> Result<()> {
-    prepare()?;
-    boot::against_qemu()
-}
-
-pub fn offload_alone() -> Result<()> {
-    prepare()?;
-    offload::against_system_heap()
-}
-
-pub fn studies_alone() -> Result<()> {
-    prepare()?;
-    studies::training_and_replay()
+/// Only prints the table, so that those in the manual all come from one host.
+pub fn alone(table: fn() -> Result<Table>) -> Result<()> {
+    crate::release().and_then(|_| table()).map(|table| print!("{}", markdown(&table)))
 }
 
 /// Measures our own programs, and each bare-metal ELF file in `others` too.
 pub fn run(others: &[&str]) -> Result<()> {
-    prepare()?;
-    linux::against_qemu()?;
-    offload::against_system_heap()?;
-    boot::against_qemu()?;
+    crate::release()?;
+    let cpu = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = cpu.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
+    let (model, cores) = (model.map_or("unknown", |(_, name)| name), available_parallelism()?);
     let mut programs = vec![compile("riscv64-unknown-elf-gcc", BARE, "integer.c")?];
     for other in others {
         programs.push(fs::canonicalize(other).with_context(|| format!("cannot find {other}"))?);
     }
-    against_spike("Bare metal", &programs, &[], &[])?;
-    let short =
-        compile("riscv64-unknown-elf-gcc", &[BARE, &["-DROUNDS=40"]].concat(), "integer.c")?;
-    against_spike("With timing", &[short], &["--timing"], SPIKE_CACHES)?;
-    start_up(&compile("riscv64-linux-gnu-gcc", &["-static"], "hello.c")?)?;
-    // Last, because it raises our peak memory, which every later child would report as its own.
-    studies::training_and_replay()
+    let tables = [
+        vec!["Host | Cores".into(), format!("{model} | {cores}")],
+        linux::table()?,
+        offload::table()?,
+        boot::table()?,
+        against_spike("Bare metal", &programs, &[], &[])?,
+        // This overwrites the program of the last table.
+        compile("riscv64-unknown-elf-gcc", &[BARE, &["-DROUNDS=40"]].concat(), "integer.c")
+            .and_then(|short| {
+                against_spike("With timing", &[short], &["--timing"], SPIKE_CACHES)
+            })?,
+        start_up(&compile("riscv64-linux-gnu-gcc", &["-static"], "hello.c")?)?,
+        // Last, because it raises our peak memory, which every later child would report as its own.
+        studies::table()?,
+    ];
+    publish("bench", &tables)
 }
 
 fn compile(compiler: &str, flags: &[&str], name: &str) -> Result<PathBuf> {
@@ -101,11 +92,14 @@ fn instructions(options: &[&str], program: &Path, args: &[&str]) -> Result<f64> 
     stats["instructions"].as_f64().context("the statistics have no instruction count")
 }
 
-fn against_spike(title: &str, programs: &[PathBuf], own: &[&str], spikes: &[&str]) -> Result<()> {
-    println!(
-        "\n| {title} | Instructions | Spike | Interpreter, and its speed over Spike's | JIT, and its speed over Spike's |"
-    );
-    println!("| --- | --- | --- | --- | --- |");
+fn against_spike(
+    title: &str,
+    programs: &[PathBuf],
+    own: &[&str],
+    spikes: &[&str],
+) -> Result<Table> {
+    let speeds = "Interpreter, and its speed over Spike's | JIT, and its speed over Spike's";
+    let mut table = vec![format!("{title} | Instructions | Spike | {speeds}")];
     for program in programs {
         let count = instructions(&[], program, &[])?;
         let options = [&["--isa=rv64gc_zicntr_zba_zbb_zbs"], spikes].concat();
@@ -117,20 +111,23 @@ fn against_spike(title: &str, programs: &[PathBuf], own: &[&str], spikes: &[&str
         let [interpreter, jit] =
             [interpreter, jit].map(|seconds| format!("{}, {:.2}", mips(seconds), theirs / seconds));
         let name = program.file_name().unwrap_or_default().display();
-        println!("| {name} | {:.2} G | {} | {interpreter} | {jit} |", count / 1e9, mips(theirs));
+        let (billions, spike) = (count / 1e9, mips(theirs));
+        table.push(format!("{name} | {billions:.2} G | {spike} | {interpreter} | {jit}"));
     }
-    Ok(())
+    Ok(table)
 }
 
-fn start_up(hello: &Path) -> Result<()> {
-    println!("\n| Static hello world | Time | Time over qemu-user's | Peak memory |");
-    println!("| --- | --- | --- | --- |");
+fn start_up(hello: &Path) -> Result<Table> {
+    let mut table = vec!["Static hello world | Time | Time over qemu-user's | Peak memory".into()];
     let large = memento(&["--memory", "64GiB"], hello);
     let measures =
         in_turn(SHORT_RUNS, [on("qemu-riscv64", &[], hello), memento(&[], hello), large])?;
     for (name, measure) in ["qemu-user", "memento", "memento --memory 64GiB"].iter().zip(measures) {
         let (millis, ratio) = (measure.seconds * 1e3, measure.seconds / measures[0].seconds);
-        println!("| {name} | {millis:.1} ms | {ratio:.2} | {:.1} MB |", measure.peak_megabytes);
+        table.push(format!(
+            "{name} | {millis:.1} ms | {ratio:.2} | {:.1} MB",
+            measure.peak_megabytes
+        ));
     }
-    Ok(())
+    Ok(table)
 }

@@ -4,13 +4,14 @@ use anyhow::Result;
 
 use super::measure::in_turn;
 use super::{LONG_RUNS, memento};
+use crate::tables::Table;
 use crate::{sysroot, workloads};
 
-pub fn against_system_heap() -> Result<()> {
+pub fn table() -> Result<Table> {
     let (folder, tree) = (workloads::build()?, sysroot::ensure()?);
     let tree = tree.to_string_lossy();
-    println!("\n| With timing | System heap | Ring, over that | Handshake, over that |");
-    println!("| --- | --- | --- | --- |");
+    let mut table =
+        vec!["Offloading | System heap | Ring, over that | Handshake, over that".into()];
     for (name, harts) in [("xml_transform", "1"), ("cross_free", "2"), ("url_shorten", "1")] {
         let commands = [("system", "ring"), ("offload", "ring"), ("offload", "handshake")].map(
             |(heap, protocol)| {
@@ -22,7 +23,8 @@ pub fn against_system_heap() -> Result<()> {
             },
         );
         let [system, ring, handshake] = in_turn(LONG_RUNS, commands)?.map(|run| run.seconds);
-        println!("| {name} | {system:.2} s | {:.2} | {:.2} |", ring / system, handshake / system);
+        let (ring, handshake) = (ring / system, handshake / system);
+        table.push(format!("{name} | {system:.2} s | {ring:.2} | {handshake:.2}"));
     }
-    Ok(())
+    Ok(table)
 }

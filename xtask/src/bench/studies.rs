@@ -11,6 +11,7 @@ use serde_json::Value;
 use super::measure::{Measure, in_turn};
 use crate::shell::{Run, command, root};
 use crate::sysroot;
+use crate::tables::Table;
 
 const STACKS: usize = 10_000;
 const IMPORTS: &str = "import asyncio, decimal, email.parser, pydoc, unittest, xml.dom.minidom";
@@ -30,15 +31,16 @@ file = "${file}"
 event = '{"size": 1000}'
 "#;
 
-pub fn training_and_replay() -> Result<()> {
+pub fn table() -> Result<Table> {
     let (folder, tree) = (tempfile::tempdir()?, sysroot::ensure()?);
     // A child's peak memory is at least ours so far, and reading a profile raises ours.
     let Measure { seconds, peak_megabytes } = replay(folder.path(), &tree)?;
     let training = training(folder.path(), &tree)?.seconds;
-    println!("\n| Study | Time | Peak memory |\n| --- | --- | --- |");
-    println!("| Training on {STACKS} of CPython's stacks | {training:.0} s | |");
-    println!("| Replaying {INVOCATIONS} invocations | {seconds:.0} s | {peak_megabytes:.0} MB |");
-    Ok(())
+    Ok(vec![
+        "Study | Time | Peak memory".into(),
+        format!("Training on {STACKS} of CPython's stacks | {training:.0} s | -"),
+        format!("Replaying {INVOCATIONS} invocations | {seconds:.0} s | {peak_megabytes:.0} MB"),
+    ])
 }
 
 fn memento(folder: &Path, arguments: &[&str]) -> Command {

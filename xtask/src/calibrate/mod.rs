@@ -1,5 +1,5 @@
 //! `cargo xtask calibrate`: derives the kernel costs of Linux mode from the real kernel.
-//! `docs/kernel-costs.md` has the method.
+//! `docs/trust/validation.md` has the method.
 
 mod rig;
 mod solve;
@@ -91,10 +91,9 @@ pub fn run(emulator: &Path) -> Result<()> {
     for _ in 0..FITS {
         prices.cycles = fit_cycles(&prices, &probes, &model(&prices.settings())?)?;
     }
-    report(&probes, &model(&prices.settings())?)?;
     replace(&root().join(DEFAULTS), prices.source().as_bytes(), 0o644)?;
     eprintln!("wrote {DEFAULTS}");
-    Ok(())
+    report(&probes, &model(&prices.settings())?)
 }
 
 fn list(emulator: &Path, rig: &Rig) -> Result<Vec<Job>> {
@@ -141,20 +140,20 @@ fn fit_cycles(prices: &Prices, probes: &[Probe], runs: &[Outcome]) -> Result<Vec
 }
 
 fn report(probes: &[Probe], runs: &[Outcome]) -> Result<()> {
-    println!("| Probe | Hot: real kernel | Linux mode | Cold: real kernel | Linux mode |");
-    println!("| --- | --- | --- | --- | --- |");
+    let head = "Probe | Hot: real kernel | Linux mode | Cold: real kernel | Linux mode";
+    let mut table = vec![head.into()];
     let mut errors = Vec::new();
     for (probes, runs) in probes.chunks(2).zip(runs.chunks(2)) {
-        print!("| `{}` |", probes[0].job.words[2]);
+        let mut row = format!("`{}`", probes[0].job.words[2]);
         for (probe, run) in probes.iter().zip(runs) {
             let (real, rounds) = (cost(probe, &probe.real)?, run.number("/entries")?);
             let error = 100.0 * (cost(probe, run)? / real - 1.0);
-            print!(" {:.0} | {error:+.0}% |", real / rounds);
+            row += &format!(" | {:.0} | {error:+.0}%", real / rounds);
             errors.push(error.abs());
         }
-        println!();
+        table.push(row);
     }
     errors.sort_by(f64::total_cmp);
-    println!("\nThe median error is {:.0}%.", errors[errors.len() / 2]);
-    Ok(())
+    table.push(format!("Median error, hot and cold | | | | {:.0}%", errors[errors.len() / 2]));
+    crate::tables::publish("calibrate", &[table])
 }

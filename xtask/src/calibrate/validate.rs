@@ -55,11 +55,9 @@ fn furnish(tree: &Path) -> Result<()> {
 
 pub fn run(emulator: &Path) -> Result<()> {
     let rig = Rig::new(emulator, furnish)?;
-    println!(
-        "| Program | Cycles on the real kernel | Its kernel's share | Linux mode's error: system heap | \
-         Memento | Kernel's cycles alone | Speedup: real kernel | Linux mode | Difference in points |"
-    );
-    println!("|{}", " --- |".repeat(9));
+    let head = "Program | Cycles on the real kernel | Its kernel's share | Linux mode's error: system heap | \
+         Memento | Kernel's cycles alone | Speedup: real kernel | Linux mode | Difference in points";
+    let mut table = vec![head.into()];
     for (name, program) in PROGRAMS {
         let cases = [(true, "system"), (true, "memento"), (false, "system"), (false, "memento")];
         let runs = for_all(&cases, |&(is_real, heap)| {
@@ -69,12 +67,12 @@ pub fn run(emulator: &Path) -> Result<()> {
             };
             if is_real { rig.on_real_kernel(&job) } else { rig.in_linux_mode(&job, &[]) }
         })?;
-        row(name, &runs)?;
+        table.push(row(name, &runs)?);
     }
-    Ok(())
+    crate::tables::publish("validate", &[table])
 }
 
-fn row(name: &str, runs: &[Outcome]) -> Result<()> {
+fn row(name: &str, runs: &[Outcome]) -> Result<String> {
     ensure!(runs.iter().all(|run| run.result == runs[0].result), "the outputs of {name} differ");
     ensure!(runs[1].number("/memento/allocs")? > 0.0, "{name} did not reach the unit");
     let [real, real_unit, model, model_unit] =
@@ -82,8 +80,8 @@ fn row(name: &str, runs: &[Outcome]) -> Result<()> {
     let (real, real_unit, model, model_unit) = (real?, real_unit?, model?, model_unit?);
     let kernel = runs[0].in_kernel("cycles")?;
     let error = |ours: f64, theirs: f64| format!("{:+.1}%", 100.0 * (ours / theirs - 1.0));
-    println!(
-        "| {name} | {:.1} M | {:.1}% | {} | {} | {} | {:.3} | {:.3} | {:+.1} |",
+    Ok(format!(
+        "{name} | {:.1} M | {:.1}% | {} | {} | {} | {:.3} | {:.3} | {:+.1}",
         real / 1e6,
         100.0 * kernel / real,
         error(model, real),
@@ -92,6 +90,5 @@ fn row(name: &str, runs: &[Outcome]) -> Result<()> {
         real / real_unit,
         model / model_unit,
         100.0 * (model / model_unit - real / real_unit),
-    );
-    Ok(())
+    ))
 }

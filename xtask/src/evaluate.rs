@@ -1,0 +1,33 @@
+//! `cargo xtask evaluate`: runs the example plans, and copies their reports' tables to the manual.
+
+use std::env;
+
+use anyhow::{Result, ensure};
+
+use crate::shell::{Run, command};
+use crate::tables::{Table, publish};
+
+const PLANS: [&str; 3] = ["evaluation", "faas", "replay"];
+
+/// Runs `plan`, or all. A sweep's results in `folder` are only read, and a platform's are reused.
+pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
+    let Some(plan) = plan else { return PLANS.iter().try_for_each(|plan| run(Some(plan), None)) };
+    ensure!(PLANS.contains(&plan), "the plans are {}", PLANS.join(", "));
+    let program = env::var_os("MEMENTO_PROGRAM").map_or_else(crate::release, |own| Ok(own.into()));
+    let (is_sweep, mut memento) = (plan == PLANS[0], command(program?));
+    memento.args([if is_sweep { "sweep" } else { "faas" }, &format!("examples/{plan}.toml")]);
+    if let Some(folder) = folder {
+        memento.args(is_sweep.then_some("--render")).arg("--out").arg(std::path::absolute(folder)?);
+    } else {
+        crate::setup::run().and_then(|()| crate::workloads::build())?;
+        memento.arg(format!("--out=target/{plan}-results"));
+    }
+    // In a printed report, blank lines part the tables, and two or more spaces the cells.
+    let row = |line: &str| {
+        Vec::from_iter(line.split("  ").map(str::trim).filter(|cell| !cell.is_empty())).join(" | ")
+    };
+    let table = |block: &str| Table::from_iter(block.lines().map(row));
+    let mut tables: Vec<_> = memento.read()?.split("\n\n").map(table).collect();
+    tables.retain(|table| table.first().is_some_and(|head| head.contains('|')));
+    publish(&format!("evaluate {plan}"), &tables)
+}
