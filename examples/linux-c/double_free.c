@@ -1,4 +1,4 @@
-/* Frees one object twice. docs/debugging.md finds out where. */
+/* Frees one object twice. docs/guides/debug.md finds out where. */
 #include <memento.h>
 #include <stdio.h>
 

@@ -52,7 +52,7 @@ const LEFT_OUT: &[&str] = &[
     "test_monotonic_settime",
 ];
 
-/// Cases that only qemu-user passes, for the reasons in `docs/signals.md`.
+/// Cases that only qemu-user passes, for the reasons in `docs/trust/validation.md`.
 const KNOWN_DIFFERENCES: &[&str] = &[
     "test_utime_current",
     "test_utime_current_old",
