@@ -9,7 +9,7 @@ use crate::tables::{Table, publish};
 
 const PLANS: [&str; 3] = ["evaluation", "faas", "replay"];
 
-/// Runs `plan`, or all. A sweep's results in `folder` are only read, and a platform's are reused.
+/// Runs `plan`, or all. With `folder`, a sweep only reports its results, and a platform reuses them.
 pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let Some(plan) = plan else { return PLANS.iter().try_for_each(|plan| run(Some(plan), None)) };
     ensure!(PLANS.contains(&plan), "the plans are {}", PLANS.join(", "));

@@ -81,7 +81,7 @@ const STAGES: &[Stage] = &[
         &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel", "workloads"],
         tests,
     ),
-    ("manual", &["setup", "build", "sysroot", "binutils", "stock", "workloads"], manual::check),
+    ("manual", &["setup", "build", "sysroot", "binutils", "workloads"], manual::check),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup", "lint-host"], install::check),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),

@@ -58,11 +58,20 @@ fn follow(page: &Path, link: &str) -> Result<()> {
 /// A page's examples share a folder that looks like a checkout after the tutorial.
 fn run_examples(text: &str) -> Result<()> {
     let folder = tempfile::tempdir()?;
-    for name in ["examples", "guest-runtime", "target", "tests", "toolchain-patches"] {
+    for name in ["examples", "guest-runtime", "tests", "toolchain-patches"] {
         symlink(root().join(name), folder.path().join(name))?;
     }
-    symlink(crate::sysroot::ensure()?, folder.path().join("riscv"))?;
-    let path = format!("{}:{}", root().join("target/debug").display(), env::var("PATH")?);
+    let moved = |variable, usual: &str| root().join(env::var_os(variable).unwrap_or(usual.into()));
+    fs::create_dir(folder.path().join("target"))?;
+    symlink(tools_dir(), folder.path().join("target/tools"))?;
+    symlink(crate::sysroot::ensure()?, folder.path().join("target/sysroot"))?;
+    symlink(
+        moved("MEMENTO_WORKLOADS", "target/workloads"),
+        folder.path().join("target/workloads"),
+    )?;
+    symlink("target/sysroot", folder.path().join("riscv"))?;
+    let built = moved("CARGO_TARGET_DIR", "target").join("debug");
+    let path = format!("{}:{}", built.display(), env::var("PATH")?);
     for block in text.split("\n```").skip(1).step_by(2) {
         let (kind, body) = block.split_once('\n').unwrap_or_default();
         if let Some(file) = kind.strip_prefix("toml ") {

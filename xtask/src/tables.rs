@@ -71,8 +71,8 @@ fn chosen(old: &str, tables: &[Table]) -> Result<Table> {
 #[test]
 fn a_marked_table_is_replaced_or_refilled() {
     let tables = [vec!["T | a | b".into(), "x | 1 | 2".into(), "y | 3 | 4".into()]];
-    let page = |title, table| format!("top\n@{title} -->\n{table}<!-- end -->\nrest");
-    let fill = |title, table| refill(&page(title, table), "@", &tables).ok();
+    let page = |title: &str, table: &str| format!("top\n@{title} -->\n{table}<!-- end -->\nrest");
+    let fill = |title: &str, table: &str| refill(&page(title, table), "@", &tables).ok();
     assert_eq!(fill("T", "old\n"), Some(page("T", &markdown(&tables[0]))));
     let (old, new) = ("| U | b |\n| --- |\n| y | 0 |\n", "| U | b |\n| --- | --- |\n| y | 4 |\n");
     assert_eq!(fill("chosen cells", old), Some(page("chosen cells", new)));
