@@ -125,11 +125,15 @@ fn only_host_statistics_vary() {
 
 #[test]
 fn the_manual_names_every_statistic() {
-    let manual = fs::read_to_string(crate::support::root().join("docs/running.md")).unwrap();
+    let manual =
+        fs::read_to_string(crate::support::root().join("docs/reference/statistics.md")).unwrap();
     for (key, value) in run_with_stats(&[], &hello(), &[]).1.as_object().unwrap() {
         let inner = value.as_object().map(|inner| inner.keys().map(|name| format!("{key}.{name}")));
         for name in inner.map_or(vec![key.clone()], Iterator::collect) {
-            assert!(manual.contains(&format!("`{name}`")), "docs/running.md lacks {name}");
+            assert!(
+                manual.contains(&format!("`{name}`")),
+                "docs/reference/statistics.md lacks {name}"
+            );
         }
     }
 }

@@ -16,6 +16,7 @@ mod linux;
 mod managed;
 mod offload;
 mod privileged;
+mod probing;
 mod profile;
 mod python;
 mod random;

@@ -104,7 +104,7 @@ fn address_of(emulator: &Emulator) -> Option<u64> {
 
 #[test]
 fn only_the_services_hart_touches_metadata() {
-    use isa_ext::offload::{HEAP, METADATA, METADATA_BYTES};
+    use nextgen_abi::{HEAP, METADATA, METADATA_BYTES};
     const MHARTID: u16 = 0xf14;
     for (protocol, expected) in PROTOCOLS.into_iter().zip([1, 1, 0]) {
         let mut options = default_options();

@@ -18,47 +18,69 @@
 //! # Ok::<(), memento::Error>(())
 //! ```
 
-// Layouts and counters that only generated code uses.
-#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
+#![warn(missing_docs)]
 
-mod board;
-mod census;
+#[cfg(feature = "studies")]
 mod cli;
-mod debug;
-mod debuggee;
-mod digest;
-mod elf;
-mod emulator;
-mod engine;
-mod error;
-mod fragmentation;
-mod hart;
-mod heap;
-mod host_memory;
-mod isa;
-mod lifetime;
-mod linux;
-mod memento;
-mod memory;
+#[cfg(feature = "studies")]
+mod compare;
 mod options;
-mod overlay;
-mod study;
-mod system;
-mod timing;
-mod toml_file;
+mod papers;
+mod stats;
 
 pub use board::Boot;
+#[cfg(feature = "studies")]
 #[doc(hidden)]
 pub use cli::main as cli_main;
-pub use emulator::Emulator;
-pub use error::Error;
-pub use memento::Stats as MementoStats;
-pub use options::{Engine, Heap, Mode, Options};
-pub use study::{HostStats, Stats};
-pub use system::{Exit, ExitReason, OsStats, PageStats};
-pub use timing::Config as TimingConfig;
+#[cfg(feature = "studies")]
+pub use compare::{Comparison, HeapResult, compare};
+pub use engine::observer::{Allocation, Executed, MemoryAccess, SystemCall};
+pub use engine::options::Engine;
+pub use engine::system::{Exit, ExitReason};
+pub use linux::stats::{OsStats, PageStats};
+pub use machine::Mode;
+pub use machine::error::Error;
+pub use options::{Heap, Options, TimingConfig};
+pub use simulator::{Counts, HostStats};
+pub use stats::Stats;
+pub use timing::{HartStats, TimingStats};
+pub use unit::Stats as MementoStats;
 
-/// Runs the manual's example with the other doc tests.
+/// What it takes to add hardware of your own to a machine, through [`Options::hardware`].
+pub mod hardware {
+    pub use engine::Hardware;
+    pub use machine::extension::{Additions, Custom, Extension, HartRegisters};
+    pub use machine::hart::{Cause, Cpu, Hart, Trap};
+    pub use machine::isa::{Field, Operands};
+    pub use machine::memory::{Access, PhysAddr, Port, Ram, VirtAddr};
+    pub use serde_json::{Map, Value, json};
+    pub use timing::parameters::Parameter;
+    pub use timing::{Activity, Config, Issued, Model, Timer, added_parameters};
+}
+
+/// One guest program on its own machine.
+///
+/// The guest uses this process's files. Registers and memory are those of the hart whose turn it is.
+/// Running in pieces of any size gives the same results as one long run.
+pub type Emulator = simulator::EmulatorOf<Library>;
+
+#[doc(hidden)]
+pub struct Library;
+
+impl simulator::Face for Library {
+    type Options = Options;
+    type Stats = Stats;
+
+    fn options(options: &Options) -> Result<simulator::Options, Error> {
+        options.resolve()
+    }
+
+    fn stats(stats: simulator::Stats) -> Stats {
+        Stats::new(stats)
+    }
+}
+
+/// Runs the manual's examples with the other doc tests.
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/library.md")]
+#[doc = include_str!("../../docs/reference/library.md")]
 struct Manual;

@@ -1,11 +1,10 @@
 //! The numbers of the Xmemento extension, shared by the emulator and its guests.
 
 #![no_std]
+#![warn(missing_docs)]
 
 mod arena;
 mod encoding;
-pub mod lifetime;
-pub mod offload;
 
 pub use arena::{
     Arena, CLASSES, HEADER_BYTES, MAX_OBJECT_BYTES, MIN_REGION_BYTES, OBJECTS_PER_ARENA,

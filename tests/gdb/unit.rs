@@ -66,7 +66,7 @@ fn writing_populates_a_page() {
     debug(&sparse(), script).shows("$1 = 9 $2 = 8 $3 = 0").ends(7);
 }
 
-/// The walk-through of docs/debugging.md.
+/// The walk-through of docs/guides/debug.md.
 #[test]
 fn a_double_free_is_traced_to_the_first_free() {
     let source = root().join("examples/linux-c/double_free.c");

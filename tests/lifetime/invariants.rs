@@ -1,12 +1,12 @@
 //! The allocator's own source on the host, under random requests and predictions.
 
 #[allow(dead_code)]
-#[path = "../../guest-runtime/images/lifetime/src/heap/mod.rs"]
+#[path = "../../guest-runtime/images/malloc/src/lifetime/heap/mod.rs"]
 mod heap;
 
 use std::collections::BTreeMap;
 
-use isa_ext::lifetime::{CLASSES, Counter};
+use llama_abi::{CLASSES, Counter};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

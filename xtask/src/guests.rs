@@ -16,13 +16,30 @@ pub struct Guest {
     /// The directory of its package.
     pub dir: &'static str,
     pub target: Target,
+    /// The one that it is built with, if any.
+    pub feature: &'static str,
 }
 
 const GUESTS: &[Guest] = &[
-    Guest { name: "bare-rust", dir: "examples/bare-rust", target: Target::Freestanding },
-    Guest { name: "linux-rust", dir: "examples/linux-rust", target: Target::Linux },
-    Guest { name: "bare-checks", dir: "tests/guests/runtime/bare", target: Target::Freestanding },
-    Guest { name: "linux-checks", dir: "tests/guests/runtime/linux", target: Target::Linux },
+    Guest {
+        name: "bare-rust",
+        dir: "examples/bare-rust",
+        target: Target::Freestanding,
+        feature: "",
+    },
+    Guest { name: "linux-rust", dir: "examples/linux-rust", target: Target::Linux, feature: "" },
+    Guest {
+        name: "bare-checks",
+        dir: "tests/guests/runtime/bare",
+        target: Target::Freestanding,
+        feature: "",
+    },
+    Guest {
+        name: "linux-checks",
+        dir: "tests/guests/runtime/linux",
+        target: Target::Linux,
+        feature: "",
+    },
 ];
 
 /// The runtime has different code for each of these targets and features.
@@ -36,13 +53,23 @@ impl Guest {
     /// Builds the program and returns its ELF file.
     pub fn build(&self) -> Result<Vec<u8>> {
         let mut cargo = guest_cargo("build", self.target, false)?;
-        cargo.current_dir(root().join(self.dir)).args(["--bin", self.name]).run()?;
+        cargo
+            .current_dir(root().join(self.dir))
+            .args(["--bin", self.name, "--features", self.feature])
+            .run()?;
         Ok(fs::read(guest_build_dir().join(self.target.triple()).join("release").join(self.name))?)
     }
 
     fn lint(&self) -> Result<()> {
         let mut cargo = guest_cargo("rustc", self.target, true)?;
-        cargo.current_dir(root().join(self.dir)).args(["--bin", self.name, "--", "-Dwarnings"]);
+        cargo.current_dir(root().join(self.dir)).args([
+            "--bin",
+            self.name,
+            "--features",
+            self.feature,
+            "--",
+            "-Dwarnings",
+        ]);
         cargo.run()
     }
 }
@@ -64,5 +91,5 @@ pub fn lint() -> Result<()> {
         cargo.arg("--manifest-path").arg(root().join("guest-runtime/Cargo.toml"));
         cargo.args(["--features", features, "--", "-Dwarnings"]).run()?;
     }
-    GUESTS.iter().chain(images::IMAGES).try_for_each(Guest::lint)
+    GUESTS.iter().chain(images::IMAGES.iter().map(|(_, image)| image)).try_for_each(Guest::lint)
 }

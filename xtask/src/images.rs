@@ -13,23 +13,37 @@ use crate::guests::Guest;
 use crate::shell::{Run, command, has_extension, replace, root, sources};
 use crate::toolchain::{Target, private_dirs};
 
-pub const IMAGES: &[Guest] = &[
-    Guest { name: "demo", dir: "guest-runtime/images/demo", target: Target::Freestanding },
-    Guest { name: "lifetime", dir: "guest-runtime/images/lifetime", target: Target::Freestanding },
-    Guest { name: "malloc", dir: "guest-runtime/images/malloc", target: Target::Freestanding },
-    Guest { name: "offload", dir: "guest-runtime/images/offload", target: Target::Freestanding },
+/// Each with its place in `emulator/crates`.
+pub const IMAGES: &[(&str, Guest)] = &[
+    ("unit/demo.elf", Guest { name: "demo", dir: "guest-runtime/images/demo", ..MALLOC }),
+    ("unit/malloc.elf", MALLOC),
+    ("nextgen/offload.elf", Guest { feature: "offload", ..MALLOC }),
+    ("llama/lifetime.elf", Guest { feature: "lifetime", ..MALLOC }),
 ];
 
-const SOURCES: [&str; 2] = ["guest-runtime", "isa-ext"];
+const MALLOC: Guest = Guest {
+    name: "malloc",
+    dir: "guest-runtime/images/malloc",
+    target: Target::Freestanding,
+    feature: "",
+};
+
+const SOURCES: [&str; 5] = [
+    "guest-runtime",
+    "isa-ext",
+    "emulator/crates/unwind",
+    "emulator/crates/llama/abi",
+    "emulator/crates/nextgen/abi",
+];
 const CHECKSUMS: &str = "emulator/guests/SHA256SUMS";
 
 pub fn rebuild() -> Result<()> {
     for image in IMAGES {
-        let elf = image.build()?;
+        let elf = image.1.build()?;
         for dir in private_dirs() {
             let name = format!("{}/", dir.display());
             let leaks = elf.windows(name.len()).any(|bytes| bytes == name.as_bytes());
-            ensure!(!leaks, "the image {} holds the path {name}", image.name);
+            ensure!(!leaks, "the image {} holds the path {name}", image.0);
         }
         replace(&root().join(path(image)), &elf, 0o755)?;
         eprintln!("{}: {} bytes", path(image).display(), elf.len());
@@ -47,8 +61,8 @@ pub fn check() -> Result<()> {
     Ok(())
 }
 
-fn path(image: &Guest) -> PathBuf {
-    PathBuf::from(format!("emulator/guests/{}.elf", image.name))
+fn path((place, _): &(&str, Guest)) -> PathBuf {
+    PathBuf::from("emulator/crates").join(place)
 }
 
 fn checksums() -> Result<String> {

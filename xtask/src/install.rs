@@ -11,7 +11,6 @@ use crate::shell::{Run, command, root};
 use crate::toolchain::{cargo, unoptimised};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
-const CRATES: [&str; 3] = ["memento", "memento-guest-runtime", "memento-isa-ext"];
 
 pub fn check() -> Result<()> {
     let scratch = tempfile::tempdir()?;
@@ -51,17 +50,23 @@ fn from_packages(scratch: &Path) -> Result<()> {
     let package = ["package", "--workspace", "--exclude", "xtask", "--allow-dirty", "--no-verify"];
     cargo().args(package).arg("--target-dir").arg(build_dir()).run()?;
     let unpacked = |name: &str| scratch.join(format!("{name}-{VERSION}"));
-    for name in CRATES {
-        let archive = build_dir().join(format!("package/{name}-{VERSION}.crate"));
+    let mut install = unoptimised("install", "install");
+    for entry in fs::read_dir(build_dir().join("package"))? {
+        let archive = entry?.path();
+        let file = archive.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let Some(name) = file.strip_suffix(&format!("-{VERSION}.crate")) else { continue };
+        // The patch stands in for the registry, which would hold the published dependency.
+        if !["memento", "memento-guest-runtime"].contains(&name) {
+            install
+                .arg("--config")
+                .arg(format!("patch.crates-io.{name}.path={:?}", unpacked(name)));
+        }
         command("tar").arg("-xzf").arg(archive).arg("-C").arg(scratch).run()?;
         for licence in ["LICENSE-APACHE", "LICENSE-MIT"] {
             ensure!(unpacked(name).join(licence).is_file(), "the package {name} lacks {licence}");
         }
     }
-    // The patch stands in for the registry, which would hold the published dependency.
-    let patch = format!("patch.crates-io.memento-isa-ext.path={:?}", unpacked("memento-isa-ext"));
-    let mut install = unoptimised("install", "install");
-    install.args(["--config", &patch, "--path"]).arg(unpacked("memento"));
+    install.arg("--path").arg(unpacked("memento"));
     install_and_run(&mut install, scratch)
 }
 

@@ -78,7 +78,12 @@ pub fn javascript() -> Result<()> {
     let check = ["--allowJs", "--checkJs", "--noEmit", "--strict", "--target", "es2020"];
     command("tsc")
         .args(check)
-        .args(["--module", "commonjs", "--skipLibCheck", "emulator/adapters/node.d.ts"])
+        .args([
+            "--module",
+            "commonjs",
+            "--skipLibCheck",
+            "emulator/crates/desiccant/adapters/node.d.ts",
+        ])
         .args(&files)
         .run()
 }

@@ -13,6 +13,7 @@ mod install;
 mod kernel;
 mod lint;
 mod manual;
+mod seams;
 mod setup;
 mod shell;
 mod stages;
@@ -84,6 +85,7 @@ const STAGES: &[Stage] = &[
     ("manual", &["setup", "build", "sysroot", "binutils", "workloads"], manual::check),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup", "lint-host"], install::check),
+    ("seams", &["setup", "install"], seams::check),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
     (
         "interpreter",

@@ -122,7 +122,22 @@ fn debian_cargo(subcommand: &str, target: Target) -> Command {
 pub fn unoptimised(subcommand: &str, name: &str) -> Command {
     let mut cargo = cargo();
     cargo.arg(subcommand).arg("--config").arg(root().join(".cargo/config.toml"));
-    cargo.args(["--config", "profile.dev.package.memento.opt-level=0"]);
+    for name in [
+        "board",
+        "desiccant",
+        "engine",
+        "linux",
+        "llama",
+        "machine",
+        "nextgen",
+        "overlay",
+        "simulator",
+        "study",
+        "timing",
+        "unit",
+    ] {
+        cargo.arg("--config").arg(format!("profile.dev.package.memento-{name}.opt-level=0"));
+    }
     cargo.env("CARGO_BUILD_BUILD_DIR", root().join("target"));
     cargo.arg("--target-dir").arg(root().join("target").join(name));
     cargo

@@ -6,9 +6,12 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use engine::options::{Engine, parse_size};
+use linux::heap::Heap;
+use machine::Mode;
+use simulator::Options;
 
 use super::config::Parameters;
-use crate::options::{Engine, Heap, Mode, Options, parse_size};
 
 /// A fast RV64 emulator with the Memento hardware memory allocator
 #[derive(Parser)]
@@ -20,8 +23,6 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Compare the heaps on the built-in example
-    Demo(super::demo::Arguments),
     /// Make a Debian RISC-V tree with Python and other packages, for -L
     Sysroot(super::sysroot::Arguments),
     /// Run an RV64 ELF program, for Linux or for bare metal
@@ -39,20 +40,13 @@ pub enum Command {
     Profile(super::profile::Arguments),
     /// Time a program on each heap, and show what Memento would do for it
     Compare(super::compare::Compare),
-    /// Learn from profiles how long objects live, for --heap lifetime
-    Train(super::train::Arguments),
     /// Run every job of a plan, on this machine's cores or on a Slurm cluster
     #[command(
         after_help = "Exit status: 0; 1 if a job failed; 2 for a mistake in the plan; 125 for our own error."
     )]
-    Sweep(super::sweep::Arguments),
+    Sweep(study::sweep::runner::Arguments),
     #[command(hide = true)]
-    SweepJob(super::sweep::worker::Arguments),
-    /// Simulate a function platform that freezes instances and reclaims their garbage
-    #[command(
-        after_help = "Exit status: 0; 1 if an instance failed; 2 for a mistake in the plan or the trace; 125 for our own error."
-    )]
-    Faas(super::faas::Arguments),
+    SweepJob(study::sweep::runner::worker::Arguments),
     /// Print the symbols and instructions of an RV64 ELF file, as objdump -d does
     Disasm {
         /// A program, a shared library or an object file
@@ -213,8 +207,11 @@ enum EngineName {
 }
 
 impl Machine {
-    pub fn options(&self, defaults: Options) -> Options {
-        Options {
+    pub fn options(
+        &self,
+        Options { base: defaults, heap, model, oracle, catalogue }: Options,
+    ) -> Options {
+        let base = engine::options::Options {
             memory: self.memory.unwrap_or(defaults.memory),
             harts: self.harts,
             seed: self.seed,
@@ -228,10 +225,11 @@ impl Machine {
                 .parameters
                 .0
                 .clone()
-                .or_else(|| self.timing.then(Default::default))
+                .or_else(|| self.timing.then(study::config))
                 .or(defaults.timing),
             ..defaults
-        }
+        };
+        Options { base, heap, model, oracle, catalogue }
     }
 }
 
@@ -250,8 +248,7 @@ impl Guest {
     }
 
     pub fn options(&self) -> Options {
-        let defaults = Options::default();
-        self.machine.options(Options {
+        let base = engine::options::Options {
             mode: match self.mode {
                 ModeName::Auto => Mode::Auto,
                 ModeName::Linux => Mode::Linux,
@@ -260,14 +257,14 @@ impl Guest {
             args: self.command[1..].to_vec(),
             env: self.environment(),
             sysroot: self.sysroot(),
-            heap: self.heap.clone().unwrap_or_default(),
-            model: self.model.clone(),
-            oracle: self.oracle.clone(),
-            timing: self.oracle.as_ref().map(|_| Default::default()),
+            timing: self.oracle.as_ref().map(|_| study::config()),
             strace: self.strace,
             roi: self.roi.clone(),
-            ..defaults
-        })
+            ..Default::default()
+        };
+        let (heap, model, oracle) =
+            (self.heap.clone().unwrap_or_default(), self.model.clone(), self.oracle.clone());
+        self.machine.options(Options { base, heap, model, oracle, ..study::options() })
     }
 
     fn sysroot(&self) -> Option<PathBuf> {
@@ -281,7 +278,7 @@ impl Guest {
         if let Some((path, sysroot)) =
             variables.get_mut(&OsString::from("PATH")).zip(self.sysroot())
         {
-            *path = crate::linux::sysroot_first(path, &sysroot);
+            *path = linux::sysroot_first(path, &sysroot);
         }
         variables.extend(self.env.iter().cloned());
         variables.into_iter().map(|(name, value)| [name, value].join("=".as_ref())).collect()
@@ -289,8 +286,13 @@ impl Guest {
 }
 
 fn parse_heap(text: OsString) -> Result<Heap, String> {
-    let heap = Heap::named(&text).filter(|heap| *heap != Heap::Unchanged);
-    heap.ok_or_else(|| format!("expected {}, or the path of a malloc library", Heap::NAMES))
+    let heap = study::designs().heap(&text).filter(|heap| *heap != Heap::Unchanged);
+    heap.ok_or_else(|| {
+        format!(
+            "expected {}, or the path of a malloc library",
+            study::designs().heap_names().join(", ")
+        )
+    })
 }
 
 fn parse_variable(text: OsString) -> Result<(OsString, OsString), &'static str> {

@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
+use board::Boot;
 use clap::Args;
+use linux::heap::Heap;
+use machine::error::Error;
+use simulator::{Emulator, Options};
+use study::console::say;
+use study::output::Output;
+use study::{signals, terminal};
 
 use super::arguments::{Machine, Observers};
-use super::output::Output;
 use super::run::{observe, shell_word};
-use super::{say, signals, terminal};
-use crate::board::Boot;
-use crate::emulator::Emulator;
-use crate::error::Error;
-use crate::options::{Heap, Options};
 
 /// A kernel sets up every page as it boots, so a large machine is slow to start.
 const DEFAULT_MEMORY: u64 = 1 << 30;
@@ -55,10 +56,13 @@ pub struct Arguments {
 pub fn boot(arguments: Arguments) -> Result<u8, Error> {
     let Arguments { bios, kernel, initrd, append, disk, heap, dump_dtb, machine, observers } =
         arguments;
-    let defaults = Boot::new(kernel);
-    let boot = Boot { bios: bios.unwrap_or(defaults.bios), initrd, append, disk, ..defaults };
+    let mut boot = Boot::new(kernel);
+    (boot.bios, boot.initrd, boot.append, boot.disk) =
+        (bios.unwrap_or(boot.bios), initrd, append, disk);
     let heap = heap.map_or(Heap::Unchanged, |_| Heap::System);
-    let options = machine.options(Options { memory: DEFAULT_MEMORY, heap, ..Options::default() });
+    let mut defaults = Options { heap, ..study::options() };
+    defaults.memory = DEFAULT_MEMORY;
+    let options = machine.options(defaults);
     let emulator = Emulator::boot(&boot, &options)?;
     let has_symbols = emulator.system().program().has_symbols();
     let for_gdb = if has_symbols { shell_word(&boot.kernel) + " " } else { String::new() };

@@ -4,9 +4,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
-
-use crate::error::Error;
-use crate::timing::Config;
+use machine::error::Error;
+use timing::Config;
 
 #[derive(Args)]
 struct Flags {
@@ -21,9 +20,9 @@ struct Flags {
 impl Flags {
     fn read(&self) -> Result<Option<Config>, Error> {
         let config = match &self.config {
-            Some(path) => Config::default().with_file(path)?,
+            Some(path) => study::config().with_file(path)?,
             None if self.set.is_empty() => return Ok(None),
-            None => Config::default(),
+            None => study::config(),
         };
         config.with(&self.set.iter().map(String::as_str).collect::<Vec<_>>()).map(Some)
     }
@@ -37,7 +36,9 @@ impl FromArgMatches for Parameters {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         // As for clap's own errors, the program ends here, but with one line and no usage.
         let config = Flags::from_arg_matches(matches)?.read();
-        Ok(Self(config.unwrap_or_else(|error| std::process::exit(super::fail(error).into()))))
+        Ok(Self(
+            config.unwrap_or_else(|error| std::process::exit(study::console::fail(error).into())),
+        ))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
@@ -56,6 +57,6 @@ impl Args for Parameters {
 }
 
 pub fn config(Parameters(config): Parameters) -> Result<u8, Error> {
-    let written = io::stdout().write_all(config.unwrap_or_default().to_toml().as_bytes());
-    written.map(|()| 0).map_err(|source| Error::Write { path: "standard output".into(), source })
+    let written = io::stdout().write_all(config.unwrap_or_else(study::config).to_toml().as_bytes());
+    written.map(|()| 0).map_err(|source| Error::write("standard output", source))
 }

@@ -3,22 +3,22 @@
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use crate::elf::{CodeSection, code_sections};
-use crate::error::Error;
-use crate::isa::{self, Disassembly, Style};
+use machine::elf::{CodeSection, code_sections};
+use machine::error::Error;
+use machine::extension::Isa;
+use machine::isa::{self, Disassembly, Style};
 
 pub fn disasm(file: &Path, no_aliases: bool) -> Result<u8, Error> {
     let style = if no_aliases { Style::Exact } else { Style::Aliases };
     let mut out = BufWriter::new(io::stdout().lock());
+    let isa = study::designs().isa()?;
     let sections = code_sections(file)?;
-    let printed = sections.iter().try_for_each(|section| print(&mut out, section, style));
-    printed
-        .and_then(|()| out.flush())
-        .map_err(|source| Error::Write { path: "standard output".into(), source })?;
+    let printed = sections.iter().try_for_each(|section| print(&mut out, section, (&isa, style)));
+    printed.and_then(|()| out.flush()).map_err(|source| Error::write("standard output", source))?;
     Ok(0)
 }
 
-fn print(out: &mut impl Write, section: &CodeSection, style: Style) -> io::Result<()> {
+fn print(out: &mut impl Write, section: &CodeSection, syntax: (&Isa, Style)) -> io::Result<()> {
     writeln!(out, "\nDisassembly of section {}:", section.name)?;
     let (mut address, mut rest) = (section.address, &section.bytes[..]);
     while !rest.is_empty() {
@@ -27,7 +27,7 @@ fn print(out: &mut impl Write, section: &CodeSection, style: Style) -> io::Resul
         let (piece, after) = rest.split_at(to_next.min(rest.len() as u64) as usize);
         let name = section.symbols.describe(address).unwrap_or_else(|| section.name.clone());
         writeln!(out, "\n{address:016x} <{name}>:")?;
-        print_piece(out, section, address, piece, style)?;
+        print_piece(out, section, address, piece, syntax)?;
         (address, rest) = (address.wrapping_add(piece.len() as u64), after);
     }
     Ok(())
@@ -38,7 +38,7 @@ fn print_piece(
     section: &CodeSection,
     mut pc: u64,
     mut bytes: &[u8],
-    style: Style,
+    (isa, style): (&Isa, Style),
 ) -> io::Result<()> {
     while let [first, ..] = *bytes {
         let Some(bits) = isa::bits_at(bytes) else {
@@ -47,7 +47,7 @@ fn print_piece(
             continue;
         };
         let (own, rest) = bytes.split_at(isa::length_of(bits).into());
-        let instruction = Disassembly { bits, pc };
+        let instruction = Disassembly { isa, bits, pc };
         let (name, operands) = instruction.parts(style);
         let target = instruction.target().and_then(|target| section.symbols.describe(target));
         let target = target.map_or(String::new(), |symbol| format!(" <{symbol}>"));

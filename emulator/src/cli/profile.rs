@@ -4,15 +4,14 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::Args;
+use linux::census::{Census, SAMPLING_PERIOD, Stacks};
+use machine::error::Error;
+use simulator::Emulator;
+use study::output::Output;
+use study::{Predicting, Profile, signals};
 
 use super::arguments::Guest;
-use super::output::Output;
-use super::{run, signals};
-use crate::census::{Census, SAMPLING_PERIOD, Stacks};
-use crate::emulator::Emulator;
-use crate::error::Error;
-use crate::lifetime::Oracle;
-use crate::study::Profile;
+use super::run;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -37,7 +36,7 @@ pub struct Arguments {
 
 pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     let (program, mut options) = (arguments.guest.program(), arguments.guest.options());
-    let base = options.timing.get_or_insert_default().lifetime_base / 1000;
+    let config = options.timed().clone();
     options.takes_census = true;
     let mut emulator = Emulator::load(program, &options)?;
     // A dynamic program's `malloc` comes with its libraries, later.
@@ -48,7 +47,8 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
         [&arguments.json, &arguments.html, &arguments.alloc_trace, &arguments.save_oracle];
     let [json, html, trace, oracle] = Output::prepare(outputs, &arguments.guest.inputs())?;
     census(&mut emulator)?.stacks = Some(Stacks::new(arguments.sample, options.seed));
-    census(&mut emulator)?.oracle = oracle.as_ref().map(|_| Oracle::new(base));
+    let predicting = oracle.as_ref().map(|_| <dyn Predicting>::find()).transpose()?;
+    census(&mut emulator)?.recorder = predicting.map(|predicting| predicting.recorder(&config));
     emulator.system_mut().expect_signals();
     signals::catch();
     if let Some(trace) = &trace {
@@ -59,7 +59,7 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     let exit = run::to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), &run::progress())?;
     let traced = census(&mut emulator)?.finish_trace();
     let traced = trace.map_or(Ok(()), |trace| traced.map_err(|error| trace.error(error)));
-    let Some(exit) = exit else { return traced.map(|()| super::OWN_ERROR) };
+    let Some(exit) = exit else { return traced.map(|()| study::console::OWN_ERROR) };
     // A run that was cut short may not have loaded its libraries yet.
     if exit.code == 0 {
         check_malloc(&mut emulator)?;
@@ -70,18 +70,20 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     let stats = emulator.stats();
     let profile = Profile::new(command, census(&mut emulator)?, stats);
     let report = profile.report(&options.heap);
-    report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    report.warnings.iter().for_each(|warning| machine::warn!("{warning}"));
     let written = [
         json.map_or(Ok(()), |json| json.write_whole(profile.to_json().as_bytes())),
         html.map_or(Ok(()), |html| html.write_whole(report.to_html().as_bytes())),
         oracle
-            .zip(census(&mut emulator)?.oracle.take())
-            .map_or(Ok(()), |(file, oracle)| file.write_whole(&oracle.to_file()?)),
-        write!(io::stdout(), "{report}")
-            .map_err(|source| Error::Write { path: "standard output".into(), source }),
+            .zip(predicting)
+            .zip(census(&mut emulator)?.recorder.take())
+            .map_or(Ok(()), |((file, predicting), recorder)| {
+                file.write_whole(&predicting.oracle(&*recorder)?)
+            }),
+        write!(io::stdout(), "{report}").map_err(|source| Error::write("standard output", source)),
         traced,
     ];
-    super::first_failure(written)?;
+    study::console::first_failure(written)?;
     drop(emulator);
     forwarder.finish(Some(&exit));
     Ok(exit.code)
@@ -92,7 +94,7 @@ fn census(emulator: &mut Emulator) -> Result<&mut Census, Error> {
         .system()
         .program()
         .error("is a bare-metal program, and profile watches only Linux programs");
-    emulator.system_mut().census().ok_or(refusal)
+    emulator.census().ok_or(refusal)
 }
 
 fn check_malloc(emulator: &mut Emulator) -> Result<(), Error> {

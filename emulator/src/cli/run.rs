@@ -2,15 +2,16 @@
 
 use std::path::Path;
 
+use engine::system::Exit;
+use gdb::Listener;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use machine::error::Error;
+use simulator::Emulator;
+use study::console::{announce, say};
+use study::output::Output;
+use study::signals;
 
 use super::arguments::{Observers, Run};
-use super::output::Output;
-use super::{announce, say, signals};
-use crate::debug::{self, Listener};
-use crate::emulator::Emulator;
-use crate::error::Error;
-use crate::system::Exit;
 
 /// Instructions between looks at the signals: milliseconds, or a fraction of a second with a trace.
 const SLICE: u64 = 1 << 20;
@@ -21,7 +22,7 @@ pub fn run(arguments: &Run) -> Result<u8, Error> {
     let loaded = emulator.system().program();
     let for_gdb = match loaded.path.as_deref().filter(|_| loaded.interpreter.is_some()) {
         Some(path) => {
-            let sysroot = options.sysroot.unwrap_or_else(|| crate::linux::CROSS_SYSROOT.into());
+            let sysroot = options.base.sysroot.unwrap_or_else(|| linux::CROSS_SYSROOT.into());
             let command = format!("set sysroot {}", sysroot.display());
             format!("{} -ex {} ", shell_word(path), shell_word(command.as_ref()))
         }
@@ -49,7 +50,7 @@ pub fn observe(
     if let Some(listener) = listener {
         let address = listener.address;
         say(&format!("waiting for gdb: gdb-multiarch {for_gdb}-ex 'target remote {address}'"));
-        debug::serve(&mut emulator, listener, &|| signals::caught().is_some())?;
+        gdb::serve(&mut emulator, listener, &|| signals::caught().is_some())?;
         if let Some(signal) = signals::caught() {
             emulator.end(Exit::signal(signal));
         }
@@ -64,7 +65,7 @@ pub fn observe(
     traced?;
     drop(emulator);
     forwarder.finish(exit.as_ref());
-    Ok(exit.map_or(super::OWN_ERROR, |exit| exit.code))
+    Ok(exit.map_or(study::console::OWN_ERROR, |exit| exit.code))
 }
 
 /// Runs the guest with the host's signals passed on. It gives up, with no exit, if `log` fails.

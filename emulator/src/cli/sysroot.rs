@@ -12,15 +12,15 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, SystemTime};
 
 use clap::Args;
+use machine::error::Error;
+use overlay::remove_tree;
 use rustix::fs::{CWD, RenameFlags};
 use rustix::process::{Pid, Signal, kill_process_group};
+use simulator::Emulator;
+use study::console::say;
+use study::signals;
 
 use super::run::{progress, shell_word};
-use super::{say, signals};
-use crate::emulator::Emulator;
-use crate::error::Error;
-use crate::options::Options;
-use crate::overlay::remove_tree;
 
 const SUITE: &str = "trixie";
 /// A shell with its tools, the C++ library and CPython.
@@ -59,7 +59,7 @@ impl Drop for Draft {
 }
 
 pub fn sysroot(Arguments { folder, packages }: &Arguments) -> Result<u8, Error> {
-    let refuse = |source| Error::Write { path: folder.clone(), source };
+    let refuse = |source| Error::write(folder.clone(), source);
     let tree = folder.canonicalize().or_else(|_| std::path::absolute(folder)).map_err(refuse)?;
     let stamp = fs::read_to_string(tree.join(STAMP)).unwrap_or_default();
     let present: BTreeSet<&str> = stamp.lines().filter(|line| !line.starts_with('#')).collect();
@@ -170,7 +170,8 @@ fn compile(tree: &Path) -> Result<(), Error> {
     if tree.join("usr/bin/python3").symlink_metadata().is_err() {
         return Ok(());
     }
-    let options = Options { args, sysroot: Some(tree.into()), ..Options::default() };
+    let mut options = study::options();
+    (options.args, options.sysroot) = (args, Some(tree.into()));
     let (mut emulator, bar) = (Emulator::load("/usr/bin/python3", &options)?, progress());
     let exit = loop {
         match emulator.run_for(1 << 24)? {
@@ -184,7 +185,7 @@ fn compile(tree: &Path) -> Result<(), Error> {
     bar.finish_and_clear();
     match exit.code {
         0 => {}
-        1 => log::warn!("some of the tree's Python files could not be compiled"),
+        1 => machine::warn!("some of the tree's Python files could not be compiled"),
         code => {
             let cause = exit.message.unwrap_or(format!("Python ended with status {code}"));
             return Err(Error::host("compile Python's library", io::Error::other(cause)));

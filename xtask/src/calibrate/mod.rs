@@ -14,7 +14,7 @@ use self::rig::{Job, Outcome, Rig, compile, for_all};
 use self::solve::{Equation, solve};
 use crate::shell::{Run, command, replace, root};
 
-const DEFAULTS: &str = "emulator/src/timing/calibrated.rs";
+const DEFAULTS: &str = "emulator/crates/timing/src/calibrated.rs";
 const LINE: f64 = 64.0;
 /// Prices hide some of the traffic's time, so the fit is repeated around its last result.
 const FITS: usize = 3;

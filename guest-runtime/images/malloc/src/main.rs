@@ -3,6 +3,8 @@
 //!
 //! It is preloaded into a dynamic program, or spliced into a static one. For the second it must
 //! need no relocation and no C library: see `next`. Only `python`, which that never runs, has any.
+//!
+//! The features `offload` and `lifetime` put those heaps behind the same functions, as other gates.
 
 #![no_std]
 #![no_main]
@@ -11,10 +13,23 @@
 
 mod c;
 mod cxx;
+#[cfg(not(any(feature = "lifetime", feature = "offload")))]
 mod gate;
+#[cfg(any(feature = "lifetime", feature = "offload"))]
+mod kernel;
 mod next;
+#[cfg(not(any(feature = "lifetime", feature = "offload")))]
 mod python;
+#[cfg(any(feature = "lifetime", feature = "offload"))]
+mod threads;
 
+// A heap's modules join the root, beside those that it shares with the others.
+#[cfg(feature = "lifetime")]
+include!("lifetime/root.rs");
+#[cfg(feature = "offload")]
+include!("offload/root.rs");
+
+#[cfg(not(any(feature = "lifetime", feature = "offload")))]
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo) -> ! {
     // SAFETY: it only traps.

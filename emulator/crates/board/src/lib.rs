@@ -1,0 +1,246 @@
+//! The board: harts that start in machine mode, RAM, and devices where QEMU's virt has them. It runs
+//! a bare-metal program, or boots a kernel.
+
+mod boot;
+mod clint;
+mod console;
+mod devices;
+mod htif;
+mod keyboard;
+mod loader;
+mod plic;
+mod region;
+mod semihosting;
+mod threads;
+mod turns;
+mod uart;
+mod virtio;
+mod watchdog;
+
+use engine::debuggee::{self, Probe};
+use engine::options::Options;
+use engine::system::{Exit, System};
+use engine::{Machine, Stop};
+use machine::elf::Program;
+use machine::error::Error;
+use machine::hart::Trap;
+use machine::memory::{PhysAddr, Ram, VirtAddr};
+
+pub use self::boot::Boot;
+use self::devices::Virt;
+use self::htif::Htif;
+use self::keyboard::Keyboard;
+use self::semihosting::Semihosting;
+use self::threads::thread_of;
+use self::turns::Turns;
+use self::uart::Uart;
+use self::virtio::{Block, Disk};
+use self::watchdog::{Event, Watchdog};
+
+const A0: usize = 10;
+const A1: usize = 11;
+const A2: usize = 12;
+
+pub struct Board {
+    machine: Machine,
+    program: Program,
+    turns: Turns,
+    calls: region::Calls,
+    htif: Option<Htif>,
+    /// A booted kernel has no such way to the host's files.
+    semihosting: Option<Semihosting>,
+    /// One for each hart.
+    watchdogs: Vec<Watchdog>,
+    probe: Probe,
+    /// The crash that a debugger was last told of.
+    held_crash: Option<Exit>,
+    streams: console::Streams,
+}
+
+/// Why the board stops before its budget is used up.
+enum Halt {
+    Exit(Exit),
+    Error(Error),
+    /// No input has come yet. The guest asks again when the run goes on.
+    Interrupted,
+    /// Every hart waits for an interrupt that cannot come.
+    EndlessWait,
+    /// The user has asked to.
+    Quit,
+}
+
+impl From<Exit> for Halt {
+    fn from(exit: Exit) -> Self {
+        Self::Exit(exit)
+    }
+}
+
+impl Board {
+    pub fn new(program: Program, options: &Options) -> Result<Self, Error> {
+        let mut ram = reserve(options)?;
+        let entry = loader::load(&program, &mut ram)?;
+        let devices = Virt::new(options.harts, Uart::new(None), None);
+        let mut board = Self::start(ram, devices, program, entry, options)?;
+        board.htif = Htif::attach(&board.program, &mut board.machine.bus)?;
+        board.semihosting = Some(Semihosting::new(&board.program, options));
+        if let Some(symbol) = &options.roi {
+            board.calls = region::Calls::watch(&mut board.machine, &board.program, symbol);
+        }
+        Ok(board)
+    }
+
+    pub fn boot(boot: &Boot, options: &Options) -> Result<Self, Error> {
+        let mut ram = reserve(options)?;
+        let start = boot::load(boot, options, &mut ram)?;
+        let block = boot.disk.as_deref().map(Disk::open).transpose()?.map(Block::new);
+        let devices = Virt::new(
+            options.harts,
+            Uart::new(Some(console::with_streams(&options.streams, Keyboard::new))),
+            block,
+        );
+        let mut board = Self::start(ram, devices, start.kernel, start.entry, options)?;
+        for hart in &mut board.machine.harts {
+            hart.set_x(A1, start.arguments[0]);
+            hart.set_x(A2, start.arguments[1]);
+        }
+        board.machine.timing.iter_mut().for_each(|timing| timing.expect_guest_kernel());
+        Ok(board)
+    }
+
+    fn start(
+        ram: Ram,
+        devices: Virt,
+        program: Program,
+        entry: PhysAddr,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let mut machine = Machine::new(ram, Box::new(devices), options)?;
+        machine.bus.extensions.hidden = (0..options.hardware.len())
+            .filter(|&index| options.hides(options.hardware[index]))
+            .collect();
+        for (id, hart) in machine.harts.iter_mut().enumerate() {
+            hart.pc = entry.0;
+            hart.set_x(A0, id as u64);
+        }
+        Ok(Self {
+            htif: None,
+            semihosting: None,
+            turns: Turns::new(options.harts),
+            watchdogs: vec![Watchdog::default(); options.harts],
+            calls: region::Calls::default(),
+            probe: Probe::default(),
+            held_crash: None,
+            streams: options.streams.clone(),
+            machine,
+            program,
+        })
+    }
+
+    fn retire(&mut self, mut budget: u64) -> Result<(), Halt> {
+        while budget > 0 && self.probe.event.is_none() && !self.machine.region.is_at_edge() {
+            let (hart, until) = self.turns.next(&mut self.machine)?;
+            let before = self.machine.harts[hart].retired();
+            let (thread, allowed) = (thread_of(hart), self.machine.set_deadline(hart, until));
+            match self.machine.run(hart, self.probe.allowance(thread, allowed.min(budget))) {
+                Stop::Budget | Stop::Marker(_) => {}
+                Stop::Probe => self.calls.on_probe(&mut self.machine, hart),
+                Stop::Wait => self.turns.wait(),
+                Stop::Device => self.serve_devices()?,
+                Stop::Trap(trap) => self.deliver(hart, trap)?,
+                Stop::Interrupt => self.enter_handler(hart, None)?,
+                Stop::Trigger(hit) => self.probe.report(thread, debuggee::Event::Hit(hit)),
+            }
+            self.probe.moved(thread);
+            let retired = self.machine.harts[hart].retired() - before;
+            // Only at the end of a turn, so that the size of the budget changes nothing.
+            let is_over = self.machine.harts[hart].nanos() >= until;
+            if let Some(htif) = self.htif.as_mut().filter(|_| is_over) {
+                htif.offer_input(&mut self.machine.bus.ram);
+            }
+            budget -= retired;
+        }
+        Ok(())
+    }
+
+    fn serve_devices(&mut self) -> Result<(), Halt> {
+        let bus = &mut self.machine.bus;
+        Virt::serve(bus)?;
+        self.htif.as_mut().map_or(Ok(()), |htif| htif.serve(&mut bus.ram))
+    }
+
+    fn deliver(&mut self, id: usize, trap: Trap) -> Result<(), Halt> {
+        let (hart, bus) = (&mut self.machine.harts[id], &mut self.machine.bus);
+        match self.semihosting.as_mut().filter(|_| semihosting::is_call(hart, bus, trap)) {
+            Some(semihosting) => semihosting.serve(hart, bus),
+            None => self.enter_handler(id, Some(trap)),
+        }
+    }
+
+    /// Takes `trap`, or else the interrupt that is due, under the watchdog's eye.
+    fn enter_handler(&mut self, id: usize, trap: Option<Trap>) -> Result<(), Halt> {
+        let (hart, bus) = (&mut self.machine.harts[id], &self.machine.bus);
+        let event =
+            trap.map(Event::Trap).or(hart.due_interrupt().map(|due| Event::Interrupt(due.0)));
+        let Some(stuck) = event.and_then(|event| self.watchdogs[id].enter(hart, bus, event)) else {
+            return Ok(());
+        };
+        let exit = stuck.report(&self.machine, id, &self.program);
+        let Some(signal) = exit.signal_number().filter(|_| self.probe.attached) else {
+            return Err(exit.into());
+        };
+        stuck.rewind(&mut self.machine.harts[id]);
+        self.watchdogs[id] = Watchdog::default();
+        self.probe.report(thread_of(id), debuggee::Event::Signal(signal));
+        self.held_crash = Some(exit);
+        Ok(())
+    }
+
+    fn endless_wait(&self) -> Exit {
+        let harts = &self.machine.harts;
+        let who = if harts.len() == 1 { "the guest waits" } else { "every hart waits, hart 0" };
+        let place = self.program.locate(harts[0].pc.wrapping_sub(4));
+        Exit::limit().because(format!("{who} in wfi at pc {place}, and no interrupt can ever come"))
+    }
+}
+
+impl System for Board {
+    fn machine(&self) -> &Machine {
+        &self.machine
+    }
+
+    fn machine_mut(&mut self) -> &mut Machine {
+        &mut self.machine
+    }
+
+    fn program(&self) -> &Program {
+        &self.program
+    }
+
+    fn run(&mut self, budget: u64) -> Result<Option<Exit>, Error> {
+        let outcome = console::with_streams(&self.streams.clone(), || self.retire(budget));
+        match console::flush().and(outcome) {
+            Ok(()) | Err(Halt::Interrupted) => Ok(None),
+            Err(Halt::Exit(exit)) => Ok(Some(exit)),
+            Err(Halt::EndlessWait) => Ok(Some(self.endless_wait())),
+            Err(Halt::Quit) => Ok(Some(Exit::status(0))),
+            Err(Halt::Error(error)) => Err(error),
+        }
+    }
+
+    fn read_memory(&self, address: VirtAddr, buffer: &mut [u8]) -> Option<()> {
+        self.machine.harts[self.current_hart()].peek(&self.machine.bus, address, buffer)
+    }
+
+    fn current_hart(&self) -> usize {
+        self.turns.current()
+    }
+}
+
+fn reserve(options: &Options) -> Result<Ram, Error> {
+    Ram::new(options.memory).map_err(|error| Error::host("reserve guest RAM", error))
+}
+
+/// The end of a guest that reports failure. A status has only 8 bits, and must not come out as 0.
+fn failure(code: u64) -> Exit {
+    Exit::status((code as u8).max(1))
+}

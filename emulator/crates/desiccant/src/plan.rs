@@ -1,0 +1,313 @@
+//! A plan for `memento faas`. `docs/reference/formats.md` describes the format.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use engine::options::parse_size;
+use linux::heap::Heap;
+use machine::error::Error;
+use serde::Serialize;
+use study::reader::{Reader, Section};
+use timing::Config;
+use timing::parameters::Unit;
+use timing::toml_file::TomlFile;
+
+use super::platform;
+use super::policy::{self, Policy, SECOND};
+use super::runtime::Runtime;
+use super::traffic::Traffic;
+
+/// Goes up when a key is removed or changes its meaning.
+const VERSION: &str = "1";
+/// A request must fit a pipe.
+const MAX_EVENT: usize = 32 << 10;
+const MAX_LIST: usize = 100;
+
+const TOP: &[&str] = &[
+    "version",
+    "evaluation",
+    "define",
+    "sysroot",
+    "memory",
+    "instance_memory",
+    "cores",
+    "policies",
+    "heaps",
+    "mode",
+    "timeout",
+    "profile_invocations",
+    "set",
+    "traffic",
+    "desiccant",
+    "function",
+];
+const TRAFFIC: &[&str] =
+    &["trace", "rate", "skew", "functions", "invocations", "scale", "warm_up", "seed"];
+const DESICCANT: &[&str] = &["threshold", "rise", "ceiling", "timeout", "unmap"];
+const FUNCTION: &[&str] = &["name", "file", "handler", "event"];
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    Replay,
+    Execute,
+}
+
+#[derive(Serialize)]
+pub struct Plan {
+    pub name: String,
+    /// Whether the report sets the results beside the paper's.
+    #[serde(skip)]
+    pub is_evaluation: bool,
+    pub sysroot: PathBuf,
+    #[serde(flatten)]
+    pub platform: platform::Settings,
+    #[serde(skip)]
+    pub policies: Vec<(String, Policy)>,
+    #[serde(skip)]
+    pub heaps: Vec<(String, Heap)>,
+    #[serde(skip)]
+    pub methods: Vec<Method>,
+    #[serde(skip)]
+    pub scales: Vec<f64>,
+    pub timeout: u64,
+    pub profile_invocations: usize,
+    pub traffic: Traffic,
+    pub functions: Vec<Function>,
+    pub config: Config,
+}
+
+#[derive(Serialize)]
+pub struct Function {
+    pub name: String,
+    pub file: PathBuf,
+    pub runtime: Runtime,
+    pub handler: String,
+    pub event: String,
+    /// Its place in the plan.
+    #[serde(skip)]
+    pub place: String,
+}
+
+fn number(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> {
+    move |text| {
+        let value = text.replace('_', "").parse().ok().filter(|value| range.contains(value));
+        value.ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
+    }
+}
+
+fn whole(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> {
+    move |text| {
+        let value = text.parse().ok().filter(|value| range.contains(value));
+        value.ok_or_else(|| {
+            format!("expected a whole number from {} to {}", range.start(), range.end())
+        })
+    }
+}
+
+fn time(text: &str) -> Result<u64, String> {
+    let nanos = Unit::Picoseconds.parse(text).map(|picoseconds| picoseconds / 1000);
+    let nanos = nanos.filter(|&nanos| nanos <= 10_000_000 * u128::from(SECOND));
+    nanos
+        .map(|nanos| nanos as u64)
+        .ok_or("expected a time with its unit, such as 500ms or 60s".into())
+}
+
+fn size(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> {
+    move |text| {
+        let bytes = Some(parse_size(text)?)
+            .filter(|bytes| range.contains(bytes) && bytes.is_multiple_of(1 << 20));
+        bytes.ok_or_else(|| {
+            format!("expected whole MiB, from {} to {}", range.start() >> 20, range.end() >> 20)
+        })
+    }
+}
+
+fn one_of<T: Clone>(named: &[(&str, T)]) -> impl Fn(&str) -> Result<(String, T), String> {
+    move |text| {
+        let found = named
+            .iter()
+            .find(|(name, _)| *name == text)
+            .map(|(_, value)| (text.into(), value.clone()));
+        found.ok_or_else(|| {
+            format!("expected {}", Vec::from_iter(named.iter().map(|(name, _)| *name)).join(" or "))
+        })
+    }
+}
+
+/// A table that may be missing.
+struct Keys<'a>(&'a Reader<'a>, Option<Section<'a>>);
+
+impl Keys<'_> {
+    fn item(&self, key: &str) -> Option<&toml_edit::Item> {
+        self.1.as_ref()?.get(key)
+    }
+
+    fn or<T, E: std::fmt::Display>(
+        &self,
+        key: &str,
+        default: T,
+        parse: impl Fn(&str) -> Result<T, E>,
+    ) -> Result<T, Error> {
+        self.item(key).map_or(Ok(default), |item| self.0.parsed(item, parse))
+    }
+
+    fn list<T>(
+        &self,
+        key: &str,
+        default: &[&str],
+        parse: impl Fn(&str) -> Result<T, String>,
+    ) -> Result<Vec<T>, Error> {
+        let default = || Ok(default.iter().map(|&word| (word.into(), None)).collect());
+        let words: Vec<(String, _)> =
+            self.item(key).map_or_else(default, |item| self.0.choices(item))?;
+        let value = |(index, (word, span)): (usize, (String, _))| match parse(&word) {
+            _ if index == MAX_LIST => {
+                Err(self.0.file.error(span, format!("a list can have at most {MAX_LIST} values")))
+            }
+            parsed => {
+                parsed.map_err(|problem| self.0.file.error(span, format!("`{word}`: {problem}")))
+            }
+        };
+        words.into_iter().enumerate().map(value).collect()
+    }
+
+    fn path(&self, key: &str) -> Result<Option<PathBuf>, Error> {
+        let path = self
+            .item(key)
+            .map(|item| self.0.existing(&self.0.text(item)?, item.span()))
+            .transpose()?;
+        Ok(path
+            .map(|path| self.0.directory.join(path))
+            .map(|path| path.canonicalize().unwrap_or(path)))
+    }
+
+    fn error(&self, key: &str, problem: &str) -> Error {
+        let table = || self.1.as_ref()?.span.clone();
+        self.0.file.error(self.item(key).map_or_else(table, |item| item.span()), problem)
+    }
+}
+
+impl Plan {
+    /// `overrides` replace values of `[define]`.
+    pub fn read(path: &Path, overrides: &[(String, String)]) -> Result<Self, Error> {
+        let file = TomlFile::read(path, "a plan")?;
+        let document = file.parse()?;
+        let (reader, section) = Reader::open(&file, &document, VERSION, &[TOP], overrides)?;
+        let traffic = Keys(&reader, reader.table(&section, "traffic", TRAFFIC)?);
+        let desiccant = Keys(&reader, reader.table(&section, "desiccant", DESICCANT)?);
+        let named = reader.named(&section, "function", &[FUNCTION])?.into_iter();
+        let functions = named
+            .map(|(name, own)| function(name, &Keys(&reader, Some(own))))
+            .collect::<Result<Vec<_>, _>>()?;
+        let top = Keys(&reader, Some(section));
+        if functions.is_empty() {
+            return Err(top.error("function", "the plan has no [[function]]"));
+        }
+        let mut settings = Vec::new();
+        for (key, item) in reader.entries(top.item("set"))? {
+            settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
+        }
+        let (instance_memory, usual) = (
+            top.or("instance_memory", 256 << 20, size(32 << 20..=64 << 30))?,
+            policy::Settings::default(),
+        );
+        let platform = platform::Settings {
+            memory: top.or(
+                "memory",
+                instance_memory.max(2 << 30),
+                size(instance_memory..=1 << 44),
+            )?,
+            instance_memory,
+            cores: top.or("cores", 4, whole(1..=1024))? as usize,
+            handlers: functions.len(),
+            warm_up: traffic.or("warm_up", 0, time)?,
+            desiccant: policy::Settings {
+                threshold: desiccant.or("threshold", usual.threshold, number(0.0..=1.0))?,
+                rise: desiccant.or("rise", usual.rise, number(0.0..=1000.0))?,
+                ceiling: desiccant.or("ceiling", usual.ceiling, number(0.0..=1.0))?,
+                timeout: desiccant.or("timeout", usual.timeout, time)?,
+                unmap: desiccant.or("unmap", usual.unmap, str::parse)?,
+            },
+        };
+        let trace = traffic.path("trace")?;
+        if let Some(key) =
+            ["rate", "skew"].into_iter().find(|key| trace.is_some() && traffic.item(key).is_some())
+        {
+            return Err(
+                traffic.error(key, "this is for synthetic traffic; `scale` speeds a trace up")
+            );
+        }
+        let methods = top.list(
+            "mode",
+            &["replay"],
+            one_of(&[("replay", Method::Replay), ("execute", Method::Execute)]),
+        )?;
+        let hardware = study::designs()
+            .heaps()
+            .filter(|own| own.is_front_end)
+            .map(|own| (own.name, Heap::Own(own)));
+        let heaps = Vec::from_iter([("system", Heap::System)].into_iter().chain(hardware));
+        Ok(Self {
+            name: path.display().to_string(),
+            is_evaluation: top.or("evaluation", false, str::parse)?,
+            sysroot: top.path("sysroot")?.ok_or_else(|| {
+                top.error("sysroot", "the plan needs a sysroot that has the runtimes")
+            })?,
+            platform,
+            policies: top.list(
+                "policies",
+                &Policy::NAMED.map(|(name, _)| name),
+                one_of(&Policy::NAMED),
+            )?,
+            heaps: top.list("heaps", &["system"], one_of(&heaps))?,
+            methods: methods.into_iter().map(|(_, method)| method).collect(),
+            scales: traffic.list("scale", &["1"], number(0.001..=1e6))?,
+            timeout: top.or("timeout", 3 * SECOND, time)?,
+            profile_invocations: top.or("profile_invocations", 100, whole(2..=10_000))? as usize,
+            traffic: Traffic {
+                rate: traffic.or("rate", 10.0, number(0.001..=1e6))?,
+                skew: traffic.or("skew", 1.0, number(0.0..=10.0))?,
+                functions: traffic.or(
+                    "functions",
+                    if trace.is_some() { 1000 } else { functions.len() as u64 },
+                    whole(1..=100_000),
+                )? as usize,
+                invocations: traffic.or(
+                    "invocations",
+                    if trace.is_some() { u64::MAX } else { 10_000 },
+                    whole(1..=1 << 40),
+                )?,
+                seed: traffic.or("seed", 0, str::parse)?,
+                trace,
+            },
+            functions,
+            config: study::config().apply(&settings)?,
+        })
+    }
+}
+
+fn function(name: String, keys: &Keys) -> Result<Function, Error> {
+    let text = |text: &str| Ok::<_, String>(text.to_owned());
+    let file = keys.path("file")?.ok_or_else(|| keys.error("file", "this function has no file"))?;
+    let runtime = Runtime::of(&file).filter(|_| file.is_file());
+    let runtime = runtime.ok_or_else(|| {
+        keys.error("file", "expected a file that ends in .js, .cjs, .mjs, .py or .java")
+    })?;
+    // JSON has line breaks only between its values.
+    let event = keys.or("event", "null".into(), text)?.replace(['\n', '\r'], " ");
+    if event.len() > MAX_EVENT {
+        return Err(keys.error("event", "an event can have at most 32 KiB"));
+    } else if let Err(error) = serde_json::from_str::<serde::de::IgnoredAny>(&event) {
+        return Err(keys.error("event", &format!("the event is no JSON: {error}")));
+    }
+    let place = keys.0.file.place(keys.item("file").and_then(|item| item.span()));
+    Ok(Function {
+        name,
+        file,
+        runtime,
+        handler: keys.or("handler", "handler".into(), text)?,
+        event,
+        place,
+    })
+}

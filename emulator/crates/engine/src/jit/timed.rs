@@ -1,0 +1,224 @@
+//! `Driver::fetch` and `Model::retire` as generated code. They must agree with those to the tick.
+//!
+//! `r13` is the core and `r12` its `dispatch`. `rbx` and `r11` point at the next vacancies of its
+//! reorder buffer and its load/store queue.
+
+use dynasmrt::{DynasmApi, DynasmLabelApi};
+use machine::hart::layout as hart;
+use machine::isa::Opcode::*;
+use machine::isa::X0_SINK;
+use timing::{Kind, Layout, QueueLayout, is_link, is_return};
+
+use super::emit::{Emitter, RAX, RCX, RDX, Site, asm};
+use super::native::Exit;
+
+pub const ROB: u8 = 3;
+pub const LSQ: u8 = 11;
+const R8: u8 = 8;
+const R9: u8 = 9;
+const R10: u8 = 10;
+
+impl<'a> Emitter<'a> {
+    /// Raises `register` to the time at which the scoreboard's `source` is ready.
+    fn wait_for(&mut self, core: &Layout, register: u8, source: Option<u8>) {
+        let Some(source @ 1..) = source else { return };
+        let offset = core.ready + 8 * i32::from(source);
+        match i8::try_from(offset) {
+            Ok(offset) => {
+                asm!(self.ops; cmp Rq(register), [BYTE r13 + offset]; cmovb Rq(register), [BYTE r13 + offset])
+            }
+            Err(_) => {
+                asm!(self.ops; cmp Rq(register), [r13 + offset]; cmovb Rq(register), [r13 + offset])
+            }
+        }
+    }
+
+    /// Makes room in the queues for all the instructions of a block.
+    pub fn make_room(&mut self, core: &Layout, has_accesses: bool) {
+        let has_room = self.ops.new_dynamic_label();
+        let rewind = self.cold(move |e| {
+            e.call_far(e.thunks.rewind);
+            asm!(e.ops; jmp =>has_room);
+        });
+        let mut check = |queue: QueueLayout, next: u8| {
+            asm!(self.ops; lea rax, [r13 + queue.end]; cmp Rq(next), rax; jae =>rewind);
+        };
+        check(core.rob, ROB);
+        if has_accesses {
+            check(core.lsq, LSQ);
+        }
+        asm!(self.ops; =>has_room);
+    }
+
+    /// Only the first instruction of a block can be in the line that the core has already.
+    pub fn fetch(&mut self, core: &Layout, pc: u64, is_first: bool) {
+        let fetched = self.ops.new_dynamic_label();
+        self.probed = None;
+        if is_first {
+            self.constant(RAX, pc >> 6);
+            asm!(self.ops; cmp rax, [r13 + core.fetch_line]; je BYTE =>fetched);
+        }
+        self.constant(R8, pc);
+        self.call_far(self.thunks.routines.fetch);
+        asm!(self.ops; =>fetched);
+    }
+
+    /// Accounts for an instruction up to its steering, and leaves when it finishes in `rax`. The
+    /// address of a load or a store is in `r8`. It keeps `rcx` and `rdx`.
+    pub fn retire(&mut self, core: &Layout, site: Site) {
+        let (shape, i) = (site.op.shape(), site.op.operands());
+        let [rs1, rs2, rs3] = shape.sources(i);
+        asm!(self.ops; inc r12; cmp r12, [rbx]; cmovb r12, [rbx]);
+        if let Kind::Load | Kind::Store = shape.kind {
+            asm!(self.ops; cmp r12, [r11]; cmovb r12, [r11]; mov r9, r12);
+            self.wait_for(core, R9, rs1);
+            let mut routines = self.thunks.routines.loads;
+            if shape.kind == Kind::Store {
+                asm!(self.ops; mov r10, r9);
+                self.wait_for(core, R10, rs2);
+                routines = self.thunks.routines.stores;
+            }
+            self.call_far(routines[shape.bytes.ilog2() as usize]);
+        } else {
+            asm!(self.ops; mov rax, r12);
+            [rs1, rs2, rs3].into_iter().for_each(|source| self.wait_for(core, RAX, source));
+            match i8::try_from(core.latency(shape.kind)) {
+                Ok(latency) => asm!(self.ops; add rax, BYTE latency),
+                Err(_) => asm!(self.ops; add rax, core.latency(shape.kind)),
+            }
+        }
+        if let Some(destination) = shape.destination(i).filter(|&index| index != X0_SINK) {
+            let offset = core.ready + 8 * i32::from(destination);
+            match i8::try_from(offset) {
+                Ok(offset) => asm!(self.ops; mov [BYTE r13 + offset], rax),
+                Err(_) => asm!(self.ops; mov [r13 + offset], rax),
+            }
+        }
+        asm!(self.ops; mov [rbx + core.rob.size], rax; add rbx, 8);
+    }
+
+    /// Fetch follows one taken branch in a cycle.
+    fn take(&mut self, core: &Layout) {
+        asm!(self.ops
+            ; mov rdi, [r13 + core.last_taken]; add rdi, core.cycle; cmp r12, rdi; cmovb r12, rdi
+            ; mov [r13 + core.last_taken], r12
+        );
+    }
+
+    /// Holds dispatch for a misprediction that is found at `rax`.
+    fn mispredict(&mut self, core: &Layout) {
+        asm!(self.ops; inc QWORD [r13 + core.mispredictions]; add rax, core.misprediction; cmp r12, rax; cmovb r12, rax);
+    }
+
+    /// Leaves for `pc`, with `unspent` instructions not run, if the deadline has come.
+    pub fn leave_if_due(&mut self, core: &Layout, pc: u64, unspent: usize) {
+        let due = self.exit(Exit::Jump.encode(pc, unspent));
+        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
+    }
+
+    fn jump_unless_due(&mut self, core: &Layout, site: Site) {
+        self.leave_if_due(core, site.target(), 0);
+        self.jump(site.pc, site.target());
+    }
+
+    /// `Predictor::branch` and `Core::steer` for one outcome.
+    fn predict(&mut self, core: &'a Layout, site: Site, taken: bool) {
+        let index = (site.pc >> 1) as i32 & core.counter_mask;
+        let (own, steered) = (core.own_counters + 2 * index, self.ops.new_dynamic_label());
+        let wrong = self.cold(move |e| {
+            e.mispredict(core);
+            asm!(e.ops; jmp =>steered);
+        });
+        if taken {
+            self.take(core);
+        }
+        asm!(self.ops
+            ; lea rdx, [rcx + rcx + i32::from(taken)]; mov [r13 + core.history], rdx
+            ; xor ecx, index; and ecx, core.counter_mask; lea rcx, [r13 + rcx * 2]
+            ; movzx edx, BYTE [r13 + own]; movzx esi, BYTE [rcx + core.gshare]; or edx, esi
+            ; mov edx, [r13 + rdx * 4 + (core.outcomes + 4 * i32::from(taken))]
+            ; mov [r13 + own], dl; mov [rcx + core.gshare], dh
+            ; shr edx, 16; jnz =>wrong; =>steered
+        );
+    }
+
+    pub fn timed_branch(&mut self, core: &'a Layout, site: Site) {
+        let not_taken = self.ops.new_dynamic_label();
+        self.retire(core, site);
+        asm!(self.ops; inc QWORD [r13 + core.branches]; mov rcx, [r13 + core.history]);
+        self.read(RDX, site.op.rs1);
+        asm!(self.ops; cmp rdx, [rbp + hart::x(site.op.rs2)]);
+        match site.op.opcode {
+            Beq => asm!(self.ops; jne =>not_taken),
+            Bne => asm!(self.ops; je =>not_taken),
+            Blt => asm!(self.ops; jge =>not_taken),
+            Bge => asm!(self.ops; jl =>not_taken),
+            Bltu => asm!(self.ops; jae =>not_taken),
+            _ => asm!(self.ops; jb =>not_taken),
+        }
+        self.predict(core, site, true);
+        self.jump_unless_due(core, site);
+        asm!(self.ops; =>not_taken);
+        self.predict(core, site, false);
+    }
+
+    /// A `jal` or `jalr`.
+    pub fn timed_jump(&mut self, core: &'a Layout, site: Site<'a>) {
+        let op = site.op;
+        if op.opcode == Jalr && !is_return(op.operands()) {
+            return self.jump_by_function(core, site);
+        }
+        let maybe_probe = self.cold(move |e| e.jump_by_function(core, site));
+        asm!(self.ops; mov rax, [r13 + core.hints]);
+        if op.opcode == Jal {
+            asm!(self.ops; cmp BYTE [rax + ((site.target() / 2) as i32 & Layout::HINT_MASK)], 0);
+        } else {
+            self.read(RCX, op.rs1);
+            asm!(self.ops; add rcx, op.imm; and rcx, -2);
+            asm!(self.ops; rorx rdx, rcx, 1; and edx, Layout::HINT_MASK; cmp BYTE [rax + rdx], 0);
+        }
+        asm!(self.ops; jne =>maybe_probe);
+        self.retire(core, site);
+        self.take(core);
+        if op.opcode == Jalr {
+            return self.timed_return(core);
+        }
+        if op.rd != X0_SINK {
+            self.constant(RDX, site.next_pc());
+            self.write(op.rd, RDX);
+        }
+        if is_link(op.rd) {
+            asm!(self.ops
+                ; mov rax, [r13 + core.depth]; inc rax; mov [r13 + core.depth], rax
+                ; and eax, Layout::RETURN_MASK; mov [r13 + rax * 8 + core.returns], rdx
+            );
+        }
+        self.jump_unless_due(core, site);
+    }
+
+    /// `Predictor::ret`, and the jump to `rcx`.
+    fn timed_return(&mut self, core: &'a Layout) {
+        let steered = self.ops.new_dynamic_label();
+        let wrong = self.cold(move |e| {
+            e.mispredict(core);
+            asm!(e.ops; jmp =>steered);
+        });
+        let due = self.cold(|e| e.jump_far(e.thunks.miss));
+        asm!(self.ops
+            ; mov rdx, [r13 + core.depth]; dec QWORD [r13 + core.depth]; and edx, Layout::RETURN_MASK
+            ; inc QWORD [r13 + core.branches]
+            ; cmp rcx, [r13 + rdx * 8 + core.returns]; jne =>wrong; =>steered
+            ; mov rax, rcx; cmp r12, [r13 + core.deadline]; jae =>due
+        );
+        self.jump_indirect();
+    }
+
+    /// The function also looks for probes, which bring the deadline forward.
+    fn jump_by_function(&mut self, core: &Layout, site: Site) {
+        self.call_function(site);
+        let due = self.exit(0);
+        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
+        asm!(self.ops; mov rax, [rbp + hart::PC]);
+        self.jump_indirect();
+    }
+}

@@ -1,0 +1,28 @@
+//! Stands in for the JIT on hosts other than x86-64.
+
+use std::io;
+
+use machine::hart::{Bus, Hart};
+use timing::{Driver, Layout};
+
+use super::Stop;
+use super::interpreter::Interpreter;
+
+pub enum Jit {}
+
+impl Jit {
+    pub fn new(_: Option<Layout>, _: u8) -> io::Result<Self> {
+        Err(io::Error::other("it needs an x86-64 host"))
+    }
+
+    pub fn run(
+        &mut self,
+        _: &mut Interpreter,
+        _: (&mut [Hart], usize),
+        _: &mut Bus,
+        _: u64,
+        _: Option<&mut Driver>,
+    ) -> Option<Stop> {
+        match *self {}
+    }
+}

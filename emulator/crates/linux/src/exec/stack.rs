@@ -1,0 +1,82 @@
+//! A new program's stack.
+
+use machine::elf::{PROGRAM_HEADER_SIZE, Program};
+use machine::memory::PAGE_SIZE;
+use rustix::process as host;
+
+use super::{CLOCK_TICKS, Invocation, MAX_ARGUMENT_BYTES, NO_MEMORY};
+use crate::abi::Record;
+use crate::mm::{Mm, Placement, Protection, STACK, USER, Vma};
+
+/// Lays out `argc`, `argv`, `envp` and the auxiliary vector, and returns the stack pointer.
+pub fn build_stack(
+    mm: &mut Mm,
+    program: &Program,
+    invocation: &Invocation,
+    random: [u8; 16],
+) -> Result<u64, String> {
+    let Invocation { name, args, env } = invocation;
+    let strings = || args.iter().chain(env).chain([name]);
+    if strings().any(|string| string.contains(&0)) {
+        return Err("an argument or an environment variable holds a NUL byte".into());
+    }
+    if strings().map(|string| string.len() + 9).sum::<usize>() > MAX_ARGUMENT_BYTES {
+        return Err(format!("its arguments and environment exceed {MAX_ARGUMENT_BYTES} bytes"));
+    }
+    let (mut text, mut offsets) = (Record::default().bytes(&random), Vec::new());
+    for string in strings() {
+        offsets.push(text.len() as u64);
+        text = text.bytes(string).bytes(&[0]);
+    }
+    let text_address = USER.end - 8 - mm.memory.shifts.stack - text.len() as u64;
+    let pointers: Vec<u64> = offsets.iter().map(|offset| text_address + offset).collect();
+    let (argv, rest) = pointers.split_at(args.len());
+    let (envp, name) = rest.split_at(env.len());
+    let layout = &mut mm.space_mut().layout;
+    layout.arguments = argv[0]..rest[0];
+    layout.environment = rest[0]..name[0];
+    let auxiliary = auxiliary_vector(program, layout.linker.start, text_address, name[0]);
+    let vectors = Record::default()
+        .u64(args.len() as u64)
+        .words(argv)
+        .u64(0)
+        .words(envp)
+        .u64(0)
+        .words(auxiliary.as_flattened());
+    mm.space_mut().auxiliary_vector =
+        auxiliary.as_flattened().iter().flat_map(|word| word.to_le_bytes()).collect();
+    let stack_pointer = (text_address - vectors.len() as u64) & !15;
+    mm.space_mut().layout.stack_pointer = stack_pointer;
+
+    let stack = Vma::anonymous(Protection::new(true, true, program.executable_stack));
+    mm.map(Placement::Exactly(STACK.start), STACK.end - STACK.start, stack)
+        .map_err(|_| "has too many segments")?;
+    mm.write(text_address, &text)
+        .and_then(|()| mm.write(stack_pointer, &vectors))
+        .map_err(|_| NO_MEMORY)?;
+    Ok(stack_pointer)
+}
+
+fn auxiliary_vector(program: &Program, linker: u64, random: u64, name: u64) -> Vec<[u64; 2]> {
+    use libc::*;
+    let extensions = b"imafdc".iter().map(|letter| 1 << (letter - b'a')).sum();
+    vec![
+        [AT_HWCAP, extensions],
+        [AT_PAGESZ, PAGE_SIZE],
+        [AT_CLKTCK, CLOCK_TICKS],
+        [AT_PHDR, program.headers_address.unwrap_or(0)],
+        [AT_PHENT, PROGRAM_HEADER_SIZE],
+        [AT_PHNUM, program.header_count],
+        [AT_BASE, linker],
+        [AT_FLAGS, 0],
+        [AT_ENTRY, program.entry],
+        [AT_UID, host::getuid().as_raw().into()],
+        [AT_EUID, host::geteuid().as_raw().into()],
+        [AT_GID, host::getgid().as_raw().into()],
+        [AT_EGID, host::getegid().as_raw().into()],
+        [AT_SECURE, 0],
+        [AT_RANDOM, random],
+        [AT_EXECFN, name],
+        [AT_NULL, 0],
+    ]
+}

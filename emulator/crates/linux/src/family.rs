@@ -1,0 +1,277 @@
+//! How threads and processes begin and end, and what their parents learn of it.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::Kernel;
+use super::process::{Ending, FIRST_PID, INIT_PID, Pid, Process, Tid};
+use super::signal::{JobChange, SigInfo, Signal};
+use super::usage::{Rusage, Usage};
+use super::work::Cost;
+
+/// The most threads and zombies, of all processes together.
+pub const MAX_TASKS: u64 = 16_384;
+/// As Linux's highest `pid_max`. Numbers start again from the lowest once they reach it.
+const MAX_TID: Tid = 1 << 22;
+
+/// A process's place among the others.
+pub struct Family {
+    pub threads: BTreeSet<Tid>,
+    /// Its children, zombies among them.
+    pub offspring: BTreeSet<Pid>,
+    pub group: Pid,
+    pub session: Pid,
+    /// What its parent gets when it ends.
+    pub exit_signal: Option<Signal>,
+    pub has_execed: bool,
+    /// How it ended, once it is a zombie.
+    pub end: Option<Change>,
+    /// Of all its threads, living and ended.
+    pub usage: Usage,
+    /// Of the descendants that were waited for.
+    pub children: Rusage,
+}
+
+impl Family {
+    pub fn new(pid: Pid, group: Pid, session: Pid, exit_signal: Option<Signal>) -> Self {
+        Self {
+            threads: BTreeSet::from([pid]),
+            offspring: BTreeSet::new(),
+            group,
+            session,
+            exit_signal,
+            has_execed: false,
+            end: None,
+            usage: Usage::default(),
+            children: Rusage::default(),
+        }
+    }
+}
+
+/// What a thread has arranged with the scheduler and with other threads.
+#[derive(Default)]
+pub struct Ties {
+    /// The futex to clear and wake at its end, or 0.
+    pub clear_tid: u64,
+    /// The head of its list of robust locks, or 0.
+    pub robust_list: u64,
+    /// The thread that is held until this one ends or calls `execve`.
+    pub vfork_parent: Option<Tid>,
+    /// Whether it is such a thread.
+    pub in_vfork: bool,
+    /// The complement of its affinity mask.
+    pub barred_harts: u64,
+    pub nice: i32,
+}
+
+#[derive(Clone, Copy)]
+pub enum Change {
+    Exited(u8),
+    Killed(Signal),
+    Stopped(Signal),
+    Continued,
+}
+
+impl Change {
+    /// As `wait4` reports it. No guest dumps core.
+    pub fn wait_status(self) -> u32 {
+        let (_, status) = self.code_and_status();
+        match self {
+            Self::Exited(_) => status << 8,
+            Self::Killed(_) => status,
+            Self::Stopped(_) => status << 8 | 0x7f,
+            Self::Continued => 0xffff,
+        }
+    }
+
+    /// `si_code` and `si_status`.
+    pub fn code_and_status(self) -> (u32, u32) {
+        let (code, status) = match self {
+            Self::Exited(status) => (1, status),
+            Self::Killed(signal) => (2, signal.number()),
+            Self::Stopped(signal) => (5, signal.number()),
+            Self::Continued => (6, Signal::CONT.number()),
+        };
+        (code, status.into())
+    }
+}
+
+impl Process {
+    /// A child, as `fork` makes it.
+    pub fn fork(&self, pid: Pid, exit_signal: Option<Signal>) -> Self {
+        Self {
+            pid,
+            parent: self.pid,
+            executable: self.executable.clone(),
+            cwd: Arc::clone(&self.cwd),
+            umask: self.umask,
+            limits: self.limits.clone(),
+            actions: self.actions.for_fork(),
+            cpu_nanos: 0,
+            family: Family::new(pid, self.family.group, self.family.session, exit_signal),
+        }
+    }
+
+    /// What its parent has yet to hear by `wait`.
+    pub fn news(&self) -> Option<Change> {
+        self.family.end.or(self.actions.job.map(|change| match change {
+            JobChange::Stopped(signal) => Change::Stopped(signal),
+            JobChange::Continued => Change::Continued,
+        }))
+    }
+
+    pub fn own_usage(&self) -> Rusage {
+        Rusage { cpu_nanos: self.cpu_nanos, usage: self.family.usage }
+    }
+
+    /// With that of its descendants.
+    pub fn total_usage(&self) -> Rusage {
+        let mut total = self.own_usage();
+        total.add(self.family.children);
+        total
+    }
+}
+
+impl Kernel {
+    /// Zombies, then living processes.
+    pub(super) fn all_processes(&self) -> impl Iterator<Item = &Process> {
+        self.zombies.values().chain(self.processes.values())
+    }
+
+    /// An unused number for a thread or a process, unless there are `limit` of them already.
+    pub(super) fn new_tid(&mut self, limit: u64) -> Option<Tid> {
+        if (self.threads.len() + self.zombies.len()) as u64 >= limit {
+            return None;
+        }
+        let is_free = |tid: &Tid| {
+            !self.threads.contains_key(tid)
+                && (!self.tids_wrapped && *tid > self.last_tid
+                    || self.all_processes().all(|other| {
+                        ![other.pid, other.family.group, other.family.session].contains(tid)
+                    }))
+        };
+        let tid = (self.last_tid + 1..MAX_TID).chain(FIRST_PID..).find(is_free)?;
+        self.tids_wrapped |= tid <= self.last_tid;
+        self.last_tid = tid;
+        Some(tid)
+    }
+
+    /// Ends one thread, and with the last one its process.
+    pub(super) fn exit_thread(&mut self, tid: Tid, status: u8) {
+        let pid = self.threads[&tid].pid;
+        if self.processes[&pid]
+            .family
+            .threads
+            .iter()
+            .any(|&other| other != tid && !self.is_service(other))
+        {
+            self.remove_thread(tid);
+        } else {
+            self.exit_process(pid, Ending::Exited(status));
+        }
+    }
+
+    /// Ends a process and all its threads. The run ends with the first process.
+    pub(super) fn exit_process(&mut self, pid: Pid, ending: Ending) {
+        self.observe_footprint();
+        for tid in self.threads_of(pid) {
+            self.remove_thread(tid);
+        }
+        let Some(process) = self.processes.remove(&pid) else { return };
+        for child in &process.family.offspring {
+            if self.zombies.remove(child).is_none() {
+                self.process_mut(*child).parent = INIT_PID;
+            }
+        }
+        if pid == FIRST_PID {
+            if self.exit.is_none() && !self.processes.is_empty() {
+                let count = self.processes.len();
+                machine::warn!("the run ends with its first process, and with it {count} more");
+            }
+            self.exit.get_or_insert(ending.into());
+            return;
+        }
+        let change = match ending {
+            Ending::Exited(status) => Change::Exited(status),
+            Ending::Killed(signal, report) => {
+                // Only the emulator knows where a child crashed.
+                let crashes = [Signal::ILL, Signal::TRAP, Signal::ABRT, Signal::BUS, Signal::SEGV];
+                if let Some(report) = report.filter(|_| crashes.contains(&signal)) {
+                    self.warn_once(format!("process {pid}: {report}"));
+                }
+                Change::Killed(signal)
+            }
+        };
+        self.bury(process, change);
+    }
+
+    /// Keeps an ended process for its parent to wait for, and tells the parent.
+    fn bury(&mut self, mut process: Process, change: Change) {
+        let (pid, parent, signal) = (process.pid, process.parent, process.family.exit_signal);
+        let Some(actions) = self.processes.get(&parent).map(|parent| &parent.actions) else {
+            return;
+        };
+        if signal != Some(Signal::CHLD) || !actions.reaps_children() {
+            process.family.end = Some(change);
+            // A zombie must not keep a descriptor of the host open.
+            process.cwd = Arc::clone(&self.roots.host);
+            self.zombies.insert(pid, process);
+        } else {
+            self.process_mut(parent).family.offspring.remove(&pid);
+        }
+        for tid in self.threads_of(parent) {
+            self.scheduler.wake_parent(tid);
+        }
+        if let Some(signal) = signal {
+            let (code, status) = change.code_and_status();
+            self.signal_process(parent, signal, SigInfo::child(code as i32, pid, status as i32));
+        }
+    }
+
+    /// Does for `execve` all that concerns other threads and processes. The caller is then the only
+    /// thread of its process and has the process's number, which this returns.
+    pub(super) fn before_exec(&mut self, tid: Tid) -> Tid {
+        let pid = self.threads[&tid].pid;
+        for other in self.threads_of(pid).into_iter().filter(|&other| other != tid) {
+            self.remove_thread(other);
+        }
+        self.leave_space(tid);
+        let family = &mut self.process_mut(pid).family;
+        (family.threads, family.has_execed) = (BTreeSet::from([pid]), true);
+        let mut thread = self.threads.remove(&tid).expect("the caller is alive");
+        if self.files.users(thread.files) > 1 {
+            self.files.release(thread.files);
+            thread.files = self.files.insert(self.files[thread.files].clone());
+        }
+        self.threads.insert(pid, thread);
+        self.scheduler.rename(tid, pid);
+        pid
+    }
+
+    /// Tells whoever waits for a thread to be done with its address space.
+    fn leave_space(&mut self, tid: Tid) {
+        self.release_futexes(tid);
+        self.note_peak(tid);
+        self.count_heap(tid);
+        if let Some(parent) = self.thread_mut(tid).ties.vfork_parent.take()
+            && let Some(thread) = self.threads.get_mut(&parent)
+        {
+            thread.ties.in_vfork = false;
+            self.scheduler.wake(parent);
+        }
+    }
+
+    fn remove_thread(&mut self, tid: Tid) {
+        self.scheduler.forget(tid);
+        self.leave_space(tid);
+        let Some(thread) = self.threads.remove(&tid) else { return };
+        self.work().add(Cost::Exit, 1);
+        self.process_mut(thread.pid).family.threads.remove(&tid);
+        self.redirect_signals(thread.pid);
+        self.files.release(thread.files);
+        if self.memory.threads_in(thread.space) == 1 {
+            self.memory.unload(&mut self.machine, thread.space);
+        }
+        self.memory.release_space(&mut self.machine, thread.space);
+    }
+}

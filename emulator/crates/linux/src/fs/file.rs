@@ -1,0 +1,126 @@
+//! Open files. No operation blocks: one that cannot go on fails with `EAGAIN`, and the system
+//! call then waits in the scheduler, where other threads can run.
+
+use std::any::Any;
+use std::collections::btree_map::{BTreeMap, Entry};
+use std::ops::Deref;
+use std::os::fd::OwnedFd;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rustix::event::PollFlags;
+use rustix::fs::FileType;
+
+use super::flags::*;
+use super::{HostFile, Stat};
+use crate::errno::Errno;
+
+/// What one kind of file does. `offset` is none for the file's own position.
+pub trait File: Any + Send + Sync {
+    fn read(&self, buffer: &mut [u8], offset: Option<u64>) -> Result<usize, Errno>;
+
+    fn write(&self, bytes: &[u8], offset: Option<u64>) -> Result<usize, Errno>;
+
+    /// Those of `events` that hold now, with any error or hang-up.
+    fn poll(&self, events: PollFlags) -> PollFlags;
+
+    fn stat(&self) -> Result<Stat, Errno>;
+
+    /// The host's descriptor behind the file.
+    fn host_fd(&self) -> Option<&Arc<OwnedFd>> {
+        None
+    }
+
+    /// Whether something other than a guest can make the file ready.
+    fn is_outside(&self) -> bool {
+        false
+    }
+}
+
+/// An open file description: what `dup` and `fork` share.
+pub struct OpenFile {
+    flags: AtomicU32,
+    file: Box<dyn File>,
+    /// See [`Self::host_fd_for`].
+    aliases: Mutex<BTreeMap<i32, Arc<OwnedFd>>>,
+}
+
+impl OpenFile {
+    /// `flags` are the guest's `O_` flags.
+    pub fn new(file: impl File, flags: u32) -> Arc<Self> {
+        let lasting = flags & !(O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC);
+        Arc::new(Self {
+            flags: AtomicU32::new(lasting),
+            file: Box::new(file),
+            aliases: Mutex::default(),
+        })
+    }
+
+    pub fn flags(&self) -> u32 {
+        self.flags.load(Relaxed)
+    }
+
+    /// Changes the flags that `F_SETFL` can change. `O_NONBLOCK` stays the guest's own affair.
+    pub fn set_flags(&self, flags: u32) -> Result<(), Errno> {
+        if let Some(fd) = self.host_fd()
+            && (flags ^ self.flags()) & O_APPEND != 0
+        {
+            rustix::fs::fcntl_setfl(fd, rustix::fs::fcntl_getfl(fd)? ^ to_host(O_APPEND))?;
+        }
+        let settable = O_APPEND | O_NONBLOCK;
+        self.flags.store(self.flags() & !settable | flags & settable, Relaxed);
+        Ok(())
+    }
+
+    pub fn blocks(&self) -> bool {
+        self.flags() & O_NONBLOCK == 0
+    }
+
+    pub fn is_readable(&self) -> bool {
+        matches!(self.flags() & (O_ACCMODE | O_PATH), O_RDONLY | O_RDWR)
+    }
+
+    pub fn is_writable(&self) -> bool {
+        matches!(self.flags() & (O_ACCMODE | O_PATH), O_WRONLY | O_RDWR)
+    }
+
+    /// The file as the kind `T`, if it is one.
+    pub fn kind<T: File>(&self) -> Option<&T> {
+        (&*self.file as &dyn Any).downcast_ref()
+    }
+
+    /// A host descriptor that stands for this file under the guest's `number` alone, until the
+    /// file closes. `epoll` tells copies of a descriptor apart by their numbers.
+    pub fn host_fd_for(&self, number: i32) -> Result<Arc<OwnedFd>, Errno> {
+        let own = self.host_fd().ok_or(Errno::PERM)?;
+        let mut aliases = self.aliases.lock().unwrap_or_else(PoisonError::into_inner);
+        if aliases.is_empty() {
+            aliases.insert(number, Arc::clone(own));
+        } else if let Entry::Vacant(entry) = aliases.entry(number) {
+            entry.insert(Arc::new(rustix::io::fcntl_dupfd_cloexec(own, 0)?));
+        }
+        Ok(Arc::clone(&aliases[&number]))
+    }
+
+    /// The host's descriptor, unless a call on it could block the host.
+    pub fn never_blocking(&self) -> Option<&OwnedFd> {
+        self.kind::<HostFile>().filter(|file| !file.may_block).map(|file| &*file.fd)
+    }
+
+    pub fn socket(&self) -> Option<&HostFile> {
+        self.kind::<HostFile>().filter(|file| file.file_type == FileType::Socket)
+    }
+
+    /// The file if it is a regular one on the host.
+    pub fn regular(&self) -> Option<&HostFile> {
+        self.kind::<HostFile>().filter(|file| file.is_regular())
+    }
+}
+
+impl Deref for OpenFile {
+    type Target = dyn File;
+
+    fn deref(&self) -> &dyn File {
+        &*self.file
+    }
+}

@@ -1,0 +1,152 @@
+//! A file that is open on the host.
+
+use std::os::fd::OwnedFd;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::fs::{FileType, Mode, OFlags};
+use rustix::io;
+
+use super::{File, Inode, Stat, host_link};
+use crate::errno::Errno;
+
+/// What a pipe that polls as writable takes without blocking.
+const PIPE_BUF: usize = 4096;
+
+/// Who can make a file ready: only guests, or the outside world too. Both ends of a channel
+/// share one.
+#[derive(Clone)]
+pub struct Reach(Arc<AtomicBool>);
+
+impl Reach {
+    pub fn guests() -> Self {
+        Self(Arc::new(false.into()))
+    }
+
+    pub fn outside() -> Self {
+        Self(Arc::new(true.into()))
+    }
+
+    /// Lets the outside world in, for good.
+    pub fn widen(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    pub fn is_outside(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
+
+pub struct HostFile {
+    pub fd: Arc<OwnedFd>,
+    pub inode: Inode,
+    pub file_type: FileType,
+    pub reach: Reach,
+    /// Whether the host could block on it, so that we must poll first. That is so for inherited
+    /// descriptors: other host processes share them, so we may not set `O_NONBLOCK`.
+    pub(super) may_block: bool,
+    /// In the listing of a directory, the last name that an overlay has added.
+    last_added: Mutex<Vec<u8>>,
+}
+
+impl HostFile {
+    pub fn new(fd: OwnedFd) -> Result<Self, Errno> {
+        Self::with_reach(fd, Reach::outside())
+    }
+
+    pub fn with_reach(fd: OwnedFd, reach: Reach) -> Result<Self, Errno> {
+        let stat = Stat::of(&fd)?;
+        let file_type = stat.file_type();
+        let may_block =
+            matches!(file_type, FileType::Fifo | FileType::Socket | FileType::CharacterDevice)
+                && stat.memory_device().is_none()
+                && !rustix::fs::fcntl_getfl(&fd)?.contains(OFlags::NONBLOCK);
+        let last_added = Mutex::default();
+        Ok(Self { fd: Arc::new(fd), inode: stat.inode, file_type, reach, may_block, last_added })
+    }
+
+    /// A regular file opened afresh, for reading and writing if it can be. Failing that, and for
+    /// any other file, it is a copy of our descriptor.
+    pub fn reopen(&self) -> Result<OwnedFd, Errno> {
+        let modes = [OFlags::RDWR, rustix::fs::fcntl_getfl(&self.fd)? & OFlags::ACCMODE];
+        let open =
+            |mode| rustix::fs::open(host_link(&self.fd), mode | OFlags::CLOEXEC, Mode::empty());
+        let fresh =
+            modes.into_iter().filter(|_| self.is_regular()).find_map(|mode| open(mode).ok());
+        fresh.map_or_else(|| io::fcntl_dupfd_cloexec(&self.fd, 0), Ok)
+    }
+
+    pub fn last_added(&self) -> MutexGuard<'_, Vec<u8>> {
+        self.last_added.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn is_regular(&self) -> bool {
+        self.file_type == FileType::RegularFile
+    }
+}
+
+impl File for HostFile {
+    fn read(&self, buffer: &mut [u8], offset: Option<u64>) -> Result<usize, Errno> {
+        if let Some(offset) = offset {
+            return io::pread(&self.fd, buffer, offset);
+        }
+        // A FIFO that no writer has opened yet would read as ended.
+        if (self.may_block || (self.file_type == FileType::Fifo && self.reach.is_outside()))
+            && self.poll(PollFlags::IN).is_empty()
+        {
+            return Err(Errno::AGAIN);
+        }
+        io::retry_on_intr(|| io::read(&self.fd, &mut *buffer))
+    }
+
+    fn write(&self, bytes: &[u8], offset: Option<u64>) -> Result<usize, Errno> {
+        if let Some(offset) = offset {
+            return io::pwrite(&self.fd, bytes, offset);
+        }
+        if self.may_block && self.poll(PollFlags::OUT).is_empty() {
+            return Err(Errno::AGAIN);
+        }
+        let length = if self.may_block { bytes.len().min(PIPE_BUF) } else { bytes.len() };
+        // Rust programs ignore SIGPIPE, so a closed pipe gives EPIPE here.
+        io::retry_on_intr(|| io::write(&self.fd, &bytes[..length]))
+    }
+
+    fn poll(&self, events: PollFlags) -> PollFlags {
+        let mut fds = [PollFd::new(&self.fd, events)];
+        match rustix::event::poll(&mut fds, Some(&Timespec::default())) {
+            Ok(_) => fds[0].revents(),
+            Err(_) => PollFlags::empty(),
+        }
+    }
+
+    fn stat(&self) -> Result<Stat, Errno> {
+        Stat::of(&self.fd)
+    }
+
+    fn host_fd(&self) -> Option<&Arc<OwnedFd>> {
+        Some(&self.fd)
+    }
+
+    fn is_outside(&self) -> bool {
+        self.reach.is_outside()
+    }
+}
+
+/// The host's file mode mask. `umask` could only tell it by changing it, for all our threads.
+pub fn host_umask() -> u32 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("Umask:"));
+    mask.and_then(|mask| u32::from_str_radix(mask.trim(), 8).ok()).unwrap_or(0o022)
+}
+
+/// A file in the host's memory that nobody can change.
+pub fn sealed(bytes: &[u8]) -> std::io::Result<Arc<super::OpenFile>> {
+    use rustix::fs::{MemfdFlags, Mode, SealFlags};
+    let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
+    let mut file = std::fs::File::from(rustix::fs::memfd_create("memento", flags)?);
+    std::io::Write::write_all(&mut file, bytes)?;
+    rustix::fs::fchmod(&file, Mode::from_raw_mode(0o444))?;
+    rustix::fs::fcntl_add_seals(&file, SealFlags::WRITE | SealFlags::GROW | SealFlags::SHRINK)?;
+    Ok(super::OpenFile::new(HostFile::new(file.into())?, 0))
+}

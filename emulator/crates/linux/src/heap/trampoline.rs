@@ -1,0 +1,102 @@
+//! Moves the first instructions of a function elsewhere, so that a jump can take their place.
+
+use machine::isa::{self, Field, Instruction, Opcode};
+
+/// The size of a jump that reaches 2 GiB: `auipc` and `jalr`.
+pub const PATCH_BYTES: usize = 8;
+
+/// `t1` and `t3` to `t6`, which hold nothing at a function's entry.
+const TEMPORARIES: [u8; 5] = [6, 28, 29, 30, 31];
+
+type Refusal = &'static str;
+
+/// The instructions of `body`, each with its offset and its bytes, up to the first unknown one.
+fn instructions(body: &[u8]) -> impl Iterator<Item = (usize, &[u8], Instruction)> {
+    let mut offset = 0;
+    std::iter::from_fn(move || {
+        let instruction = isa::decode(isa::bits_at(&body[offset..])?)?;
+        let bytes = &body[offset..][..instruction.length.into()];
+        offset += bytes.len();
+        Some((offset - bytes.len(), bytes, instruction))
+    })
+}
+
+fn has(instruction: Instruction, field: Field) -> bool {
+    instruction.opcode.row().fields.contains(&field)
+}
+
+/// Whether the function only jumps to another, which gets redirected in its stead.
+pub fn is_lone_jump(body: &[u8]) -> bool {
+    body.len() < PATCH_BYTES
+        && instructions(body).next().is_some_and(|(.., first)| first.opcode == Opcode::Jal)
+}
+
+fn encode(opcode: Opcode, rd: u8, rs1: u8, upper_bits: u32) -> [u8; 4] {
+    (opcode.row().bits | u32::from(rd % 32) << 7 | u32::from(rs1) << 15 | upper_bits).to_le_bytes()
+}
+
+/// At `pc`, an `auipc` to `base` and then a `second` of `rd` and `base`, which together reach `target`.
+fn far(pc: u64, target: u64, base: u8, second: Opcode, rd: u8) -> Result<[u8; 8], Refusal> {
+    let rounded = i32::try_from(target.wrapping_sub(pc).wrapping_add(0x800) as i64);
+    let upper = rounded.map_err(|_| "the program spans more than 2 GiB")? as u32 & !0xfff;
+    let lower = (target.wrapping_sub(pc) as u32) << 20;
+    let mut pair = [0; 8];
+    pair.copy_from_slice(
+        [encode(Opcode::Auipc, base, 0, upper), encode(second, rd, base, lower)].as_flattened(),
+    );
+    Ok(pair)
+}
+
+/// The jump that goes at a function's `entry`.
+pub fn entry_jump(entry: u64, target: u64) -> Result<[u8; PATCH_BYTES], Refusal> {
+    far(entry, target, TEMPORARIES[0], Opcode::Jalr, 0)
+}
+
+/// Code for the address `here` that does what the function `body` at `entry` did before its patch.
+pub fn build(body: &[u8], entry: u64, here: u64) -> Result<Vec<u8>, Refusal> {
+    let moved: Vec<_> =
+        instructions(body).take_while(|&(offset, ..)| offset < PATCH_BYTES).collect();
+    let moved_bytes: usize = moved.iter().map(|(_, bytes, _)| bytes.len()).sum();
+    if moved_bytes < PATCH_BYTES {
+        return Err("it is too short, or starts with an unknown instruction");
+    }
+    let enters_patch = |(offset, _, instruction): (usize, _, Instruction)| {
+        let is_direct = has(instruction, Field::BranchTo) || has(instruction, Field::JumpTo);
+        is_direct
+            && (1..PATCH_BYTES as i64)
+                .contains(&(offset as i64 + i64::from(instruction.operands.imm)))
+    };
+    if instructions(body).any(enters_patch) {
+        return Err("a loop starts in its first bytes");
+    }
+    let is_free = |register: &u8| moved.iter().all(|(.., moved)| moved.operands.rd != *register);
+    let scratch = TEMPORARIES.into_iter().find(is_free).ok_or("no register is free")?;
+
+    let mut code = Vec::new();
+    for (offset, bytes, instruction) in moved {
+        let (operands, pc) = (instruction.operands, here + code.len() as u64);
+        let target = (entry + offset as u64).wrapping_add(operands.imm());
+        match instruction.opcode {
+            Opcode::Auipc => {
+                code.extend(far(pc, target, operands.rd % 32, Opcode::Addi, operands.rd)?)
+            }
+            Opcode::Jal => code.extend(far(pc, target, scratch, Opcode::Jalr, operands.rd)?),
+            branch if has(instruction, Field::BranchTo) => {
+                // The opposite condition, which is the low bit of funct3, skips 12 bytes.
+                let mut skip = encode(branch, 12, operands.rs1, u32::from(operands.rs2) << 20);
+                skip[1] ^= 0x10;
+                code.extend(skip);
+                code.extend(far(pc + 4, target, scratch, Opcode::Jalr, 0)?);
+            }
+            _ => code.extend(bytes),
+        }
+    }
+    code.extend(far(
+        here + code.len() as u64,
+        entry + moved_bytes as u64,
+        scratch,
+        Opcode::Jalr,
+        0,
+    )?);
+    Ok(code)
+}

@@ -1,0 +1,166 @@
+//! A process's region, and each hart's page pool, for the hardware that a [`Driver`] describes.
+
+use engine::Machine;
+use machine::hart::Trap;
+use machine::memory::sv39::Pte;
+use machine::memory::{Access, PhysAddr, Ram};
+
+use super::frames::{Frames, Use};
+use super::page_table::PageTable;
+use super::{Fault, IN_RAM, Memory, Mm, REGION, SpaceId, read_csr, write_csr};
+use crate::driver::Driver;
+use crate::work::Cost;
+
+/// Pages added on each pool-empty trap.
+const POOL_BATCH: u64 = 64;
+/// A pool that released arenas have made longer than this is cut back to one batch.
+const POOL_LIMIT: u64 = 4 * POOL_BATCH;
+
+/// The two pages that the hardware is handed for an address space.
+#[derive(Clone, Copy)]
+pub struct RegionTables {
+    table: PageTable,
+    context: PhysAddr,
+    driver: &'static Driver,
+}
+
+impl RegionTables {
+    /// Frees every arena at once. No hart may have the region loaded.
+    pub fn destroy(self, ram: &mut Ram, frames: &mut Frames) {
+        self.table.scan(ram, frames);
+        self.table.destroy(ram, frames);
+        frames.release(self.context, Use::Kernel);
+    }
+
+    pub fn leaves(self, ram: &mut Ram, frames: &mut Frames) -> Vec<(u64, Pte)> {
+        self.table.leaves(ram, frames, REGION)
+    }
+
+    /// Tells the hardware's statistics of arenas that have come (`sign` 1) or gone (-1) without it.
+    pub fn recount(self, machine: &mut Machine, frames: &mut Frames, sign: i64) {
+        let bus = &mut machine.bus;
+        for (address, leaf) in self.leaves(&mut bus.ram, frames) {
+            (self.driver.recount)(bus, address, leaf.address(), sign);
+        }
+    }
+}
+
+/// Points a hart's hardware at a region, or turns it off.
+pub fn load(driver: &Driver, machine: &mut Machine, hart: usize, region: Option<RegionTables>) {
+    let values = region.map_or([0; 4], |region| {
+        [REGION.start, REGION.end, region.table.root().0, region.context.0]
+    });
+    for (number, value) in driver.context.into_iter().zip(values) {
+        write_csr(machine, hart, number, value);
+    }
+}
+
+impl Mm<'_> {
+    /// Turns the hardware on for this address space, if it is not on yet.
+    pub fn enable_region(&mut self, driver: &'static Driver) -> Result<(), Fault> {
+        if self.space().region.is_some() {
+            return Ok(());
+        }
+        let region = Some(self.new_tables(driver)?);
+        self.space_mut().region = region;
+        for hart in self.harts().collect::<Vec<_>>() {
+            load(driver, self.machine, hart, region);
+            self.machine.harts[hart].flush_tlb();
+        }
+        Ok(())
+    }
+
+    /// Gives `child` a copy of the region. The hardware writes headers by their physical address and
+    /// knows no read-only leaf, so the pages are copied now rather than on a write.
+    pub(super) fn copy_region(&mut self, child: SpaceId) -> Result<(), Fault> {
+        let Some(region) = self.space().region else { return Ok(()) };
+        // After this, memory has the whole truth.
+        for hart in self.harts().collect::<Vec<_>>() {
+            write_csr(self.machine, hart, region.driver.context[3], region.context.0);
+        }
+        let copy = self.new_tables(region.driver)?;
+        self.memory.spaces[child].region = Some(copy);
+        let copied = self.copy_arenas(region, copy);
+        copy.recount(self.machine, &mut self.memory.frames, 1);
+        copied
+    }
+
+    fn copy_arenas(&mut self, region: RegionTables, copy: RegionTables) -> Result<(), Fault> {
+        let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
+        region.table.scan(ram, frames);
+        frames.work.copy_page(region.context, copy.context);
+        ram.copy_page(region.context, copy.context).expect(IN_RAM);
+        (copy.driver.adopt)(ram, copy.context);
+        for (address, leaf) in region.leaves(ram, frames) {
+            self.reserve(3)?;
+            let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
+            let frame = frames.allocate_copy(ram, leaf.address(), Use::User)?;
+            copy.table.set(ram, frames, address, Pte::new(frame, copy.driver.leaf_flags))?;
+        }
+        Ok(())
+    }
+
+    fn new_tables(&mut self, driver: &'static Driver) -> Result<RegionTables, Fault> {
+        self.reserve(2)?;
+        let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
+        let table = PageTable::new(frames.allocate_zeroed(ram, Use::Kernel)?);
+        Ok(RegionTables { driver, table, context: frames.allocate_zeroed(ram, Use::Kernel)? })
+    }
+
+    /// Whether the hardware, rather than the kernel's page table, translates `address`.
+    pub fn in_region(&self, address: u64) -> bool {
+        self.space().region.is_some() && REGION.contains(&address)
+    }
+
+    /// Serves the pool-empty trap.
+    pub fn refill_pool(&mut self, hart: usize) -> Result<(), Fault> {
+        let [first, length] = self.memory.driver.ok_or(Fault::Unmapped)?.pool;
+        // If this hart's pool is not quite empty, taking it back would only give it the same pages.
+        let held = read_csr(self.machine, hart, length);
+        self.reserve(1)?;
+        let (mut head, mut count) =
+            (read_csr(self.machine, hart, first), read_csr(self.machine, hart, length));
+        for _ in 0..POOL_BATCH.min(self.memory.frames.available()) {
+            let frame = self.memory.frames.allocate(Use::Pool)?;
+            self.memory.frames.work.touch(Cost::PoolRefill, Access::Store, frame, 8);
+            self.machine.bus.ram.write_u64(frame, head).expect(IN_RAM);
+            (head, count) = (frame.0, count + 1);
+        }
+        write_csr(self.machine, hart, first, head);
+        write_csr(self.machine, hart, length, count);
+        self.memory.counters.pool_refills += 1;
+        self.memory.frames.work.add(Cost::PoolRefill, 1);
+        if count > held { Ok(()) } else { Err(Fault::OutOfMemory) }
+    }
+}
+
+impl Memory {
+    /// Whether the trap asks for [`Mm::refill_pool`].
+    pub fn is_pool_empty(&self, trap: Trap) -> bool {
+        self.driver.is_some_and(|driver| driver.pool_empty == trap.cause)
+    }
+
+    /// Takes back the pages that any hart's pool has too many of.
+    pub fn trim_pools(&mut self, machine: &mut Machine) {
+        let Some(&Driver { pool: [_, length], .. }) = self.driver else { return };
+        for hart in 0..machine.harts.len() {
+            if read_csr(machine, hart, length) > POOL_LIMIT {
+                self.shrink_pool(machine, hart, POOL_BATCH);
+            }
+        }
+    }
+
+    pub fn shrink_pool(&mut self, machine: &mut Machine, hart: usize, keep: u64) {
+        let Some(&Driver { pool: [first, length], .. }) = self.driver else { return };
+        let (mut head, count) = (read_csr(machine, hart, first), read_csr(machine, hart, length));
+        self.frames.work.add(Cost::PoolTakeBack, u64::from(count > keep));
+        for _ in keep..count {
+            let frame = PhysAddr(head);
+            head = machine.bus.ram.read_u64(frame).expect(IN_RAM);
+            self.frames.work.touch(Cost::PoolTakeBack, Access::Load, frame, 8);
+            self.frames.release(frame, Use::Pool);
+        }
+        write_csr(machine, hart, first, head);
+        write_csr(machine, hart, length, count.min(keep));
+    }
+}

@@ -1,0 +1,116 @@
+//! Processes and threads. `family` has their beginnings and ends.
+
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+
+use engine::system::Exit;
+use machine::hart::Registers;
+
+use super::Kernel;
+use super::family::{Family, Ties};
+use super::fs::FdTable;
+use super::limits::Limits;
+use super::mm::SpaceId;
+use super::shared::Id;
+use super::signal::{Actions, Signal, ThreadSignals};
+use super::usage::Usage;
+use super::wait::Restart;
+use super::watch::Calls;
+
+/// A process's number is that of its first thread.
+pub type Pid = i32;
+pub type Tid = i32;
+
+/// Guests are numbered apart from the host's processes, and alike in every run.
+pub const FIRST_PID: Pid = 1000;
+/// The parent of the first process.
+pub const INIT_PID: Pid = 1;
+
+pub struct Process {
+    pub pid: Pid,
+    pub parent: Pid,
+    /// The absolute path of its program.
+    pub executable: Vec<u8>,
+    pub cwd: Arc<OwnedFd>,
+    pub umask: u32,
+    pub limits: Limits,
+    pub actions: Actions,
+    /// Simulated time that its threads have spent on harts.
+    pub cpu_nanos: u64,
+    pub family: Family,
+}
+
+pub struct Thread {
+    pub pid: Pid,
+    /// As `PR_GET_NAME` gives it.
+    pub name: Vec<u8>,
+    pub space: SpaceId,
+    pub files: Id<FdTable>,
+    /// Valid while the thread is not on a hart.
+    pub registers: Registers,
+    pub signals: ThreadSignals,
+    /// What the system call that it is blocked in has to remember.
+    pub restart: Restart,
+    pub cpu_nanos: u64,
+    pub usage: Usage,
+    pub ties: Ties,
+    pub calls: Calls,
+}
+
+impl Thread {
+    /// The size of a name, without its NUL.
+    pub const MAX_NAME: usize = 15;
+
+    pub fn new(pid: Pid, space: SpaceId, files: Id<FdTable>, registers: Registers) -> Self {
+        Self {
+            pid,
+            name: Vec::new(),
+            space,
+            files,
+            registers,
+            signals: ThreadSignals::default(),
+            restart: Restart::default(),
+            cpu_nanos: 0,
+            usage: Usage::default(),
+            ties: Ties::default(),
+            calls: Calls::default(),
+        }
+    }
+
+    pub fn may_run_on(&self, hart: usize) -> bool {
+        self.ties.barred_harts >> hart & 1 == 0
+    }
+}
+
+/// How a process ended.
+pub enum Ending {
+    Exited(u8),
+    /// With a report for the user, unless a shell too would pass over this signal in silence.
+    Killed(Signal, Option<String>),
+}
+
+impl From<Ending> for Exit {
+    fn from(ending: Ending) -> Self {
+        match ending {
+            Ending::Exited(status) => Self::status(status),
+            Ending::Killed(signal, message) => {
+                message.into_iter().fold(Self::signal(signal.number()), Self::because)
+            }
+        }
+    }
+}
+
+impl Kernel {
+    pub(super) fn thread_mut(&mut self, tid: Tid) -> &mut Thread {
+        self.threads.get_mut(&tid).expect("the thread is alive")
+    }
+
+    pub(super) fn process_mut(&mut self, pid: Pid) -> &mut Process {
+        self.processes.get_mut(&pid).expect("the process is alive")
+    }
+
+    pub(super) fn threads_of(&self, pid: Pid) -> Vec<Tid> {
+        let process = self.processes.get(&pid);
+        process.map_or_else(Vec::new, |process| process.family.threads.iter().copied().collect())
+    }
+}

@@ -1,0 +1,138 @@
+//! The signal frame of riscv64 Linux, a `siginfo_t` and then a `ucontext_t`, and the stack that
+//! it goes on.
+
+use machine::hart::Registers;
+use machine::memory::PAGE_SIZE;
+
+use super::{Action, AltStack, SigInfo, Signal};
+use crate::Kernel;
+use crate::errno::Errno;
+use crate::mm::{Fault, MMAP_TOP, Mm, Placement, Protection, Vma};
+use crate::process::Tid;
+
+// Places in the frame, in words.
+const CONTEXT: usize = 16;
+const STACK: usize = CONTEXT + 2;
+const MASK: usize = CONTEXT + 5;
+/// The pc, in the place of `x0`, and then `x1` to `x31`.
+const INTEGERS: usize = CONTEXT + 22;
+const FLOATS: usize = INTEGERS + 32;
+const FCSR: usize = FLOATS + 32;
+/// The float state has room for the Q extension.
+const WORDS: usize = FLOATS + 66;
+
+/// Where handlers return to. It is just above all that `mmap` gives out.
+const TRAMPOLINE: u64 = MMAP_TOP;
+/// `li a7, 139` and `ecall`. Unwinders and gdb know a signal frame by these very words.
+const SIGRETURN: [u32; 2] = [0x08b0_0893, 0x0000_0073];
+
+const RA: usize = 1;
+const SP: usize = 2;
+const A0: usize = 10;
+
+const SS_ONSTACK: u32 = 1;
+const SS_DISABLE: u32 = 2;
+const SS_AUTODISARM: u32 = 1 << 31;
+const MINSIGSTKSZ: u64 = 2048;
+
+impl AltStack {
+    fn holds(self, sp: u64) -> bool {
+        !self.disarms && sp > self.start && sp - self.start <= self.size
+    }
+
+    /// Its `stack_t`, for a thread whose stack pointer is `sp`.
+    pub fn words(self, sp: u64) -> [u64; 3] {
+        let state =
+            if self.size == 0 { SS_DISABLE } else { SS_ONSTACK * u32::from(self.holds(sp)) };
+        [self.start, u64::from(state | (SS_AUTODISARM * u32::from(self.disarms))), self.size]
+    }
+
+    /// Sets it from a `stack_t`.
+    pub fn replace(&mut self, [start, flags, size]: [u64; 3], sp: u64) -> Result<(), Errno> {
+        let disarms = flags as u32 & SS_AUTODISARM != 0;
+        *self = match flags as u32 & !SS_AUTODISARM {
+            _ if self.holds(sp) => return Err(Errno::PERM),
+            SS_DISABLE => Self::default(),
+            0 | SS_ONSTACK if size < MINSIGSTKSZ => return Err(Errno::NOMEM),
+            0 | SS_ONSTACK => Self { start, size, disarms },
+            _ => return Err(Errno::INVAL),
+        };
+        Ok(())
+    }
+}
+
+/// Maps the trampoline on first use, so that a program without handlers does not pay for it.
+fn map_trampoline(mm: &mut Mm) -> Result<(), Fault> {
+    if mm.space().vma_at(TRAMPOLINE).is_some() {
+        return Ok(());
+    }
+    let code = Vma::anonymous(Protection::new(true, false, true));
+    mm.map(Placement::Exactly(TRAMPOLINE), PAGE_SIZE, code).map_err(|_| Fault::Unmapped)?;
+    mm.poke(TRAMPOLINE, SIGRETURN.map(u32::to_le_bytes).as_flattened())
+}
+
+impl Kernel {
+    /// Saves the state of the thread on `hart` on its stack, and sends it to the handler.
+    pub(super) fn push_frame(
+        &mut self,
+        hart: usize,
+        tid: Tid,
+        signal: Signal,
+        info: SigInfo,
+        action: Action,
+    ) -> Result<(), Fault> {
+        let mut registers = self.machine.harts[hart].registers();
+        let signals = &self.threads[&tid].signals;
+        let (stack, sp) = (signals.stack, registers.x[SP]);
+        let switches = action.has(Action::ONSTACK) && stack.size != 0 && !stack.holds(sp);
+        let top = if switches { stack.start.wrapping_add(stack.size) } else { sp };
+        let address = top.wrapping_sub(8 * WORDS as u64) & !15;
+        if stack.holds(sp) && !stack.holds(address) {
+            return Err(Fault::Unmapped);
+        }
+        let frame = (info.record(signal).pad_to(8 * STACK))
+            .words(&stack.words(sp))
+            .u64(signals.saved_mask.unwrap_or(signals.blocked))
+            .pad_to(8 * INTEGERS)
+            .u64(registers.pc)
+            .words(&registers.x[1..])
+            .words(&registers.f)
+            .u32(registers.fcsr)
+            .pad_to(8 * WORDS);
+        let mut mm = self.mm(tid);
+        map_trampoline(&mut mm)?;
+        mm.write(address, &frame)?;
+
+        let signals = &mut self.thread_mut(tid).signals;
+        signals.saved_mask = None;
+        if stack.disarms {
+            signals.stack = AltStack::default();
+        }
+        let arguments = [signal.number().into(), address, address + 8 * CONTEXT as u64];
+        registers.x[A0..A0 + 3].copy_from_slice(&arguments);
+        (registers.x[RA], registers.x[SP], registers.pc) =
+            (TRAMPOLINE, address, action.handler & !1);
+        self.machine.harts[hart].set_registers(&registers);
+        Ok(())
+    }
+
+    /// Takes up the state in the frame at the stack pointer, as the handler has left it.
+    pub(crate) fn pop_frame(&mut self, hart: usize, tid: Tid) -> Result<(), Fault> {
+        let mut frame = [[0; 8]; WORDS];
+        let address = self.machine.harts[hart].x(SP);
+        self.mm(tid).read(address, frame.as_flattened_mut())?;
+        let frame = frame.map(u64::from_le_bytes);
+        let registers = Registers {
+            x: std::array::from_fn(|n| if n == 0 { 0 } else { frame[INTEGERS + n] }),
+            f: std::array::from_fn(|n| frame[FLOATS + n]),
+            pc: frame[INTEGERS] & !1,
+            fcsr: frame[FCSR] as u32,
+        };
+        self.machine.harts[hart].set_registers(&registers);
+        self.set_signal_mask(tid, frame[MASK]);
+        // Linux too passes over a stack that cannot be set.
+        let stack = std::array::from_fn(|n| frame[STACK + n]);
+        let _ = self.thread_mut(tid).signals.stack.replace(stack, registers.x[SP]);
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! Where a signal came from: the `siginfo_t`.
+
+use super::Signal;
+use crate::abi::Record;
+use crate::process::Pid;
+
+const SI_USER: i32 = 0;
+const SI_KERNEL: i32 = 0x80;
+const SI_TIMER: i32 = -2;
+const SI_TKILL: i32 = -6;
+
+#[derive(Clone, Copy)]
+pub struct SigInfo {
+    pub errno: i32,
+    pub code: i32,
+    /// The union, whose meaning follows from the code and the signal.
+    pub fields: [u64; 4],
+}
+
+fn pair(low: i32, high: u32) -> u64 {
+    u64::from(low as u32) | u64::from(high) << 32
+}
+
+impl SigInfo {
+    pub const KERNEL: Self = Self::new(SI_KERNEL, 0, 0);
+
+    const fn new(code: i32, first: u64, second: u64) -> Self {
+        Self { errno: 0, code, fields: [first, second, 0, 0] }
+    }
+
+    /// From `kill`. A sender outside the emulator has the number 0.
+    pub fn user(sender: Pid) -> Self {
+        Self::child(SI_USER, sender, 0)
+    }
+
+    /// From `tkill` or `tgkill`.
+    pub fn thread(sender: Pid) -> Self {
+        Self::child(SI_TKILL, sender, 0)
+    }
+
+    /// For `SIGCHLD`, with one of the `CLD_` codes.
+    pub fn child(code: i32, pid: Pid, status: i32) -> Self {
+        Self::new(code, pair(pid, rustix::process::getuid().as_raw()), pair(status, 0))
+    }
+
+    pub fn fault(code: i32, address: u64) -> Self {
+        Self::new(code, address, 0)
+    }
+
+    pub fn timer(id: i32, overrun: u32, value: u64) -> Self {
+        Self::new(SI_TIMER, pair(id, overrun), value)
+    }
+
+    /// The POSIX timer that sent it.
+    pub fn timer_id(&self) -> Option<i32> {
+        (self.code == SI_TIMER).then_some(self.fields[0] as i32)
+    }
+
+    /// Whether it claims to come from `kill`, `tkill` or the kernel, as a guest's own may not.
+    pub fn is_privileged(&self) -> bool {
+        self.code >= SI_USER || self.code == SI_TKILL
+    }
+
+    /// The process that sent it with `kill` or `tkill`.
+    pub fn sender(&self) -> Option<Pid> {
+        matches!(self.code, SI_USER | SI_TKILL).then_some(self.fields[0] as Pid)
+    }
+
+    pub fn record(&self, signal: Signal) -> Record {
+        self.header(signal).u32(0).words(&self.fields).pad_to(128)
+    }
+
+    /// A `struct signalfd_siginfo`, which gives each member of the union a place of its own.
+    pub fn flat_record(&self, signal: Signal) -> Record {
+        let [first, second, ..] = self.fields;
+        let (sender, timer) = if self.code == SI_TIMER { (0, first) } else { (first, 0) };
+        let (value, status) = if self.code < 0 { (second, 0) } else { (0, second) };
+        let record = self.header(signal).u64(sender).u32(0).u32(timer as u32).u32(0);
+        let record = record.u32((timer >> 32) as u32).u32(0).u32(status as u32);
+        record.u32(value as u32).u64(value).pad_to(128)
+    }
+
+    fn header(&self, signal: Signal) -> Record {
+        Record::default().u32(signal.number().into()).u32(self.errno as u32).u32(self.code as u32)
+    }
+}

@@ -1,0 +1,186 @@
+//! Making signals pending, choosing the thread that takes each, and taking them.
+
+use super::{Action, Effect, JobChange, SigInfo, Signal};
+use crate::Kernel;
+use crate::process::{FIRST_PID, Pid, Tid};
+
+/// `SIGHUP`, `SIGINT`, `SIGQUIT`, `SIGUSR1`, `SIGUSR2` and `SIGTERM`.
+const FROM_OUTSIDE: u64 = 0x4a07;
+
+impl Kernel {
+    /// Sends a signal that any thread of the process may take. False if its queue is full.
+    pub(crate) fn signal_process(&mut self, pid: Pid, signal: Signal, info: SigInfo) -> bool {
+        self.post(pid, None, signal, info)
+    }
+
+    /// Sends a signal to one thread. False if its queue is full.
+    pub(crate) fn signal_thread(&mut self, tid: Tid, signal: Signal, info: SigInfo) -> bool {
+        let Some(thread) = self.threads.get(&tid) else { return true };
+        self.post(thread.pid, Some(tid), signal, info)
+    }
+
+    /// Sends a thread a signal that its own system call has caused.
+    pub(crate) fn send_signal(&mut self, tid: Tid, signal: Signal) {
+        self.signal_thread(tid, signal, SigInfo::user(self.threads[&tid].pid));
+    }
+
+    fn post(&mut self, pid: Pid, tid: Option<Tid>, signal: Signal, info: SigInfo) -> bool {
+        let threads = self.threads_of(pid);
+        let Some(&first) = threads.first() else { return true };
+        if signal == Signal::CONT {
+            self.discard_signals(pid, Signal::STOPPING);
+            if std::mem::take(&mut self.process_mut(pid).actions.stopped) {
+                self.wake_process(pid);
+                self.announce_job(pid, JobChange::Continued);
+            }
+        } else if signal.bit() & Signal::STOPPING != 0 {
+            self.discard_signals(pid, Signal::CONT.bit());
+        }
+        let target = &self.threads[&tid.unwrap_or(first)].signals;
+        let blocked = (target.blocked | target.saved_mask.unwrap_or(0)) & signal.bit() != 0;
+        if !blocked && self.processes[&pid].actions.effect(signal) == Effect::Ignore {
+            return true;
+        }
+        let queued = match tid.filter(|_| signal != Signal::KILL) {
+            Some(tid) => self.thread_mut(tid).signals.pending.add(signal, info),
+            None => self.process_mut(pid).actions.pending.add(signal, info),
+        };
+        // Even a thread that blocks the signal may be waiting for it, on a signalfd for one.
+        match tid.filter(|_| signal != Signal::KILL).or_else(|| self.receiver(pid, signal)) {
+            Some(tid) => self.scheduler.wake(tid),
+            None => self.wake_process(pid),
+        }
+        queued
+    }
+
+    fn wake_process(&mut self, pid: Pid) {
+        for tid in self.threads_of(pid) {
+            self.scheduler.wake(tid);
+        }
+    }
+
+    /// Tells a process's parent that it has stopped or continued.
+    pub(super) fn announce_job(&mut self, pid: Pid, change: JobChange) {
+        let process = self.process_mut(pid);
+        process.actions.job = Some(change);
+        let parent = process.parent;
+        let (code, signal) = match change {
+            JobChange::Stopped(signal) => (libc::CLD_STOPPED, signal),
+            JobChange::Continued => (libc::CLD_CONTINUED, Signal::CONT),
+        };
+        let Some(process) = self.processes.get(&parent) else { return };
+        if !process.actions.get(Signal::CHLD).has(Action::NOCLDSTOP) {
+            self.signal_process(parent, Signal::CHLD, SigInfo::child(code, pid, signal.0.into()));
+        }
+        self.wake_process(parent);
+    }
+
+    /// The thread that takes a signal sent to its process: the oldest that does not block it.
+    fn receiver(&self, pid: Pid, signal: Signal) -> Option<Tid> {
+        let mut threads = self.processes.get(&pid)?.family.threads.iter().copied();
+        threads.find(|tid| self.threads[tid].signals.blocked & signal.bit() == 0)
+    }
+
+    /// Finds other takers for a process's signals, after a thread has blocked them or ended.
+    pub(crate) fn redirect_signals(&mut self, pid: Pid) {
+        let pending = self.processes.get(&pid).map_or(0, |process| process.actions.pending.set());
+        for signal in Signal::each(pending) {
+            if let Some(tid) = self.receiver(pid, signal) {
+                self.scheduler.wake(tid);
+            }
+        }
+    }
+
+    pub(crate) fn set_signal_mask(&mut self, tid: Tid, mask: u64) {
+        let thread = self.thread_mut(tid);
+        thread.signals.blocked = mask & !Signal::UNSTOPPABLE;
+        let pid = thread.pid;
+        self.redirect_signals(pid);
+    }
+
+    pub(crate) fn set_signal_action(&mut self, pid: Pid, signal: Signal, action: Action) {
+        let actions = &mut self.process_mut(pid).actions;
+        actions.set(signal, action);
+        if actions.effect(signal) == Effect::Ignore {
+            self.discard_signals(pid, signal.bit());
+        } else if self
+            .threads_of(pid)
+            .iter()
+            .all(|&tid| self.pending_signals(tid) & signal.bit() == 0)
+        {
+            self.resume_timers(pid, signal, None);
+        }
+    }
+
+    fn discard_signals(&mut self, pid: Pid, set: u64) {
+        self.process_mut(pid).actions.pending.discard(set);
+        for tid in self.threads_of(pid) {
+            self.thread_mut(tid).signals.pending.discard(set);
+        }
+    }
+
+    /// The set that is pending for a thread or its process, blocked or not.
+    pub(crate) fn pending_signals(&self, tid: Tid) -> u64 {
+        let thread = &self.threads[&tid];
+        thread.signals.pending.set() | self.processes[&thread.pid].actions.pending.set()
+    }
+
+    /// The pending signals that this thread is to act on, its own first.
+    pub(super) fn due_signals(&self, tid: Tid) -> impl Iterator<Item = Signal> {
+        let thread = &self.threads[&tid];
+        let shared = self.processes[&thread.pid].actions.pending.set();
+        let open = !thread.signals.blocked;
+        Signal::each(thread.signals.pending.set() & open).chain(
+            Signal::each(shared & open)
+                .filter(move |&signal| self.receiver(thread.pid, signal) == Some(tid)),
+        )
+    }
+
+    /// Takes the lowest pending signal in `set`, from the thread's own before its process's.
+    pub(crate) fn take_signal(&mut self, tid: Tid, set: u64) -> Option<(Signal, SigInfo)> {
+        let thread = self.thread_mut(tid);
+        let pid = thread.pid;
+        let pending = match thread.signals.pending.set() & set {
+            0 => &mut self.process_mut(pid).actions.pending,
+            _ => &mut thread.signals.pending,
+        };
+        let signal = Signal::each(pending.set() & set).next()?;
+        let mut info = pending.take(signal)?;
+        self.resume_timers(pid, signal, Some(&mut info));
+        Some((signal, info))
+    }
+
+    /// Whether the first process has taken charge of a signal, so that it does not simply kill.
+    fn expects(&self, signal: Signal) -> bool {
+        self.processes.get(&FIRST_PID).is_some_and(|process| {
+            process.actions.effect(signal) != Effect::Kill
+                || self.receiver(FIRST_PID, signal).is_none()
+        })
+    }
+
+    /// Passes on a signal that the emulator got, if the first process expects it.
+    pub(crate) fn signal_from_outside(&mut self, number: u8, to_group: bool) -> bool {
+        let Some(signal) = Signal::new(number.into()).filter(|&signal| self.expects(signal)) else {
+            return false;
+        };
+        let group = self.processes[&FIRST_PID].family.group;
+        let targets = self.processes.values().filter(|process| {
+            process.pid == FIRST_PID || to_group && process.family.group == group
+        });
+        for pid in targets.map(|process| process.pid).collect::<Vec<_>>() {
+            self.signal_process(pid, signal, SigInfo::user(0));
+        }
+        self.deliver_signals(self.scheduler.current_hart());
+        true
+    }
+
+    /// Whether a signal from outside could set a guest going whose threads all wait.
+    pub(crate) fn awaits_outside_signal(&self) -> bool {
+        let actions = self.processes.get(&FIRST_PID).map(|process| &process.actions);
+        self.forwards_signals
+            && actions.is_some_and(|actions| {
+                Signal::each(FROM_OUTSIDE)
+                    .any(|signal| self.expects(signal) && actions.effect(signal) != Effect::Ignore)
+            })
+    }
+}

@@ -1,0 +1,151 @@
+//! `clone` and `clone3`, which make threads and processes.
+
+use machine::memory::PAGE_SIZE;
+
+use super::Arg::{Hex, Long};
+use super::{A0, Call, Outcome, Syscall, require, syscall};
+use crate::errno::Errno;
+use crate::family::Ties;
+use crate::process::{INIT_PID, Thread, Tid};
+use crate::signal::Signal;
+use crate::work::Cost;
+
+pub const CALLS: &[Syscall] = &[
+    syscall(220, "clone", &[Hex, Hex, Hex, Hex, Hex], |call| {
+        let [flags, stack, parent_tid, tls, child_tid, _] = call.args;
+        let (flags, exit_signal) = (u64::from(flags as u32) & !SIGNAL, flags & SIGNAL);
+        clone(call, Request { flags, exit_signal, stack, parent_tid, tls, child_tid })
+    }),
+    syscall(435, "clone3", &[Hex, Long], clone3),
+];
+
+const SIGNAL: u64 = 0xff;
+const VM: u64 = 0x100;
+const FS: u64 = 0x200;
+const FILES: u64 = 0x400;
+const SIGHAND: u64 = 0x800;
+const VFORK: u64 = 0x4000;
+const PARENT: u64 = 0x8000;
+const THREAD: u64 = 0x1_0000;
+const SETTLS: u64 = 0x8_0000;
+const PARENT_SETTID: u64 = 0x10_0000;
+const CHILD_CLEARTID: u64 = 0x20_0000;
+const CHILD_SETTID: u64 = 0x100_0000;
+const CLEAR_SIGHAND: u64 = 1 << 32;
+/// PTRACE, SYSVSEM, DETACHED, UNTRACED and IO concern nothing that this kernel has.
+const IGNORED: u64 = 0x2000 | 0x4_0000 | 0x40_0000 | 0x80_0000 | 0x8000_0000;
+/// What threads must share, and processes cannot.
+const THREAD_ONLY: u64 = THREAD | FS | SIGHAND;
+const KNOWN: u64 = (THREAD_ONLY | VM | FILES | VFORK | PARENT | SETTLS | CLEAR_SIGHAND)
+    | (PARENT_SETTID | CHILD_CLEARTID | CHILD_SETTID | IGNORED);
+
+const SP: usize = 2;
+const TP: usize = 4;
+
+struct Request {
+    flags: u64,
+    exit_signal: u64,
+    /// The child's stack pointer, or 0 for the caller's.
+    stack: u64,
+    parent_tid: u64,
+    tls: u64,
+    child_tid: u64,
+}
+
+impl Request {
+    fn has(&self, flags: u64) -> bool {
+        self.flags & flags == flags
+    }
+}
+
+fn clone3(call: &mut Call) -> Outcome {
+    const FIRST_SIZE: u64 = 64;
+    let [address, size, ..] = call.args;
+    require(size <= PAGE_SIZE, Errno::TOOBIG)?;
+    require(size >= FIRST_SIZE, Errno::INVAL)?;
+    let [flags, _, child_tid, parent_tid, exit_signal, stack, stack_size, tls] =
+        call.read_words(address)?;
+    // The later fields choose the child's number and control group.
+    let mut rest = vec![0; (size - FIRST_SIZE) as usize];
+    call.mm().read(address + FIRST_SIZE, &mut rest)?;
+    require(rest.iter().all(|&byte| byte == 0), Errno::INVAL)?;
+    require(exit_signal <= 64 && (stack == 0) == (stack_size == 0), Errno::INVAL)?;
+    let stack = stack.checked_add(stack_size).ok_or(Errno::INVAL)?;
+    clone(call, Request { flags, exit_signal, stack, parent_tid, tls, child_tid })
+}
+
+fn clone(call: &mut Call, request: Request) -> Outcome {
+    let is_thread = request.has(THREAD_ONLY | VM) && !request.has(CLEAR_SIGHAND);
+    require(request.flags & !KNOWN == 0, Errno::INVAL)?;
+    require(is_thread || request.flags & THREAD_ONLY == 0, Errno::INVAL)?;
+    if !request.has(VM)
+        && let Some(wait) = call.kernel.heap_before_fork(call.tid)
+    {
+        return Err(wait.into());
+    }
+    let limit = call.process().limits.tasks();
+    let tid = call.kernel.new_tid(limit).ok_or(Errno::AGAIN)?;
+    let thread = new_thread(call, &request, if is_thread { None } else { Some(tid) })?;
+    call.kernel.work().add(if is_thread { Cost::Thread } else { Cost::Fork }, 1);
+    if is_thread {
+        call.process().family.threads.insert(tid);
+    } else {
+        let mut process = call.process().fork(tid, Signal::new(request.exit_signal as i32));
+        if request.has(PARENT) && call.process().parent != INIT_PID {
+            process.parent = call.process().parent;
+        }
+        if request.has(CLEAR_SIGHAND) {
+            process.actions.reset_for_exec();
+        }
+        call.kernel.process_mut(process.parent).family.offspring.insert(tid);
+        call.kernel.processes.insert(tid, process);
+    }
+    call.kernel.threads.insert(tid, thread);
+    // Linux ignores a bad pointer in either of these.
+    if request.has(PARENT_SETTID) {
+        call.mm().write(request.parent_tid, &tid.to_le_bytes()).ok();
+    }
+    if request.has(CHILD_SETTID) {
+        call.kernel.mm(tid).write(request.child_tid, &tid.to_le_bytes()).ok();
+    }
+    call.thread().ties.in_vfork = request.has(VFORK);
+    call.kernel.scheduler.add(tid);
+    if !request.has(VM) {
+        call.kernel.copy_service(call.hart, tid);
+    }
+    Ok(tid as u64)
+}
+
+/// The child's thread, in the caller's process or else in `new_process`.
+fn new_thread(call: &mut Call, request: &Request, new_process: Option<Tid>) -> Outcome<Thread> {
+    let (space, files) = (call.thread().space, call.thread().files);
+    let space =
+        if request.has(VM) { call.kernel.memory.spaces.share(space) } else { call.mm().fork()? };
+    let tables = &mut call.kernel.files;
+    let files =
+        if request.has(FILES) { tables.share(files) } else { tables.insert(tables[files].clone()) };
+
+    let mut registers = call.kernel.machine.harts[call.hart].registers();
+    (registers.pc, registers.x[A0]) = (registers.pc + 4, 0);
+    if request.stack != 0 {
+        registers.x[SP] = request.stack;
+    }
+    if request.has(SETTLS) {
+        registers.x[TP] = request.tls;
+    }
+    let parent = &call.kernel.threads[&call.tid];
+    let mut thread = Thread::new(new_process.unwrap_or(parent.pid), space, files, registers);
+    thread.name = parent.name.clone();
+    // Two threads that run at once in one address space cannot share an alternate stack.
+    let side_by_side = request.has(VM) && !request.has(VFORK);
+    thread.signals =
+        if side_by_side { parent.signals.for_thread() } else { parent.signals.for_fork() };
+    thread.ties = Ties {
+        clear_tid: if request.has(CHILD_CLEARTID) { request.child_tid } else { 0 },
+        vfork_parent: request.has(VFORK).then_some(call.tid),
+        barred_harts: parent.ties.barred_harts,
+        nice: parent.ties.nice,
+        ..Ties::default()
+    };
+    Ok(thread)
+}

@@ -1,0 +1,107 @@
+//! Traps from U mode: those that the kernel serves, and the reports of those that end a program or
+//! reach its handlers.
+
+use machine::hart::{Bus, Cause, Trap};
+use machine::memory::{Access, PAGE_SIZE};
+
+use super::Kernel;
+use super::mm::{Fault, MMAP_TOP, STACK};
+use super::process::{Ending, Tid};
+use super::signal::{SigInfo, Signal};
+
+const RA: usize = 1;
+
+// Values of `si_code`.
+const ILL_ILLOPC: i32 = 1;
+const TRAP_BRKPT: i32 = 1;
+const BUS_ADRALN: i32 = 1;
+const BUS_ADRERR: i32 = 2;
+const SEGV_MAPERR: i32 = 1;
+const SEGV_ACCERR: i32 = 2;
+
+impl Kernel {
+    pub(super) fn handle_trap(&mut self, hart: usize, tid: Tid, trap: Trap) {
+        // Here and not between turns, whose ends can depend on the host.
+        self.memory.trim_pools(&mut self.machine);
+        let pc = self.machine.harts[hart].pc;
+        let (signal, code, address) = match trap.cause {
+            Cause::USER_ECALL => return self.system_call(hart, tid),
+            Cause::FETCH_PAGE_FAULT => return self.page_fault(hart, tid, trap, Access::Fetch),
+            Cause::LOAD_PAGE_FAULT => return self.page_fault(hart, tid, trap, Access::Load),
+            Cause::STORE_PAGE_FAULT => return self.page_fault(hart, tid, trap, Access::Store),
+            _ if self.memory.is_pool_empty(trap) => {
+                if self.mm(tid).refill_pool(hart).is_err() {
+                    self.out_of_memory(hart, tid);
+                }
+                return;
+            }
+            Cause::ILLEGAL_INSTRUCTION => (Signal::ILL, ILL_ILLOPC, pc),
+            Cause::BREAKPOINT => (Signal::TRAP, TRAP_BRKPT, pc),
+            Cause::FETCH_MISALIGNED | Cause::LOAD_MISALIGNED | Cause::STORE_MISALIGNED => {
+                (Signal::BUS, BUS_ADRALN, pc)
+            }
+            _ => (Signal::SEGV, SEGV_ACCERR, trap.tval),
+        };
+        let Bus { extensions, ram, .. } = &self.machine.bus;
+        let why = extensions.explain(ram, hart, trap).map(|why| format!(": {why}"));
+        let cause = trap.describe(extensions) + &why.unwrap_or_default();
+        self.fault(hart, tid, signal, SigInfo::fault(code, address), &cause);
+    }
+
+    fn page_fault(&mut self, hart: usize, tid: Tid, trap: Trap, access: Access) {
+        let name = self.memory.driver.map_or("", |driver| driver.name);
+        let in_region;
+        let mut mm = self.mm(tid);
+        let (signal, code, reason) = match mm.fault(trap.tval, access) {
+            Ok(()) => return,
+            Err(Fault::OutOfMemory) => return self.out_of_memory(hart, tid),
+            Err(Fault::PastEnd) => (Signal::BUS, BUS_ADRERR, "past the end of the mapped file"),
+            Err(Fault::Forbidden) => (Signal::SEGV, SEGV_ACCERR, "the mapping does not allow it"),
+            Err(Fault::Unmapped) => (
+                Signal::SEGV,
+                SEGV_MAPERR,
+                match trap.tval {
+                    0..PAGE_SIZE => "a null pointer",
+                    address if (MMAP_TOP..STACK.start).contains(&address) => "stack overflow",
+                    address if !mm.in_region(address) => "nothing is mapped there",
+                    _ => {
+                        in_region = match access {
+                            Access::Fetch => format!("the {name} region is not executable"),
+                            _ => format!("in the {name} region, but in no live arena"),
+                        };
+                        &in_region
+                    }
+                },
+            ),
+        };
+        let cause = format!("{}: {reason}", trap.describe(&self.machine.bus.extensions));
+        self.fault(hart, tid, signal, SigInfo::fault(code, trap.tval), &cause);
+    }
+
+    /// Ends the process of a thread that cannot get past its current instruction.
+    pub(super) fn crash(&mut self, hart: usize, tid: Tid, signal: Signal, cause: &str) {
+        let report = self.report(hart, tid, signal, cause);
+        self.kill(tid, signal, Some(report));
+    }
+
+    pub(super) fn out_of_memory(&mut self, hart: usize, tid: Tid) {
+        let mebibytes = self.machine.bus.ram.size() as f64 / f64::from(1 << 20);
+        let cause = format!("out of memory: the guest has used all {mebibytes} MiB of --memory");
+        // Whichever process it hits, the run's figures would mean nothing from here on.
+        let report = self.report(hart, tid, Signal::KILL, &cause);
+        self.exit = Some(Ending::Killed(Signal::KILL, Some(report)).into());
+    }
+
+    /// One line on why and where `signal` ends the thread on `hart`.
+    pub(super) fn report(&self, hart: usize, tid: Tid, signal: Signal, cause: &str) -> String {
+        let symbol = |address| self.memory.spaces[self.threads[&tid].space].describe(address);
+        let hart = &self.machine.harts[hart];
+        // After a wild jump, only the return address says anything.
+        let place = match (symbol(hart.pc), symbol(hart.x(RA))) {
+            (Some(symbol), _) => format!(" ({symbol})"),
+            (None, Some(caller)) => format!(", with ra {:#x} ({caller})", hart.x(RA)),
+            (None, None) => String::new(),
+        };
+        format!("guest killed by {signal} at pc {:#x}{place}: {cause}", hart.pc)
+    }
+}

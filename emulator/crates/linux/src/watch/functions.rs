@@ -1,0 +1,189 @@
+//! The functions that are worth watching in an address space, found by symbol in all its images.
+
+use std::sync::Arc;
+
+use machine::elf::Program;
+use machine::hart::Hart;
+use rustc_hash::FxHashMap;
+
+const A0: usize = 10;
+
+/// The first arguments of a call.
+pub type Arguments = [u64; 4];
+
+/// What a function does, and where it has its arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// `malloc` and `operator new`: the size comes first.
+    Malloc,
+    Calloc,
+    /// An alignment, then the size.
+    Memalign,
+    PosixMemalign,
+    Realloc,
+    ReallocArray,
+    /// The object, its size and its alignment, then the new size.
+    RustRealloc,
+    /// `free` and `operator delete`.
+    Free,
+    /// `longjmp` will land at its return address.
+    Setjmp,
+    /// The unwinder will land at its second argument.
+    SetLandingPad,
+}
+
+impl Role {
+    /// The role of a function of C or C++.
+    fn of(name: &str) -> Option<Self> {
+        const NEW: [&str; 2] = ["_Znwm", "_Znam"];
+        const DELETE: [&str; 2] = ["_ZdlPv", "_ZdaPv"];
+        // Any other argument makes it a placement form, which need not allocate.
+        let is_operator = |prefixes: [&str; 2]| {
+            prefixes.iter().filter_map(|prefix| name.strip_prefix(prefix)).any(|rest| {
+                let optional = ["m", "St11align_val_t", "RKSt9nothrow_t"];
+                optional
+                    .iter()
+                    .fold(rest, |rest, part| rest.strip_prefix(part).unwrap_or(rest))
+                    .is_empty()
+            })
+        };
+        Some(match name {
+            "malloc" | "valloc" | "pvalloc" | "mallocx" => Self::Malloc,
+            "calloc" => Self::Calloc,
+            "memalign" | "aligned_alloc" => Self::Memalign,
+            "posix_memalign" => Self::PosixMemalign,
+            "realloc" | "rallocx" => Self::Realloc,
+            "reallocarray" => Self::ReallocArray,
+            "free" | "free_sized" | "free_aligned_sized" | "dallocx" | "sdallocx" => Self::Free,
+            "setjmp" | "_setjmp" | "sigsetjmp" | "__sigsetjmp" => Self::Setjmp,
+            "_Unwind_SetIP" => Self::SetLandingPad,
+            _ if is_operator(NEW) => Self::Malloc,
+            _ if is_operator(DELETE) => Self::Free,
+            _ => return None,
+        })
+    }
+
+    /// The role of a function in a language's own layer over `malloc`.
+    fn in_runtime(name: &str) -> Option<Self> {
+        let python = ["PyObject_", "PyMem_Raw", "PyMem_"].iter().find_map(|p| name.strip_prefix(p));
+        // Newer compilers mangle these, as `_RNv..._7___rustc12___rust_alloc`.
+        let rust = || match name.strip_prefix("_R") {
+            Some(mangled) => Some(mangled.rsplit_once("___rust_")?.1),
+            None => name.strip_prefix("__rust_"),
+        };
+        Some(match python.or_else(rust)? {
+            "Malloc" | "alloc" | "alloc_zeroed" => Self::Malloc,
+            "Calloc" => Self::Calloc,
+            "Realloc" => Self::Realloc,
+            "realloc" => Self::RustRealloc,
+            "Free" | "dealloc" => Self::Free,
+            _ => return None,
+        })
+    }
+
+    /// Whether a call of it makes an object.
+    pub fn allocates(self) -> bool {
+        !matches!(self, Self::Free | Self::Setjmp | Self::SetLandingPad)
+    }
+
+    /// The bytes that a call asks for.
+    pub fn size(self, [first, second, third, fourth]: Arguments) -> u64 {
+        match self {
+            Self::Malloc => first,
+            Self::Calloc => first.saturating_mul(second),
+            Self::Memalign | Self::Realloc => second,
+            Self::ReallocArray => second.saturating_mul(third),
+            Self::PosixMemalign => third,
+            Self::RustRealloc => fourth,
+            Self::Free | Self::Setjmp | Self::SetLandingPad => 0,
+        }
+    }
+
+    /// The object that a call gives up, if it is not null.
+    pub fn pointer(self, [first, ..]: Arguments) -> Option<u64> {
+        let takes_one =
+            matches!(self, Self::Free | Self::Realloc | Self::ReallocArray | Self::RustRealloc);
+        (takes_one && first != 0).then_some(first)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Function {
+    pub role: Option<Role>,
+    /// It belongs to a language's own layer, whose objects a census meets further down.
+    pub is_runtime: bool,
+    /// A context comes before its arguments, as in the functions that the front end gives CPython.
+    has_context: bool,
+    /// `--roi` names it.
+    pub bounds_region: bool,
+}
+
+impl Function {
+    pub fn named(name: &str) -> Option<Self> {
+        let hook = name.strip_prefix("memento_python_");
+        let own = Role::of(hook.unwrap_or(name));
+        Some(Self {
+            role: Some(own.or_else(|| Role::in_runtime(name))?),
+            is_runtime: own.is_none(),
+            has_context: hook.is_some(),
+            bounds_region: false,
+        })
+    }
+
+    /// Whether a census counts the objects that it makes.
+    pub fn makes_objects(self) -> bool {
+        !self.is_runtime && self.role.is_some_and(Role::allocates)
+    }
+
+    /// The arguments of a hart that is at its entry.
+    pub fn arguments(self, hart: &Hart) -> Arguments {
+        std::array::from_fn(|index| hart.x(A0 + usize::from(self.has_context) + index))
+    }
+}
+
+/// What one image has, where it is loaded.
+struct Scanned {
+    name: String,
+    entry: u64,
+    functions: FxHashMap<u64, Function>,
+}
+
+impl Scanned {
+    fn new(image: Program, region: Option<&str>) -> Self {
+        let mut functions = FxHashMap::<u64, Function>::default();
+        for (name, address) in image.functions() {
+            functions.extend(Function::named(name).map(|function| (address, function)));
+        }
+        for address in region.map_or_else(Vec::new, |name| image.functions_named(name)) {
+            functions.entry(address).or_default().bounds_region = true;
+        }
+        Self { name: image.name, entry: image.entry, functions }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Functions {
+    /// The address space's count of changes to its code, when this was made.
+    pub code_changes: u64,
+    pub by_address: FxHashMap<u64, Function>,
+    images: Vec<Arc<Scanned>>,
+}
+
+impl Functions {
+    /// Those of `images`. Only the images that `self` does not know are read.
+    pub fn updated(
+        &self,
+        images: impl Iterator<Item = Program>,
+        code_changes: u64,
+        region: Option<&str>,
+    ) -> Self {
+        let scan = |image: Program| {
+            let known =
+                self.images.iter().find(|old| old.entry == image.entry && old.name == image.name);
+            known.cloned().unwrap_or_else(|| Arc::new(Scanned::new(image, region)))
+        };
+        let images: Vec<_> = images.map(scan).collect();
+        let by_address = images.iter().flat_map(|image| image.functions.clone()).collect();
+        Self { code_changes, by_address, images }
+    }
+}

@@ -1,0 +1,174 @@
+//! Watches the guest's allocator, and the function that `--roi` names, from outside a timed run.
+//!
+//! The timing model's probes stop a hart at each function's entry and at its return address. No
+//! guest byte changes and no simulated time passes. Only a thread's outermost call counts, so
+//! `operator new` and the `malloc` beneath it are one allocation.
+
+mod call;
+mod functions;
+mod objects;
+mod packing;
+mod stack;
+
+use engine::options::Options;
+use engine::{Frame, Stop};
+use timing::Activity;
+
+use self::call::Call;
+pub use self::functions::Functions;
+use self::functions::Role;
+use self::objects::Request;
+pub use self::packing::Packing;
+use super::Kernel;
+use super::process::Tid;
+use crate::census::{Census, Stacks};
+use crate::stats::SmallObjectStats;
+
+const A1: usize = 11;
+
+/// The watched calls that a thread is in.
+#[derive(Default)]
+pub struct Calls {
+    /// The outermost call of any allocation function.
+    allocator: Option<Call>,
+    /// With a census, the outermost call of `malloc` or its kin, which may lie inside that one.
+    pub request: Option<Request>,
+    region: Option<Frame>,
+}
+
+pub struct Watcher {
+    pub census: Option<Census>,
+    pub small_objects: SmallObjectStats,
+    region_symbol: Option<String>,
+    walks_stacks: bool,
+    /// The threads that are in that function.
+    in_region: Vec<Tid>,
+}
+
+impl Watcher {
+    pub fn new(options: &Options) -> Self {
+        let mut census = options.takes_census.then(Census::default);
+        if let Some(census) = census.as_mut().filter(|_| options.walks_stacks) {
+            census.stacks = Some(Stacks::new(u32::MAX, options.seed));
+        }
+        let (small_objects, region_symbol) = (SmallObjectStats::default(), options.roi.clone());
+        Self {
+            census,
+            small_objects,
+            region_symbol,
+            in_region: Vec::new(),
+            walks_stacks: options.walks_stacks,
+        }
+    }
+}
+
+impl Kernel {
+    /// [`Machine::run`](engine::Machine::run), with probes served on the way, so that the
+    /// scheduler never sees them.
+    pub(super) fn run_watched(&mut self, hart: usize, tid: Tid, budget: u64) -> Stop {
+        if self.machine.timing.is_none() {
+            return self.machine.run(hart, budget);
+        }
+        self.find_functions(tid);
+        self.show_activity(hart, tid);
+        let start = self.machine.harts[hart].retired();
+        loop {
+            let left = budget - (self.machine.harts[hart].retired() - start);
+            match self.machine.run(hart, left) {
+                Stop::Probe => self.on_probe(hart, tid),
+                stop => return stop,
+            }
+            if self.machine.is_due(hart) || self.machine.region.is_at_edge() {
+                return Stop::Budget;
+            }
+        }
+    }
+
+    /// Puts probes on the functions of any image that is new in the thread's address space.
+    pub(super) fn find_functions(&mut self, tid: Tid) {
+        let space = &mut self.memory.spaces[self.threads[&tid].space];
+        if space.functions.code_changes == space.code_changes() {
+            return;
+        }
+        let symbol = self.watcher.region_symbol.as_deref();
+        space.functions = space.functions.updated(space.images(), space.code_changes(), symbol);
+        space.objects.sites.clear();
+        space.objects.frames.clear();
+        for (&address, function) in &space.functions.by_address {
+            self.machine.add_probe(address);
+            self.machine.region.symbol_found |= function.bounds_region;
+            if let Some(census) = &mut self.watcher.census {
+                census.found_malloc |= function.role == Some(Role::Malloc) && !function.is_runtime;
+            }
+        }
+    }
+
+    fn show_activity(&mut self, hart: usize, tid: Tid) {
+        let call = self.threads[&tid].calls.allocator;
+        if let Some(timing) = &mut self.machine.timing {
+            timing.set_activity(hart, call.map_or(Activity::Application, |call| call.activity));
+        }
+    }
+
+    /// Probes are shared by all processes and never removed, so this one may mean nothing here.
+    fn on_probe(&mut self, id: usize, tid: Tid) {
+        let thread = self.threads.get_mut(&tid).expect("the thread is running");
+        let (hart, space) = (&self.machine.harts[id], &self.memory.spaces[thread.space]);
+        let (here, calls) = (Frame::of(hart), &mut thread.calls);
+        // A signal handler or a coroutine may run on a stack that lies higher.
+        let stack = |frame: Frame| Some(space.vma_at(frame.stack_pointer.wrapping_sub(1))?.0);
+        let is_over = |frame: Frame| {
+            frame.has_returned(hart) || (frame.is_unwound(hart) && stack(frame) == stack(here))
+        };
+        let ended = calls.allocator.take_if(|call| is_over(call.frame));
+        let finished = ended.filter(|call| call.frame.has_returned(hart));
+        let ended = calls.request.take_if(|request| is_over(request.frame));
+        let returned = ended.filter(|request| request.frame.has_returned(hart));
+        let left_region = calls.region.take_if(|frame| is_over(*frame)).is_some();
+
+        let function = space.functions.by_address.get(&hart.pc).copied().unwrap_or_default();
+        let landing = match function.role {
+            Some(Role::Setjmp) => Some(here.return_address),
+            Some(Role::SetLandingPad) => Some(hart.x(A1)),
+            _ => None,
+        };
+        let call = function.role.filter(|_| landing.is_none());
+        let call = call.map(|role| (role, function.arguments(hart)));
+        let outermost = call.filter(|_| calls.allocator.is_none());
+        let request = call.filter(|_| calls.request.is_none() && !function.is_runtime);
+        let caller = calls.allocator.map_or(here, |call| call.frame).return_address;
+        let enters_region = function.bounds_region && calls.region.is_none();
+        if enters_region {
+            calls.region = Some(here);
+            self.machine.add_probe(here.return_address);
+            self.watcher.in_region.retain(|&other| other != tid);
+            self.watcher.in_region.push(tid);
+        }
+        landing.into_iter().for_each(|address| self.machine.add_probe(address));
+        finished.into_iter().for_each(|call| self.finish_call(id, tid, call));
+        if let Some((role, arguments)) = outermost {
+            self.begin_call(tid, here, role, arguments);
+        }
+        if enters_region || left_region {
+            self.count_region_callers();
+        }
+        if self.watcher.census.is_some() {
+            returned.into_iter().for_each(|request| self.finish_request(id, tid, request));
+            if let Some(request) = request {
+                self.begin_request(id, tid, request, caller);
+            } else {
+                self.observe_footprint();
+            }
+        }
+        self.show_activity(id, tid);
+    }
+
+    /// A thread also leaves the region by its end, or by `execve`.
+    pub(super) fn count_region_callers(&mut self) {
+        let Watcher { in_region, .. } = &mut self.watcher;
+        if !in_region.is_empty() {
+            in_region.retain(|tid| self.threads.get(tid).is_some_and(|t| t.calls.region.is_some()));
+            self.machine.region.set_callers(in_region.len());
+        }
+    }
+}

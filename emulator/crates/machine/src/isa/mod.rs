@@ -1,0 +1,18 @@
+//! What the bits of an instruction mean: the table, the decoder and the disassembler.
+
+mod aliases;
+mod compressed;
+pub mod csr;
+mod decode;
+mod disassemble;
+mod field;
+mod table;
+mod unsupported;
+
+pub use decode::{Instruction, bits_at, decode, is_custom, length_of};
+pub use disassemble::{Disassembly, FLOAT_NAMES, INTEGER_NAMES, Style};
+pub use field::{Field, Operands, X0_SINK};
+pub use table::Opcode;
+pub use unsupported::unsupported_extension;
+
+pub use crate::for_each_instruction;

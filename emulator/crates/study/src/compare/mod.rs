@@ -1,0 +1,250 @@
+//! One program on several heaps: which runs that takes, and what their statistics say together.
+
+mod doubts;
+mod figures;
+mod gain;
+mod pair;
+mod plan;
+mod price;
+mod run;
+pub mod runner;
+mod saved;
+mod sensitivity;
+mod summary;
+mod tables;
+
+use std::sync::LazyLock;
+
+use machine::Mode;
+use serde::Serialize;
+use simulator::{Counts, Options, Stats};
+use timing::Config;
+
+use self::doubts::Doubt;
+pub use self::figures::{
+    ACTIVITIES, Figures, idle_share, of_application, page_fragmentation, with_service,
+};
+use self::gain::Gain;
+use self::pair::Pair;
+pub use self::plan::{Plan, Purpose};
+pub use self::price::{Bill, Price};
+pub use self::run::{Run, Runs, Transcript, is_on_hardware};
+use self::saved::Saved;
+use self::sensitivity::Sensitivity;
+pub use self::tables::Grid;
+use super::interval::{WITHIN, holds_one, interval};
+use super::report::CHECKED_AGAINST;
+
+/// Goes up when a key is removed or changes its meaning, but not when one is added.
+const SCHEMA: u32 = 1;
+
+/// The whole result, in the shape that `--json` writes.
+#[derive(Serialize)]
+pub struct Comparison {
+    schema: u32,
+    version: &'static str,
+    checked_against: &'static str,
+    command: Vec<String>,
+    options: Settings,
+    config: Config,
+    pub scope: Scope,
+    pub warnings: Vec<String>,
+    /// The baseline comes first.
+    pub heaps: Vec<Entry>,
+    /// The baseline's run on the user's own files, if it changes any.
+    #[serde(skip)]
+    for_real: Option<Run>,
+}
+
+/// The options that can change a figure. The environment is left out, as it may hold secrets.
+#[derive(Serialize)]
+struct Settings {
+    sysroot: Option<String>,
+    memory: u64,
+    harts: usize,
+    seed: u64,
+    max_instructions: Option<u64>,
+    roi: Option<String>,
+    runs: u64,
+    prepare: Option<String>,
+}
+
+/// What the user has asked for, beyond the guest and its machine.
+pub struct Request {
+    pub command: Vec<String>,
+    pub runs: u64,
+    pub prepare: Option<String>,
+}
+
+/// The part of each run that is compared.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Scope {
+    Whole,
+    Roi,
+}
+
+impl Scope {
+    /// That part of a run's statistics. A region that was never entered has counted nothing.
+    pub fn of(self, stats: &Stats) -> &Counts {
+        static NOTHING: LazyLock<Counts> = LazyLock::new(Counts::default);
+        if self == Self::Roi { stats.roi.as_ref().unwrap_or(&NOTHING) } else { &stats.whole }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Entry {
+    pub heap: String,
+    /// There is none for the baseline, nor if either run was cut short.
+    pub speedup: Option<f64>,
+    pub speedup_interval: Option<[f64; 2]>,
+    /// That of each layout. The first is `speedup`.
+    speedups: Vec<f64>,
+    /// The speedup if the baseline's allocator and page management took no time.
+    speedup_bound: Option<f64>,
+    sensitivity: Option<Sensitivity>,
+    /// Why the speedup is missing, or is not what it seems.
+    pub caveats: Vec<String>,
+    saved: Option<Saved>,
+    /// What turning bypass off would cost.
+    bypass_cycles: Option<i128>,
+    gain: Option<Gain>,
+    pub figures: Figures,
+    price: Price,
+    pub run: Run,
+    run_without_bypass: Option<Run>,
+}
+
+impl Comparison {
+    /// `runs` are those of [`Plan::main`] and [`Plan::further`].
+    pub fn new(request: Request, options: &Options, config: &Config, runs: Runs) -> Self {
+        let Runs { main, mut without_bypass, samples, for_real } = runs;
+        let main = Vec::from_iter(main.into_values());
+        let has_roi = main.iter().all(|run| run.cycles(Scope::Roi) > 0);
+        let scope = if has_roi { Scope::Roi } else { Scope::Whole };
+        let mut warnings = doubts::general(&main, scope);
+        let of_files = doubts::of_files(&main[0], for_real.as_ref());
+        let mut heaps: Vec<Entry> = Vec::new();
+        for (index, run) in main.into_iter().enumerate() {
+            let mut entry = Entry::new(run, without_bypass.remove(&index), scope, config);
+            if let Some(baseline) = heaps.first() {
+                let mut doubts = doubts::between(&baseline.run, &entry.run, scope);
+                doubts.extend(of_files.clone());
+                doubts.extend(match request.prepare {
+                    None => doubts::of_leftovers(&baseline.run, &entry.run),
+                    Some(_) => Vec::from_iter(doubts::of_preparing(&baseline.run)),
+                });
+                doubts.extend(entry.measure_against(baseline, scope));
+                let pair = Pair {
+                    samples: &samples,
+                    heap: index,
+                    scope,
+                    runs: [&baseline.run, &entry.run],
+                };
+                if let Some(speedup) = entry.speedup {
+                    entry.speedups = pair.speedups(speedup, &mut doubts);
+                    entry.sensitivity = Sensitivity::new(speedup, config, |key, value| {
+                        pair.speedup(Purpose::Varied(key, value))
+                    });
+                    let is_bare = baseline.run.stats.mode == Mode::Bare;
+                    let is_whole = entry.speedups.len() as u64 == request.runs;
+                    entry.speedup_interval = interval(&entry.speedups)
+                        .filter(|_| is_whole)
+                        .or(is_bare.then_some([speedup; 2]));
+                }
+                entry.caveats.extend(doubts.iter().filter_map(|doubt| doubt.caveat.clone()));
+                entry.caveats.extend(
+                    entry.speedup_interval.filter(|&i| holds_one(i)).map(|_| WITHIN.into()),
+                );
+                for warning in doubts.into_iter().filter_map(|doubt| doubt.warning) {
+                    if !warnings.contains(&warning) {
+                        warnings.push(warning);
+                    }
+                }
+            }
+            heaps.push(entry);
+        }
+        Self {
+            schema: SCHEMA,
+            version: env!("CARGO_PKG_VERSION"),
+            checked_against: CHECKED_AGAINST,
+            command: request.command,
+            options: Settings {
+                sysroot: options.sysroot.as_ref().map(|path| path.display().to_string()),
+                memory: options.memory,
+                harts: options.harts,
+                seed: options.seed,
+                max_instructions: options.max_instructions,
+                roi: options.roi.clone(),
+                runs: request.runs,
+                prepare: request.prepare,
+            },
+            config: config.clone(),
+            scope,
+            warnings,
+            heaps,
+            for_real,
+        }
+    }
+
+    /// The first exit status that is not 0, if there is one.
+    pub fn status(&self) -> u8 {
+        let runs = self
+            .heaps
+            .iter()
+            .flat_map(|entry| std::iter::once(&entry.run).chain(&entry.run_without_bypass));
+        // A run that was stopped at an obstacle has no status of its own.
+        let runs = runs.filter(|run| run.trail.obstacle.is_none()).chain(&self.for_real);
+        runs.map(Run::status).find(|&status| status != 0).unwrap_or(0)
+    }
+
+    /// The run whose output the user gets to see.
+    pub fn shown(&self) -> &Run {
+        self.for_real.as_ref().unwrap_or(&self.heaps[0].run)
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("every key is a string") + "\n"
+    }
+}
+
+impl Entry {
+    fn new(run: Run, run_without_bypass: Option<Run>, scope: Scope, config: &Config) -> Self {
+        Self {
+            heap: run.name.clone(),
+            speedup: None,
+            speedup_interval: None,
+            speedups: Vec::new(),
+            speedup_bound: None,
+            sensitivity: None,
+            caveats: Vec::new(),
+            saved: None,
+            bypass_cycles: None,
+            gain: None,
+            figures: Figures::of(run.scoped(scope)),
+            price: Price::of(&run.stats, config),
+            run,
+            run_without_bypass,
+        }
+    }
+
+    /// Fills in what follows from the main runs, unless one was cut short.
+    fn measure_against(&mut self, baseline: &Self, scope: Scope) -> Option<Doubt> {
+        let (run, twin) = (&self.run, self.run_without_bypass.as_ref());
+        if !(baseline.run.has_finished() && run.has_finished()) || run.cycles(scope) == 0 {
+            return None;
+        }
+        self.speedup = Some(baseline.run.cycles(scope) as f64 / run.cycles(scope) as f64);
+        self.speedup_bound = saved::bound(&baseline.figures);
+        self.saved = Some(Saved::new(&baseline.figures, &self.figures));
+        let doubt = twin.and_then(|twin| doubts::of_twin(run, twin, scope));
+        if doubt.is_none() {
+            let gain =
+                Gain::new(&baseline.run.stats, &twin.unwrap_or(run).stats, &run.stats, scope);
+            self.bypass_cycles =
+                twin.filter(|_| self.figures.hardware_allocs > 0).map(|_| gain.bypass);
+            self.gain = Some(gain);
+        }
+        doubt
+    }
+}

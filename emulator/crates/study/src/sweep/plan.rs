@@ -1,0 +1,401 @@
+//! A plan, and the jobs that it stands for. `docs/guides/sweep.md` describes the format.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::FileTypeExt;
+use std::path::{Path, PathBuf};
+
+use engine::options::{Options, parse_size};
+use linux::heap::Heap;
+use machine::error::Error;
+use timing::toml_file::{Span, TomlFile};
+use timing::{Config, Setting};
+
+use super::task::{LEARNED, ORACLE, Task};
+use crate::interval::{MAX_RUNS, RUNS};
+use crate::reader::{Reader, Section};
+
+/// Goes up when a key is removed or changes its meaning.
+const VERSION: &str = "1";
+const MAX_JOBS: usize = 100_000;
+
+const TOP: &[&str] =
+    &["version", "evaluation", "define", "libraries", "parameters", "program", "variant"];
+const PROGRAM: &[&str] = &["name", "group", "command"];
+const VARIANT: &[&str] = &["name", "programs"];
+/// A variant's value overrides a program's, and that the plan's. The last four add up.
+const ANYWHERE: &[&str] = &[
+    "heaps",
+    "sysroot",
+    "harts",
+    "memory",
+    "seed",
+    "runs",
+    "max_instructions",
+    "roi",
+    "stdin",
+    "profile",
+    "lifetimes",
+    "inputs",
+    "training_env",
+    "env",
+    "set",
+];
+
+/// Options of a run that can be crossed, as parameters can.
+const AXES: [&str; 2] = ["seed", "harts"];
+
+/// In a variant, the program's first heap.
+const BASELINE: &str = "baseline";
+
+pub struct Plan {
+    pub name: String,
+    /// Whether the report sets the results beside the paper's.
+    pub is_evaluation: bool,
+    pub jobs: Vec<Job>,
+}
+
+pub struct Job {
+    pub program: String,
+    pub group: String,
+    /// Empty for none.
+    pub variant: String,
+    pub heap: String,
+    /// Each of the plan's parameters, with its value.
+    pub point: Vec<(String, String)>,
+    /// Whether `--only` leaves it in.
+    pub is_chosen: bool,
+    /// The index of the job that this one is measured against, which may be its own.
+    pub baseline: usize,
+    pub config: Config,
+    pub task: Task,
+    /// Files and folders that the result depends on, beyond those that the task names.
+    pub inputs: Vec<PathBuf>,
+    /// The program's place in the plan.
+    pub place: String,
+}
+
+impl Job {
+    /// What tells it from the other jobs of its program.
+    pub fn case(&self) -> String {
+        let names =
+            [&self.heap, &self.variant].into_iter().filter(|name| !name.is_empty()).cloned();
+        let point = self.point.iter().map(|(key, value)| format!("{key}={value}"));
+        Vec::from_iter(names.chain(point)).join(", ")
+    }
+}
+
+impl Plan {
+    /// `overrides` replace values of `[define]`. Unless it is empty, `only` names the programs
+    /// or groups that are chosen. The files of the others need not exist, nor any unless the jobs `will_run`.
+    pub fn read(
+        path: &Path,
+        overrides: &[(String, String)],
+        only: &[String],
+        will_run: bool,
+    ) -> Result<Self, Error> {
+        let file = TomlFile::read(path, "a plan")?;
+        let document = file.parse()?;
+        let (reader, top) = Reader::open(&file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
+        let points = cross(&reader, &top)?;
+        let is_evaluation =
+            top.get("evaluation").map(|item| reader.parsed(item, str::parse)).transpose()?;
+        let jobs = Expander { reader, top, jobs: Vec::new() }.expand(&points, only, will_run)?;
+        Ok(Self {
+            name: path.display().to_string(),
+            is_evaluation: is_evaluation.unwrap_or(false),
+            jobs,
+        })
+    }
+}
+
+/// Every combination of the values in `[parameters]` and of the axes at the top.
+fn cross(reader: &Reader, top: &Section) -> Result<Vec<Vec<Setting>>, Error> {
+    let (mut keys, mut points) = (Vec::new(), vec![Vec::new()]);
+    let lists = AXES
+        .iter()
+        .filter_map(|&key| Some((key.into(), top.get(key).filter(|item| item.is_array())?)));
+    for (key, item) in lists.chain(reader.entries(top.get("parameters"))?) {
+        if keys.contains(&key) {
+            return Err(reader.file.error(item.span(), format!("`{key}` is given twice")));
+        }
+        let values = reader.choices(item)?;
+        if points.len() * values.len() > MAX_JOBS {
+            return Err(too_many(reader, item.span()));
+        }
+        let settings: Vec<_> =
+            values.into_iter().map(|value| reader.setting(&key, value)).collect();
+        let longer = |point: &Vec<Setting>| {
+            settings
+                .iter()
+                .map(|setting| [point, &[setting.clone()][..]].concat())
+                .collect::<Vec<_>>()
+        };
+        points = points.iter().flat_map(longer).collect();
+        keys.push(key);
+    }
+    Ok(points)
+}
+
+fn too_many(reader: &Reader, span: Span) -> Error {
+    reader.file.error(span, format!("a plan can have at most {MAX_JOBS} jobs"))
+}
+
+struct Expander<'a> {
+    reader: Reader<'a>,
+    top: Section<'a>,
+    jobs: Vec<Job>,
+}
+
+impl Expander<'_> {
+    fn expand(
+        mut self,
+        points: &[Vec<Setting>],
+        only: &[String],
+        will_run: bool,
+    ) -> Result<Vec<Job>, Error> {
+        let programs = self.reader.named(&self.top, "program", &[PROGRAM, ANYWHERE])?;
+        let variants = self.reader.named(&self.top, "variant", &[VARIANT, ANYWHERE])?;
+        if programs.is_empty() {
+            return Err(self.reader.file.error(None, "the plan has no [[program]]"));
+        }
+        let groups = programs
+            .iter()
+            .map(|(_, program)| self.group(program))
+            .collect::<Result<Vec<_>, _>>()?;
+        let is_known =
+            |name: &String| groups.contains(name) || programs.iter().any(|(own, _)| own == name);
+        let mut members = Vec::new();
+        for (_, variant) in &variants {
+            let named =
+                variant.get("programs").map(|item| self.reader.choices(item)).transpose()?;
+            if let Some((name, span)) = named.iter().flatten().find(|(name, _)| !is_known(name)) {
+                return Err(self
+                    .reader
+                    .file
+                    .error(span.clone(), format!("the plan has no program or group `{name}`")));
+            }
+            members.push(named);
+        }
+        if let Some(name) = only.iter().find(|&name| !is_known(name)) {
+            return Err(Error::Options(format!(
+                "--only: the plan has no program or group `{name}`"
+            )));
+        }
+        for (program, group) in programs.iter().zip(&groups) {
+            let is_chosen = only.is_empty() || only.contains(&program.0) || only.contains(group);
+            self.reader.checks_paths = is_chosen && will_run;
+            let is_member = |named: &Option<Vec<(String, Span)>>| {
+                let mut names = named.iter().flatten();
+                named.is_none() || names.any(|(name, _)| name == group || *name == program.0)
+            };
+            let own = variants.iter().zip(&members).filter(|(_, named)| is_member(named));
+            let cases: Vec<_> =
+                [None].into_iter().chain(own.map(|(variant, _)| Some(variant))).collect();
+            let first = self.jobs.len();
+            let added = points.iter().try_for_each(|point| {
+                let baseline = self.jobs.len();
+                cases.iter().try_for_each(|&variant| self.add(program, variant, point, baseline))
+            });
+            match added {
+                // A mistake in a program that is left out holds nothing up.
+                Err(_) if !is_chosen => self.jobs.truncate(first),
+                added => added?,
+            }
+            self.jobs[first..].iter_mut().for_each(|job| job.is_chosen = is_chosen);
+        }
+        Ok(self.jobs)
+    }
+
+    fn group(&self, program: &Section) -> Result<String, Error> {
+        program.get("group").map_or(Ok(String::new()), |item| self.reader.text(item))
+    }
+
+    /// Adds a job for each heap.
+    fn add(
+        &mut self,
+        (name, program): &(String, Section),
+        variant: Option<&(String, Section)>,
+        point: &[Setting],
+        baseline: usize,
+    ) -> Result<(), Error> {
+        let top = self.top.clone();
+        let layers: Vec<_> =
+            [&top, program].into_iter().chain(variant.map(|(_, own)| own)).collect();
+        let heaps = match layers.iter().rev().find_map(|layer| layer.get("heaps")) {
+            Some(item) => self.reader.choices(item)?,
+            None => {
+                let hardware =
+                    crate::designs().heaps().filter(|own| own.is_front_end).map(|own| own.name);
+                ["system"].into_iter().chain(hardware).map(|heap| (heap.into(), None)).collect()
+            }
+        };
+        for (mut heap, span) in heaps {
+            if let Some(first) =
+                self.jobs.get(baseline).filter(|_| heap == BASELINE && variant.is_some())
+            {
+                heap.clone_from(&first.heap);
+            }
+            if self.jobs.len() == MAX_JOBS {
+                return Err(too_many(&self.reader, program.span.clone()));
+            }
+            self.reader.defined.insert("heap".into(), heap.clone());
+            let (task, config) = self.task(&layers, point, self.resolve(&heap, span)?)?;
+            let mut inputs = Vec::new();
+            for item in layers.iter().filter_map(|layer| layer.get("inputs")) {
+                for (path, span) in self.reader.list(item)? {
+                    inputs.push(self.reader.existing(&path, span)?.into());
+                }
+            }
+            self.jobs.push(Job {
+                program: name.clone(),
+                group: self.group(program)?,
+                variant: variant.map(|(name, _)| name.clone()).unwrap_or_default(),
+                point: point.iter().map(|s| (s.key.clone(), s.value.clone())).collect(),
+                is_chosen: false,
+                place: self.reader.file.place(program.get("command").and_then(|item| item.span())),
+                heap,
+                baseline,
+                config,
+                task,
+                inputs,
+            });
+        }
+        Ok(())
+    }
+
+    /// A heap as `--heap` takes it.
+    fn resolve(&self, heap: &str, span: Span) -> Result<String, Error> {
+        match self
+            .reader
+            .entries(self.top.get("libraries"))?
+            .into_iter()
+            .find(|(name, _)| name == heap)
+        {
+            Some((_, item)) => self.reader.existing(&self.reader.text(item)?, item.span()),
+            None => match crate::designs().heap(heap.as_ref()) {
+                Some(Heap::Library(_)) => self.reader.existing(heap, span),
+                Some(_) => Ok(heap.into()),
+                None => {
+                    let expected = format!(
+                        "{}, unchanged, a name in [libraries], or a path",
+                        crate::designs().heap_names().join(", ")
+                    );
+                    Err(self
+                        .reader
+                        .file
+                        .error(span, format!("`{heap}` is no heap: expected {expected}")))
+                }
+            },
+        }
+    }
+
+    fn task(
+        &self,
+        layers: &[&Section],
+        point: &[Setting],
+        heap: String,
+    ) -> Result<(Task, Config), Error> {
+        let (reader, program, defaults) = (&self.reader, layers[1], Options::default());
+        let last = |key| layers.iter().rev().find_map(|layer| layer.get(key));
+        let number = |key| last(key).map(|item| reader.parsed(item, str::parse::<u64>)).transpose();
+        // As with a parameter, a point overrides the plan and the program, and a variant overrides a point.
+        let axis = |key: &'static str| {
+            let is_varied = layers[2..].iter().any(|variant| variant.get(key).is_some());
+            match point.iter().find(|setting| setting.key == key && !is_varied) {
+                Some(Setting { value, place, .. }) => value
+                    .parse()
+                    .map(|number| Some((number, place.clone())))
+                    .map_err(|problem| Error::Options(format!("{place}`{value}`: {problem}"))),
+                None => Ok(number(key)?
+                    .map(|n| (n, reader.file.place(last(key).and_then(|item| item.span()))))),
+            }
+        };
+        let (harts, runs) = (axis("harts")?, number("runs")?.unwrap_or(RUNS));
+        if !(1..=MAX_RUNS).contains(&runs) {
+            let span = last("runs").and_then(|item| item.span());
+            return Err(reader
+                .file
+                .error(span, format!("runs must be from 1 to {MAX_RUNS}, not {runs}")));
+        }
+        let path = |key| {
+            last(key).map(|item| self.reader.existing(&reader.text(item)?, item.span())).transpose()
+        };
+        let (mut env, mut settings) =
+            (BTreeMap::from([("PATH".into(), "/usr/bin:/bin".into())]), Vec::new());
+        let mut training_env = BTreeMap::new();
+        let lifetimes = match last("lifetimes")
+            .filter(|_| {
+                crate::designs().heaps().any(|own| own.takes_predictions && own.name == heap)
+            })
+            .map(|item| reader.text(item))
+            .transpose()?
+        {
+            Some(name) if name != LEARNED && name != ORACLE => path("lifetimes")?,
+            other => other,
+        };
+        for (index, layer) in layers.iter().enumerate() {
+            for (name, item) in
+                reader.entries(layer.get("training_env").filter(|_| lifetimes.is_some()))?
+            {
+                training_env.insert(name, reader.text(item)?);
+            }
+            for (name, item) in reader.entries(layer.get("env"))? {
+                env.insert(name, reader.text(item)?);
+            }
+            for (key, item) in reader.entries(layer.get("set"))? {
+                settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
+            }
+            if index == 1 {
+                settings.extend(point.iter().filter(|s| !AXES.contains(&&*s.key)).cloned());
+            }
+        }
+        let command = program
+            .get("command")
+            .filter(|item| item.is_array())
+            .map(|item| reader.list(item))
+            .transpose()?;
+        let span = program.get("command").map_or(program.span.clone(), |item| item.span());
+        let command = command.filter(|words| !words.is_empty());
+        let command = command.ok_or_else(|| {
+            reader.file.error(span, "expected command = [\"PROGRAM\", \"ARGUMENT\", ...]")
+        })?;
+        let task = Task {
+            directory: reader.directory.clone(),
+            command: command.into_iter().map(|(word, _)| word).collect(),
+            heap,
+            env,
+            lifetimes,
+            training_env,
+            settings: settings
+                .iter()
+                .map(|Setting { key, value, .. }| format!("{key}={value}"))
+                .collect(),
+            sysroot: path("sysroot")?,
+            stdin: path("stdin")?,
+            harts: harts.as_ref().map_or(defaults.harts, |&(harts, _)| harts as usize),
+            memory: last("memory")
+                .map_or(Ok(defaults.memory), |item| reader.parsed(item, parse_size))?,
+            seed: axis("seed")?.map_or(defaults.seed, |(seed, _)| seed),
+            runs,
+            prepare: None,
+            max_instructions: number("max_instructions")?,
+            roi: last("roi").map(|item| reader.text(item)).transpose()?,
+            profile: last("profile").map_or(Ok(false), |item| reader.parsed(item, str::parse))?,
+        };
+        let place = |key| reader.file.place(last(key).and_then(|item| item.span()));
+        for (place, options) in [
+            (harts.unwrap_or_default().1, Options { harts: task.harts, ..defaults.clone() }),
+            (place("memory"), Options { memory: task.memory, ..defaults }),
+        ] {
+            options.check().map_err(|error| Error::Options(format!("{place}{error}")))?;
+        }
+        let stdin =
+            task.stdin.as_ref().and_then(|path| reader.directory.join(path).metadata().ok());
+        if stdin.is_some_and(|stdin| stdin.file_type().is_fifo()) {
+            return Err(Error::Options(
+                place("stdin") + "the runs cannot each read all of a pipe: use a file",
+            ));
+        }
+        Ok((task, crate::config().apply(&settings)?))
+    }
+}

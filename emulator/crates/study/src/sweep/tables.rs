@@ -1,0 +1,144 @@
+//! The report of a sweep: a table and a chart for each program.
+
+use std::collections::BTreeSet;
+
+use super::{Row, Sweep};
+use crate::chapters;
+use crate::interval::{WITHIN, holds_one};
+use crate::report::number::{NONE, between, grouped, times};
+use crate::report::{Bar, CHECKED_AGAINST, Chart, Headline, Report, Section, Table};
+
+/// The rest are in the CSV file.
+const MAX_WARNINGS: usize = 50;
+
+impl Sweep {
+    pub fn report(&self) -> Report {
+        let rows: Vec<_> = self.rows().collect();
+        let failed = rows.iter().filter(|row| row.own.failure.is_some()).count();
+        let intervals = rows.iter().filter(|row| !row.is_baseline()).filter_map(Row::interval);
+        let (count, within) =
+            (intervals.clone().count(), intervals.filter(|&i| holds_one(i)).count());
+        let details = (count > 0).then(|| {
+            format!("For {within} of the {count} speedups that have an interval, {WITHIN}.")
+        });
+        let text = format!("{} of {} jobs gave a result.", rows.len() - failed, rows.len());
+        let mut report = Report {
+            title: "memento sweep".into(),
+            subject: self.plan.name.clone(),
+            headlines: vec![Headline { text, details: Vec::from_iter(details) }],
+            warnings: [self.warnings.clone(), warnings(&rows)].concat(),
+            closing: vec![CHECKED_AGAINST.into()],
+            ..Report::default()
+        };
+        let programs = rows.chunk_by(|a, b| a.job.program == b.job.program).map(program);
+        if self.plan.is_evaluation {
+            report.sections = evaluation(&rows);
+            report.appendices = programs.map(|section| (section.heading, section.table)).collect();
+        } else {
+            report.sections = programs.collect();
+        }
+        report
+    }
+}
+
+/// The tables of the papers' chapters, each for its own groups.
+fn evaluation(rows: &[Row]) -> Vec<Section> {
+    let owner = |row: &Row| {
+        chapters().filter_map(|chapter| chapter.group()).find(|&group| group == row.job.group)
+    };
+    let sections = chapters().flat_map(|chapter| {
+        chapter.evaluation(&Vec::from_iter(
+            rows.iter().copied().filter(|row| owner(row) == chapter.group()),
+        ))
+    });
+    // A table with no figure of ours belongs to a group that has not run.
+    let has_figures = |section: &Section| {
+        let ours = usize::from(section.table.columns.get(1).is_some_and(|name| name == "Paper"));
+        let rows = section.table.rows.iter().filter(|row| !row[0].ends_with("paper"));
+        rows.flat_map(|row| &row[1 + ours..]).any(|cell| cell != NONE)
+    };
+    sections.filter(has_figures).collect()
+}
+
+fn warnings(rows: &[Row]) -> Vec<String> {
+    let name = |row: &Row| format!("{} ({})", row.job.program, row.job.case());
+    let failures = rows
+        .iter()
+        .filter_map(|row| Some(format!("{} failed: {}", name(row), row.own.failure.as_ref()?)));
+    let caveats = rows.iter().filter_map(|row| Some(format!("{}: {}", name(row), row.caveat()?)));
+    let own: BTreeSet<_> = rows.iter().flat_map(|row| row.own.warnings.iter().cloned()).collect();
+    let written = rows.iter().find_map(|row| row.own.files.changed.as_ref()).map(|file| {
+        format!("every run started from the files as they are: the jobs' own changes, as to {file}, are in jobs/KEY.files")
+    });
+    let mut warnings: Vec<_> =
+        written.into_iter().chain(failures).chain(caveats).chain(own).collect();
+    if warnings.len() > MAX_WARNINGS {
+        let rest = warnings.drain(MAX_WARNINGS..).count();
+        warnings.push(format!("and {rest} more"));
+    }
+    warnings
+}
+
+pub fn speedup_chart<'a>(
+    title: &str,
+    rows: impl Iterator<Item = (String, Option<f64>)> + 'a,
+) -> Chart {
+    let bar = |(label, speedup): (String, Option<f64>)| {
+        Some(Bar { label, parts: vec![speedup? - 1.0], text: times(speedup) })
+    };
+    Chart { title: title.into(), legend: Vec::new(), bars: rows.filter_map(bar).collect() }
+}
+
+/// A speedup's interval, and whether that leaves any difference.
+pub fn interval_cell(row: &Row) -> String {
+    let interval = row.interval().filter(|_| !row.is_baseline());
+    between(interval) + if interval.is_some_and(holds_one) { ", includes 1" } else { "" }
+}
+
+fn program(rows: &[Row]) -> Section {
+    let added =
+        |row: &Row| Vec::from_iter(chapters().flat_map(|chapter| chapter.columns(row.stats())));
+    let own = ["", "Cycles", "Speedup", "Interval", "DRAM bytes", "Peak pages"];
+    let mut table =
+        Table::new(own.into_iter().chain(added(&rows[0]).into_iter().map(|(heading, _)| heading)));
+    for row in rows {
+        let cells = row.figures().map(|own| {
+            let pages = own.user_peak_pages + own.kernel_peak_pages;
+            let speedup = if row.is_baseline() { "baseline".into() } else { times(row.speedup()) };
+            [
+                grouped(own.cycles),
+                speedup,
+                interval_cell(row),
+                grouped(own.dram_bytes),
+                grouped(pages),
+            ]
+        });
+        table.row(
+            row.job.case(),
+            cells.unwrap_or(["failed", NONE, NONE, NONE, NONE].map(Into::into)).into_iter().chain(
+                added(row)
+                    .into_iter()
+                    .map(|(_, cell)| if row.own.failure.is_some() { NONE.into() } else { cell }),
+            ),
+        );
+    }
+    let others = rows.iter().filter(|row| !row.is_baseline());
+    let speedups = speedup_chart(
+        "Speedup over the first heap with the same parameters",
+        others.map(|row| (row.job.case(), row.speedup())),
+    );
+    let bar = |row: &Row| {
+        row.figures().map(|own| Bar {
+            label: row.job.case(),
+            parts: vec![own.cycles as f64],
+            text: grouped(own.cycles),
+        })
+    };
+    let cycles = Chart {
+        title: "Cycles".into(),
+        legend: Vec::new(),
+        bars: rows.iter().filter_map(bar).collect(),
+    };
+    let charts = [speedups, cycles].into_iter().filter(|chart| !chart.bars.is_empty()).collect();
+    Section { heading: rows[0].job.program.clone(), charts, table, ..Section::default() }
+}

@@ -1,0 +1,285 @@
+//! Every parameter of the model: its key, its default, its limits, and where the default comes from.
+
+use super::costs::{self, COSTS, Price};
+
+/// What a parameter's number counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unit {
+    Count,
+    Bytes,
+    Cycles,
+    Megahertz,
+    Picoseconds,
+    /// 0 or 1.
+    Switch,
+    /// The index of one of these names.
+    Choice(&'static [&'static str]),
+}
+
+/// One number of the model. [`added_parameters!`](crate::added_parameters) makes those of an extension or a heap.
+#[derive(Debug)]
+pub struct Parameter {
+    /// Its table and its name, as in `l1d.size`.
+    pub key: &'static str,
+    pub unit: Unit,
+    pub default: u64,
+    pub range: std::ops::RangeInclusive<u64>,
+    /// A value must be a multiple of this.
+    pub step: u64,
+    pub meaning: &'static str,
+    /// Where its default comes from. One that starts with "assumed" is varied by `--sensitivity`.
+    pub source: &'static str,
+    /// Where a [`Config`] keeps it, unless it is an added one.
+    pub field: Option<Accessors>,
+}
+
+type Accessors = (fn(&Config) -> u64, fn(&mut Config, u64));
+
+impl PartialEq for Parameter {
+    fn eq(&self, other: &Self) -> bool {
+        self.key == other.key
+    }
+}
+
+impl Eq for Parameter {}
+
+/// Defines a constant for each parameter of an extension or a heap, and `PARAMETERS` for all of them.
+///
+/// A row is `NAME "table.key" UNIT = DEFAULT, RANGE, "meaning", "source";`, and `; STEP` may follow the range.
+#[macro_export]
+macro_rules! added_parameters {
+    ($($name:ident $key:literal $unit:ident $(($names:expr))? = $default:expr, $range:expr $(; $step:expr)?,
+        $meaning:literal, $source:expr;)*) => {
+        $(pub const $name: $crate::parameters::Parameter = $crate::parameters::Parameter {
+            key: $key,
+            unit: $crate::parameters::Unit::$unit $((&$names))?,
+            default: $default,
+            range: $range,
+            step: [$($step,)? 1][0],
+            meaning: $meaning,
+            source: $source,
+            field: None,
+        };)*
+        pub const PARAMETERS: &[$crate::parameters::Parameter] = &[$($name),*];
+    };
+}
+
+macro_rules! parameters {
+    ($($field:ident $key:literal $unit:ident $(($names:expr))? = $default:expr, $range:expr, $meaning:literal, $source:expr;)*) => {
+        /// The parameters of the timing model. The default is Table 3 of the paper.
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        pub struct Config {
+            $(pub $field: u64,)*
+            pub kernel: [Price; COSTS.len()],
+            added: Vec<(&'static Parameter, u64)>,
+        }
+
+        impl Default for Config {
+            fn default() -> Self {
+                Self { $($field: $default,)* kernel: costs::DEFAULTS, added: Vec::new() }
+            }
+        }
+
+        const OF_THE_MACHINE: &[Parameter] = &[$(Parameter {
+            key: $key,
+            unit: Unit::$unit $((&$names))?,
+            range: $range,
+            meaning: $meaning,
+            source: $source,
+            default: $default,
+            step: 1,
+            field: Some((|config| config.$field, |config, value| config.$field = value)),
+        },)*];
+    };
+}
+
+impl Parameter {
+    /// Whether its default is a guess, with no paper and no measurement behind it.
+    pub fn is_assumed(&self) -> bool {
+        self.source.starts_with("assumed")
+    }
+}
+
+pub fn show_time(nanos: u64) -> String {
+    Unit::Picoseconds.show(nanos.saturating_mul(1000))
+}
+
+/// The size of a cache line.
+pub const LINE: u64 = 64;
+/// The longest queue of instructions.
+pub const MAX_WINDOW: u64 = 1024;
+pub const MAX_COUNTERS: u64 = 1 << 16;
+
+pub const KIB: u64 = 1 << 10;
+const SIZES: std::ops::RangeInclusive<u64> = LINE..=1 << 30;
+pub const LATENCIES: std::ops::RangeInclusive<u64> = 0..=100_000;
+pub const DELAYS: std::ops::RangeInclusive<u64> = 0..=10_000_000;
+
+pub const TABLE_3: &str = "Table 3 of the paper";
+pub const ASSUMED: &str = "assumed: the paper gives no value";
+const DDR4: &str = "assumed for Table 3's DDR4-3200: a 64-bit channel at 22-22-22";
+const LAMBDA: &str = "AWS Lambda on x86, from \"How AWS Pricing Works\"";
+const PRICING: &str = "section 6.5 of the paper";
+
+parameters! {
+    frequency "core.frequency" Megahertz = 3000, 1..=20_000, "Clock frequency", TABLE_3;
+    width "core.width" Count = 4, 1..=16, "Instructions dispatched in a cycle", TABLE_3;
+    rob "core.rob" Count = 256, 1..=MAX_WINDOW, "Entries of the reorder buffer", TABLE_3;
+    lsq "core.lsq" Count = 64, 1..=MAX_WINDOW, "Entries of the load/store queue", TABLE_3;
+    multiply_latency "core.multiply_latency" Cycles = 3, LATENCIES, "An integer multiplication", ASSUMED;
+    divide_latency "core.divide_latency" Cycles = 20, LATENCIES, "An integer division", ASSUMED;
+    float_latency "core.float_latency" Cycles = 4, LATENCIES, "Floating-point arithmetic and conversions", ASSUMED;
+    float_divide_latency "core.float_divide_latency" Cycles = 15, LATENCIES, "A floating-point division or square root", ASSUMED;
+    atomic_latency "core.atomic_latency" Cycles = 16, LATENCIES, "An AMO or sc, on top of its cache access", ASSUMED;
+
+    branch_penalty "branch.penalty" Cycles = 14, LATENCIES, "From resolving a mispredicted branch to the next dispatch", ASSUMED;
+    branch_entries "branch.entries" Count = 16384, 1..=MAX_COUNTERS, "Counters in each table of the tournament predictor; a power of two", ASSUMED;
+    branch_targets "branch.targets" Count = 4096, 1..=1 << 16, "Entries in each table of indirect targets; a power of two", ASSUMED;
+
+    l1tlb_entries "l1tlb.entries" Count = 64, 1..=1 << 20, "Entries of each first-level TLB, for instructions and for data", TABLE_3;
+    l1tlb_ways "l1tlb.ways" Count = 4, 1..=1024, "Their associativity", TABLE_3;
+    l2tlb_entries "l2tlb.entries" Count = 2048, 1..=1 << 20, "Entries of the second-level TLB, rounded down to whole sets", TABLE_3;
+    l2tlb_ways "l2tlb.ways" Count = 12, 1..=1024, "Its associativity", TABLE_3;
+    l2tlb_latency "l2tlb.latency" Cycles = 7, LATENCIES, "What a miss in a first-level TLB adds, before any walk", ASSUMED;
+
+    l1i_size "l1i.size" Bytes = 32 * KIB, SIZES, "Each hart's instruction cache", TABLE_3;
+    l1i_ways "l1i.ways" Count = 8, 1..=1024, "Its associativity", TABLE_3;
+    l1i_latency "l1i.latency" Cycles = 2, LATENCIES, "The part of a fetch that the pipeline hides", TABLE_3;
+    l1d_size "l1d.size" Bytes = 32 * KIB, SIZES, "Each hart's data cache", TABLE_3;
+    l1d_ways "l1d.ways" Count = 8, 1..=1024, "Its associativity", TABLE_3;
+    l1d_latency "l1d.latency" Cycles = 2, LATENCIES, "Load to use, on a hit", TABLE_3;
+    l1d_misses "l1d.mshrs" Count = 16, 1..=MAX_WINDOW, "Misses that can be outstanding", ASSUMED;
+    l2_size "l2.size" Bytes = 256 * KIB, SIZES, "Each hart's second-level cache", TABLE_3;
+    l2_ways "l2.ways" Count = 8, 1..=1024, "Its associativity", TABLE_3;
+    l2_latency "l2.latency" Cycles = 14, LATENCIES, "Load to use, on a hit there", TABLE_3;
+    llc_size "llc.size" Bytes = 2048 * KIB, SIZES, "The last-level cache, which all harts share", TABLE_3;
+    llc_ways "llc.ways" Count = 16, 1..=1024, "Its associativity", TABLE_3;
+    llc_latency "llc.latency" Cycles = 40, LATENCIES, "Load to use, on a hit there", TABLE_3;
+    transfer_latency "coherence.transfer" Cycles = 80, LATENCIES, "Taking a line from another hart's caches", "assumed: two trips to the LLC";
+
+    dram_banks "dram.banks" Count = 16, 1..=1024, "Banks, each with one open row", TABLE_3;
+    dram_row "dram.row_size" Bytes = 8 * KIB, SIZES, "A row", DDR4;
+    dram_cas "dram.cas" Picoseconds = 13_750, DELAYS, "Reading from the open row", DDR4;
+    dram_rcd "dram.rcd" Picoseconds = 13_750, DELAYS, "Opening a row", DDR4;
+    dram_rp "dram.rp" Picoseconds = 13_750, DELAYS, "Closing a row", DDR4;
+    dram_burst "dram.burst" Picoseconds = 2_500, DELAYS, "One line on the data bus", DDR4;
+    dram_controller "dram.controller" Picoseconds = 20_000, DELAYS, "From the LLC through the controller and back", ASSUMED;
+
+    huge_pages "os.huge_pages" Choice(["never", "madvise", "always"]) = 0, 0..=2, "Transparent 2 MiB pages in Linux mode: never, madvise or always. A heap may ask for them anyway", "Linux's setting of that name";
+    populate "os.populate" Switch = 0, 0..=1, "Linux mode adds MAP_POPULATE to every anonymous mmap but a stack's", "a study in section 6.6 of the paper";
+
+    price_gb_second "price.gb_second" Count = 16_670, 0..=1 << 40, "Billionths of a dollar for holding 1 GiB for a second", LAMBDA;
+    price_request "price.request" Count = 200, 0..=1 << 40, "Billionths of a dollar for each call", LAMBDA;
+    price_time_step "price.time_step" Count = 1000, 1..=1 << 32, "Time is billed in steps of so many microseconds", PRICING;
+    price_memory_step "price.memory_step" Bytes = 1024 * KIB, 1..=1 << 40, "Memory is billed in steps of this size", PRICING;
+    price_min_memory "price.min_memory" Bytes = 0, 0..=1 << 40, "The least memory that is billed", "section 6.5 of the paper, which bills what is used";
+
+    turn "model.turn" Count = 2000, 1..=100_000, "Nanoseconds that a hart of Linux mode runs while others are busy", "a compromise between speed and fine interleaving";
+    filter "model.filter" Switch = 1, 0..=1, "Find first-level hits without searching their sets. It changes no result", "a check of the simulator itself";
+}
+
+impl Config {
+    /// Adds the parameters of an extension or a heap, at their defaults, unless it has them.
+    pub fn know(&mut self, parameters: &'static [Parameter]) {
+        for parameter in parameters {
+            if !self.added.iter().any(|(known, _)| *known == parameter) {
+                self.added.push((parameter, parameter.default));
+            }
+        }
+    }
+
+    /// All that it knows, with the added ones after those of the hardware.
+    pub fn parameters(&self) -> impl Iterator<Item = &'static Parameter> + Clone + use<> {
+        let is_hardware = |parameter: &&Parameter| !parameter.key.starts_with("os.");
+        let added = Vec::from_iter(self.added.iter().map(|(parameter, _)| *parameter));
+        let own = OF_THE_MACHINE.iter();
+        own.clone()
+            .take_while(is_hardware)
+            .chain(added)
+            .chain(own.skip_while(is_hardware))
+            .chain(costs::PARAMETERS)
+    }
+
+    /// A parameter that it does not know has its default.
+    pub fn get(&self, parameter: &Parameter) -> u64 {
+        let added =
+            || self.added.iter().find(|(known, _)| *known == parameter).map(|added| added.1);
+        parameter.field.map(|(get, _)| get(self)).or_else(added).unwrap_or(parameter.default)
+    }
+
+    pub fn set(&mut self, parameter: &Parameter, value: u64) {
+        if let Some((_, set)) = parameter.field {
+            set(self, value);
+        } else if let Some((_, own)) = self.added.iter_mut().find(|(known, _)| *known == parameter)
+        {
+            *own = value;
+        }
+    }
+
+    /// Refuses a machine that cannot be built.
+    pub fn check(&self) -> Result<(), String> {
+        for parameter @ Parameter { key, range, step, .. } in self.parameters() {
+            let value = self.get(parameter);
+            if !range.contains(&value) {
+                return Err(format!(
+                    "{key} must be from {} to {}, not {value}",
+                    range.start(),
+                    range.end()
+                ));
+            } else if !value.is_multiple_of(*step) {
+                return Err(format!("{key} must be a multiple of {step} bytes"));
+            }
+        }
+        for (name, size, ways) in [
+            ("l1i", self.l1i_size, self.l1i_ways),
+            ("l1d", self.l1d_size, self.l1d_ways),
+            ("l2", self.l2_size, self.l2_ways),
+            ("llc", self.llc_size, self.llc_ways),
+        ] {
+            if !size.is_multiple_of(ways * LINE) {
+                let nearest = size.next_multiple_of(ways * LINE);
+                return Err(format!(
+                    "{name}.size of {size} bytes is no whole number of sets of {ways} {LINE}-byte lines; {nearest} would be"
+                ));
+            }
+        }
+        let problems = [
+            (self.l1tlb_ways > self.l1tlb_entries, "l1tlb.ways exceeds l1tlb.entries"),
+            (self.l2tlb_ways > self.l2tlb_entries, "l2tlb.ways exceeds l2tlb.entries"),
+            (!self.branch_entries.is_power_of_two(), "branch.entries must be a power of two"),
+            (!self.branch_targets.is_power_of_two(), "branch.targets must be a power of two"),
+            (
+                !self.dram_row.is_multiple_of(LINE),
+                "dram.row_size must be a multiple of the 64-byte line",
+            ),
+        ];
+        problems
+            .into_iter()
+            .find(|problem| problem.0)
+            .map_or(Ok(()), |problem| Err(problem.1.into()))
+    }
+
+    /// What its caches and TLBs take of the host's memory.
+    pub fn host_bytes(&self, harts: u64) -> u64 {
+        let lines = (self.l1i_size + self.l1d_size + self.l2_size) / LINE;
+        let own = lines + 2 * self.l1tlb_entries + self.l2tlb_entries;
+        let shared = self.llc_size / LINE;
+        (harts * own + shared) * size_of::<super::cache::Entry>() as u64
+    }
+
+    /// The same machine with a small core, which has two caches of `bytes`. It waits for each
+    /// instruction before the next, but for stores.
+    pub fn with_small_core(&self, bytes: u64) -> Self {
+        let (l1i_size, l1d_size) = (bytes, bytes);
+        Self { rob: 1, lsq: 4, l1i_size, l1d_size, l1i_ways: 4, l1d_ways: 4, ..self.clone() }
+    }
+
+    /// The model counts time in ticks, of which a cycle has one for each dispatch slot.
+    pub fn ticks(&self, cycles: u64) -> u64 {
+        cycles * self.width
+    }
+
+    pub fn ticks_of_picoseconds(&self, picoseconds: u64) -> u64 {
+        (picoseconds * self.frequency * self.width).div_ceil(1_000_000)
+    }
+}

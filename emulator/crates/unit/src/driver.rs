@@ -1,0 +1,35 @@
+//! What the kernel of Linux mode needs to know of the unit.
+
+use isa_ext::Region;
+use isa_ext::csr::{MCTX, MPOOL, MPOOLCNT, MPTR, MRE, MRS};
+use isa_ext::linux::{DEFAULT_REGION_BYTES, PR_MEMENTO, PR_MEMENTO_ENABLE};
+use linux::REGION;
+use linux::driver::Driver;
+
+use crate::extension::POOL_EMPTY;
+use crate::{ContextPage, LEAF_FLAGS, Unit};
+
+const _: () = assert!(REGION.end - REGION.start == DEFAULT_REGION_BYTES);
+
+pub const DRIVER: Driver = Driver {
+    name: "Memento",
+    prctl: [PR_MEMENTO, PR_MEMENTO_ENABLE],
+    context: [MRS, MRE, MPTR, MCTX],
+    pool: [MPOOL, MPOOLCNT],
+    pool_empty: POOL_EMPTY,
+    leaf_flags: LEAF_FLAGS,
+    adopt: |ram, context| _ = ram.write_u64(ContextPage(context).walkers(), 0),
+    recount: |bus, address, frame, sign| {
+        if let Some((unit, region)) =
+            bus.extensions.get_mut::<Unit>().zip(Region::new(REGION.start, REGION.end))
+        {
+            unit.recount(&bus.ram, region, address, frame, sign);
+        }
+    },
+    take_swings: |bus| {
+        bus.extensions
+            .get_mut::<Unit>()
+            .map(|unit| std::mem::take(&mut unit.stats.swings))
+            .unwrap_or_default()
+    },
+};
