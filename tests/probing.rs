@@ -162,3 +162,25 @@ fn hardware_that_collides_or_is_not_custom_is_refused() {
         assert!(error.to_string().contains(words), "{error}");
     }
 }
+
+#[test]
+fn hardware_cannot_take_a_key_of_the_statistics_or_of_the_parameters() {
+    added_parameters! { SIZE "l1d.size" Count = 1, 1..=2, "Taken", "assumed"; }
+    let (demo, mut options) = (root().join("emulator/guests/demo.elf"), default_options());
+    options.timing = Some(TimingConfig::default());
+    let Value::Object(stats) = json!(Emulator::load(&demo, &options).unwrap().stats()) else {
+        panic!()
+    };
+    let names = stats.into_iter().map(|(key, _)| (&*key.leak(), &[][..]));
+    for (name, parameters) in names.chain([("two words", &[][..]), ("mine", PARAMETERS)]) {
+        options.hardware = vec![Box::leak(Box::new(Hardware {
+            additions: Additions { name, ..Additions::NONE },
+            parameters,
+            ..Hardware::NONE
+        }))];
+        assert!(
+            Emulator::load(&demo, &options).unwrap_err().to_string().contains(" must be "),
+            "{name}"
+        );
+    }
+}

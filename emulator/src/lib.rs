@@ -37,7 +37,8 @@ pub use compare::{Comparison, HeapResult, compare};
 pub use engine::observer::{Allocation, Executed, MemoryAccess, SystemCall};
 pub use engine::options::Engine;
 pub use engine::system::{Exit, ExitReason};
-pub use linux::stats::{OsStats, PageStats};
+pub use linux::census::FootprintStats;
+pub use linux::stats::{OsStats, PageStats, SmallObjectStats};
 pub use machine::Mode;
 pub use machine::error::Error;
 pub use options::{Heap, Options, TimingConfig};
@@ -54,7 +55,7 @@ pub mod hardware {
     pub use machine::isa::{Field, Operands};
     pub use machine::memory::{Access, PhysAddr, Port, Ram, VirtAddr};
     pub use serde_json::{Map, Value, json};
-    pub use timing::parameters::Parameter;
+    pub use timing::parameters::{Parameter, Unit};
     pub use timing::{Activity, Config, Issued, Model, Timer, added_parameters};
 }
 

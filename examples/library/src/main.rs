@@ -22,7 +22,7 @@ static HAMMING: Hardware = Hardware {
     },
     parameters: PARAMETERS,
     state: |_harts, _config| Box::new(Uses(0)),
-    timer: |_harts, config| Box::new(Unit { latency: config.get(&LATENCY), free_at: 0 }),
+    timer: |_harts, config| Box::new(Counter { latency: config.get(&LATENCY), free_at: 0 }),
     ..Hardware::NONE
 };
 
@@ -41,12 +41,12 @@ fn run(cpu: &mut Cpu, i: Operands) -> Result<(), Trap> {
 }
 
 /// It is not pipelined, so an instruction waits for the one before it.
-struct Unit {
+struct Counter {
     latency: u64,
     free_at: u64,
 }
 
-impl Timer for Unit {
+impl Timer for Counter {
     fn finish(&mut self, model: &mut Model, issued: Issued) -> u64 {
         self.free_at = self.free_at.max(issued.start) + model.ticks(self.latency);
         self.free_at

@@ -130,7 +130,8 @@ pub trait Extension: Any + Send {
         None
     }
 
-    /// Its counters, as a JSON object. The region of interest gets the differences of the numbers.
+    /// Its counters, as a JSON object. The region of interest gets their differences, so they may
+    /// only rise, unless their key has `peak` in it.
     fn stats(&self) -> Option<serde_json::Value> {
         None
     }
@@ -185,8 +186,10 @@ impl Isa {
             if own.name.is_empty() || isa.additions.iter().any(|other| other.name == own.name) {
                 return refuse("its name", "is empty or taken");
             }
-            if let Some((name, _)) = own.csrs.iter().find(|csr| isa.csr_name(csr.1).is_some()) {
-                return refuse(name, "has the number of another CSR");
+            if let Some((name, _)) =
+                own.csrs.iter().find(|csr| csr.1 >> 12 != 0 || isa.csr_name(csr.1).is_some())
+            {
+                return refuse(name, "needs a number of 12 bits that no other CSR has");
             }
             for (index, custom @ &Custom { name, bits, fields, .. }) in
                 own.instructions.iter().enumerate()

@@ -13,6 +13,8 @@ use machine::error::Error;
 use machine::extension::Isa;
 use timing::Config;
 
+use crate::stats::KEYS;
+
 /// What one paper adds to a run.
 pub struct Design {
     pub hardware: Option<&'static Hardware>,
@@ -144,9 +146,42 @@ impl Options {
         } else if self.oracle.is_some() && self.timing.is_none() {
             "an oracle needs timing".to_owned()
         } else {
-            return self.machine().check();
+            return self.check_hardware().and_then(|()| self.machine().check());
         };
         Err(Error::Options(problem))
+    }
+
+    /// A user's design may take no key that the statistics or the parameters have already.
+    fn check_hardware(&self) -> Result<(), Error> {
+        let is_word = |word: &str| {
+            !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        };
+        let mut keys = Vec::new();
+        for design in &self.hardware {
+            let name = design.additions.name;
+            let refuse = |what: String| Err(Error::Options(format!("extension {name}: {what}")));
+            if !is_word(name)
+                || KEYS.contains(&name)
+                || self.catalogue.heaps().any(|heap| heap.name == name)
+            {
+                return refuse(
+                    "its name must be one word that is no key of the statistics yet".into(),
+                );
+            }
+            for key in design.parameters.iter().map(|parameter| parameter.key) {
+                let is_taken = keys.contains(&key)
+                    || self.catalogue.config().parameters().any(|other| other.key == key);
+                if is_taken
+                    || !key
+                        .split_once('.')
+                        .is_some_and(|(table, own)| is_word(table) && is_word(own))
+                {
+                    return refuse(format!("`{key}` must be a new key of the form table.name"));
+                }
+                keys.push(key);
+            }
+        }
+        Ok(())
     }
 
     /// Finds the program at `path`, and gives the options that it runs with: a script adds arguments.

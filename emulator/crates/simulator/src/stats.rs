@@ -15,6 +15,12 @@ use timing::{Timing, TimingStats};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
 const SCHEMA: u32 = 1;
+/// Those of [`Stats`] and [`Counts`], which no extension can have for its own.
+#[rustfmt::skip]
+pub(crate) const KEYS: [&str; 15] = [
+    "schema", "version", "mode", "exit_code", "exit_reason", "roi", "config", "host",
+    "entries", "instructions", "cycles", "os", "small_objects", "footprint", "timing",
+];
 
 /// The statistics of a run so far. It derefs to the counts of the whole run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

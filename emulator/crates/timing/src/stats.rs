@@ -1,5 +1,7 @@
 //! What the model has counted.
 
+use std::sync::OnceLock;
+
 use machine::hart::Hart;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -158,16 +160,21 @@ impl Timing {
             .collect();
         let mut added = Map::new();
         shared.timers.iter().for_each(|timer| timer.stats(&mut added));
-        TimingStats {
+        let mut stats = TimingStats {
             seconds: elapsed as f64 / (shared.config.frequency as f64 * 1e6),
             total: harts[1..].iter().fold(harts[0], HartStats::plus),
             llc: shared.memory.llc.stats,
             dram: shared.memory.dram.stats,
             bypassed_lines: shared.memory.bypassed_lines,
-            added,
+            added: Map::new(),
             transfers: shared.memory.transfers,
             modes,
             harts,
-        }
+        };
+        static OWN: OnceLock<Value> = OnceLock::new();
+        let own = OWN.get_or_init(|| serde_json::json!(stats));
+        let free = |key: String| if own.get(&key).is_some() { format!("added_{key}") } else { key };
+        stats.added = added.into_iter().map(|(key, value)| (free(key), value)).collect();
+        stats
     }
 }

@@ -6,6 +6,9 @@ use serde_json::{Map, Value};
 use crate::hierarchy::Hierarchy;
 use crate::{Activity, Model};
 
+/// The longest that an instruction can take, which keeps the clock from overflowing.
+const MAX_TICKS: u64 = 1 << 32;
+
 /// A custom instruction that has run.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -36,7 +39,7 @@ pub trait Timer: Send {
         false
     }
 
-    /// Adds its counters to `timing` in the statistics.
+    /// Adds its counters to `timing` in the statistics. A key that the model has gets `added_` before it.
     fn stats(&self, timing: &mut Map<String, Value>) {}
 }
 
@@ -85,6 +88,7 @@ impl Model<'_> {
     pub(crate) fn finish_custom(&mut self, known: &Known, rs1: u64, start: u64) -> u64 {
         let issued = Issued { instruction: known.index, rs1, start };
         self.with_timers(|timers, model| timers[known.owner].finish(model, issued))
+            .min(start + MAX_TICKS)
     }
 
     #[doc(hidden)]
