@@ -136,7 +136,7 @@ impl Kernel {
     }
 
     /// The thread's last hart if that is idle, or else one that no other thread would come back
-    /// to, or else one that has its address space loaded. Any other choice flushes a HOT.
+    /// to, or else one that has its address space loaded. Any other choice makes a hardware allocator flush.
     fn idle_hart_for(&self, tid: Tid) -> Option<usize> {
         let thread = &self.threads[&tid];
         let mut cores = self.scheduler.cores.iter();

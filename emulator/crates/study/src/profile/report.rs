@@ -1,7 +1,6 @@
 //! A profile as tables and charts.
 
-use isa_ext::MAX_OBJECT_BYTES;
-use linux::census::{Counts, SHORT_LIVED};
+use linux::census::{Counts, MAX_SMALL_BYTES, SHORT_LIVED};
 use linux::heap::Heap;
 
 use super::names::{SITE_WIDTH, shortened};
@@ -11,7 +10,7 @@ use crate::report::{Bar, CHECKED_AGAINST, Chart, Headline, Report, Section, Tabl
 
 const TOP_SITES: usize = 10;
 /// Small classes are shown in groups that end at these sizes.
-const SMALL_GROUPS: [u64; 6] = [16, 32, 64, 128, 256, MAX_OBJECT_BYTES];
+const SMALL_GROUPS: [u64; 6] = [16, 32, 64, 128, 256, MAX_SMALL_BYTES];
 
 impl Profile {
     /// It shows the region of interest if there is one.
@@ -121,7 +120,7 @@ impl Findings {
         Section {
             heading: "Size in bytes".into(),
             note: format!(
-                "The size that the program asked for. Memento serves up to {MAX_OBJECT_BYTES} bytes."
+                "The size that the program asked for. Objects of up to {MAX_SMALL_BYTES} bytes count as small."
             ),
             charts: vec![Chart {
                 title: "Allocations by size".into(),
@@ -163,7 +162,7 @@ impl Findings {
         table.row("short-lived", [small.short_lived, large.short_lived].map(|n| self.share(n)));
         table.row("long-lived", [small.long_lived, large.long_lived].map(|n| self.share(n)));
         let note = format!(
-            "Small is at most {MAX_OBJECT_BYTES} bytes. Short-lived is a distance of at most \
+            "Small is at most {MAX_SMALL_BYTES} bytes. Short-lived is a distance of at most \
              {SHORT_LIVED}, and an object that is never freed is long-lived."
         );
         Section { heading: "Size and lifetime".into(), note, table, ..Section::default() }

@@ -9,11 +9,11 @@ use std::ops::RangeInclusive;
 use isa_ext::{Arena, CLASSES, SizeClass};
 use machine::memory::{PAGE_SIZE, PhysAddr, VirtAddr, sv39};
 use rustc_hash::FxHashMap;
+use timing::Model;
 use timing::parameters::LINE;
 
 use super::Work;
 use crate::Unit;
-use timing::Model;
 
 const PAGE_LINES: u64 = PAGE_SIZE / LINE;
 
