@@ -47,6 +47,7 @@ usage: cargo xtask TASK
   bench-studies    measure only training, and the replay of a long trace
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
+  papers           check that the program builds without each paper in turn
   calibrate        derive the default kernel costs from the real kernel
   validate         run programs in Linux mode and on the real kernel, and compare their cycles
   evaluate [PLAN [FOLDER]]
@@ -85,7 +86,7 @@ const STAGES: &[Stage] = &[
     ("manual", &["setup", "build", "sysroot", "binutils", "workloads"], manual::check),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup", "lint-host"], install::check),
-    ("seams", &["setup", "install"], seams::check),
+    ("library", &["setup", "install"], seams::example),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
     (
         "interpreter",
@@ -124,6 +125,7 @@ fn main() -> ExitCode {
         ["sysroot", ref extra @ ..] => setup::run()
             .and_then(|()| sysroot::with_packages(extra))
             .map(|tree| println!("{}", tree.display())),
+        ["papers"] => seams::papers(),
         ["images"] => setup::run().and_then(|()| images::rebuild()),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}\n\nstages: {}", stages::names(STAGES));

@@ -1,7 +1,7 @@
 //! Checks that the library can be extended from outside, and that it builds without any one paper.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
@@ -18,9 +18,16 @@ const REGISTERS: [&str; 5] = [
     "emulator/src/lib.rs",
 ];
 
-pub fn check() -> Result<()> {
+/// The checkout's copy, at a path that stays the same so that cargo can keep its builds.
+fn fresh_copy() -> Result<PathBuf> {
     let copy = root().join("target/seams/tree");
-    example(&copy)?;
+    let _ = fs::remove_dir_all(&copy);
+    mirror(&copy, "none").map(|()| copy)
+}
+
+/// `cargo xtask papers`.
+pub fn papers() -> Result<()> {
+    let copy = fresh_copy()?;
     PAPERS
         .into_iter()
         .try_for_each(|paper| without(&copy, paper).with_context(|| format!("without {paper}")))
@@ -59,10 +66,8 @@ fn without(copy: &Path, paper: &str) -> Result<()> {
     unoptimised("check", "seams").args(["--quiet", "--offline"]).current_dir(copy).run()
 }
 
-fn example(copy: &Path) -> Result<()> {
-    let _ = fs::remove_dir_all(copy);
-    mirror(copy, "none")?;
-    let example = copy.join("examples/library");
+pub fn example() -> Result<()> {
+    let example = fresh_copy()?.join("examples/library");
     fs::copy(root().join("Cargo.lock"), example.join("Cargo.lock"))?;
     let mut cargo = unoptimised("build", "seams");
     cargo.env("RUSTC_WORKSPACE_WRAPPER", own("clippy-driver")).env("CLIPPY_ARGS", "-Dwarnings");
