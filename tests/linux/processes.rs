@@ -9,11 +9,20 @@ fn like_qemu(source: &str, code: i32) {
     let qemu = support::qemu_user(&program).finish();
     assert!(!qemu.assert_code(code).stdout.is_empty());
     for (heap, harts) in [("system", "1"), ("system", "3"), ("memento", "1"), ("memento", "2")] {
-        let ours = support::run(&["--heap", heap, "--harts", harts], &program).finish();
-        let said = &ours.assert_stdout(&qemu.stdout).assert_code(code).stderr;
-        // These programs allocate next to nothing, which is worth a warning only on the unit.
-        let is_due = |line: &str| heap == "memento" && line.contains("unit was hardly used");
-        assert!(said.lines().all(is_due), "{said}");
+        let (ours, stats) =
+            support::run_with_stats(&["--heap", heap, "--harts", harts], &program, &[]);
+        // A run of a million instructions needs an object in 2,000 of them, or in 20,000 if it has 1,000.
+        let [objects, instructions] = [&stats["memento"]["allocs"], &stats["instructions"]]
+            .map(|count| count.as_u64().unwrap());
+        let spacing = if objects < 1000 { 2000 } else { 20_000 };
+        let is_due =
+            heap == "memento" && instructions >= 1_000_000 && objects < instructions / spacing;
+        let warning = format!(
+            "memento: warning: the Memento unit was hardly used, for only {objects} objects: \
+             the program allocates little, or keeps small objects in pools of its own\n"
+        );
+        let expected = if is_due { warning.as_str() } else { "" };
+        assert_eq!(ours.assert_stdout(&qemu.stdout).assert_code(code).stderr, expected);
     }
 }
 
