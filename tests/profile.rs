@@ -242,23 +242,35 @@ fn a_live_object_takes_under_64_bytes_of_the_hosts_memory() {
     let source = "#include <stdio.h>
         #include <stdlib.h>
         void *volatile object;
-        int main(void) {
-            for (int i = 0; i < 930000; i++) object = malloc(24);
+        int main(int count, char **sizes) {
+            int pair[] = {atoi(sizes[1]), atoi(sizes[2])};
+            for (int i = atoi(sizes[3]); i > 0; i--) object = malloc(pair[i % 2]);
             puts(\"\"), fflush(stdout), getchar();
         }";
     let program = Guest::linux(Guest::source("c", source)).build();
-    let [profiled, plain] = ["profile", "run"].map(|subcommand| {
+    let peak = |subcommand, arguments: [u64; 3]| {
         let mut command = on_engine(subcommand);
-        let mut child =
-            command.arg(&program).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        command.arg(&program).args(arguments.map(|number| number.to_string()));
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
         let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
         assert!(child.wait_with_output().unwrap().status.success());
         let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
         1024 * peak.trim_end_matches("kB").trim().parse::<u64>().unwrap()
-    });
-    // The index has just doubled, at 7/8 of 2^20 objects, so this is the worst moment.
-    assert!(profiled - plain < 64 * 930_000, "{} bytes", (profiled - plain) / 930_000);
+    };
+    // What profiling takes with no objects, such as the caches of the timing model.
+    let fixed = peak("profile", [0; 3]) - peak("run", [0; 3]);
+    // The index has just doubled, at a power of two, so these are the worst moments.
+    // Fewer large objects fit in memory, so only there does the fixed part have to be set aside.
+    for (case, fixed) in [
+        ([24, 24, 1_050_000], 0),
+        ([600, 600, 263_000], fixed),
+        ([4000, 4000, 263_000], fixed),
+        ([24, 4000, 263_000], fixed),
+    ] {
+        let each = (peak("profile", case) - peak("run", case) - fixed) / case[2];
+        assert!(each < 64, "{each} bytes for {case:?}");
+    }
 }
 
 #[test]

@@ -99,42 +99,27 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let engine::options::Options {
-            mode,
-            args,
-            env,
-            sysroot,
-            memory,
-            harts,
-            seed,
-            strace,
-            max_instructions,
-            roi,
-            engine,
-            hardware,
-            ..
-        } = Default::default();
-        let (heap, model, oracle, timing, [stdin, stdout, stderr]) = Default::default();
+        let base = engine::options::Options::default();
         Self {
-            mode,
-            args,
-            env,
-            sysroot,
-            memory,
-            harts,
-            seed,
-            heap,
-            model,
-            oracle,
-            strace,
-            max_instructions,
-            timing,
-            roi,
-            engine,
-            hardware,
-            stdin,
-            stdout,
-            stderr,
+            mode: base.mode,
+            args: base.args,
+            env: base.env,
+            sysroot: base.sysroot,
+            memory: base.memory,
+            harts: base.harts,
+            seed: base.seed,
+            heap: Heap::default(),
+            model: None,
+            oracle: None,
+            strace: base.strace,
+            max_instructions: base.max_instructions,
+            timing: None,
+            roi: base.roi,
+            engine: base.engine,
+            hardware: base.hardware,
+            stdin: None,
+            stdout: None,
+            stderr: None,
         }
     }
 }

@@ -7,19 +7,23 @@ use anyhow::{Result, ensure};
 use crate::shell::{Run, command};
 use crate::tables::{Table, publish};
 
-const PLANS: [&str; 3] = ["evaluation", "faas", "replay"];
+const PLANS: [&str; 4] = ["evaluation", "faas", "replay", "training"];
 
 /// Runs `plan`, or all. With `folder`, a sweep only reports its results, and a platform reuses them.
 pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let Some(plan) = plan else { return PLANS.iter().try_for_each(|plan| run(Some(plan), None)) };
     ensure!(PLANS.contains(&plan), "the plans are {}", PLANS.join(", "));
-    let program = env::var_os("MEMENTO_PROGRAM").map_or_else(crate::release, |own| Ok(own.into()));
-    let (is_sweep, mut memento) = (plan == PLANS[0], command(program?));
+    let program =
+        env::var_os("MEMENTO_PROGRAM").map_or_else(crate::release, |own| Ok(own.into()))?;
+    if plan == "training" {
+        return publish("evaluate training", &[crate::training::table(&program)?]);
+    }
+    let (is_sweep, mut memento) = (plan == PLANS[0], command(program));
     memento.args([if is_sweep { "sweep" } else { "faas" }, &format!("examples/{plan}.toml")]);
     if let Some(folder) = folder {
         memento.args(is_sweep.then_some("--render")).arg("--out").arg(std::path::absolute(folder)?);
     } else {
-        crate::setup::run().and_then(|()| crate::workloads::build())?;
+        crate::workloads::build()?;
         memento.arg(format!("--out=target/{plan}-results"));
     }
     // In a printed report, blank lines part the tables, and two or more spaces the cells.

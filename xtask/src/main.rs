@@ -21,6 +21,7 @@ mod stock;
 mod sysroot;
 mod tables;
 mod toolchain;
+mod training;
 mod workloads;
 
 use std::path::PathBuf;
@@ -51,7 +52,7 @@ usage: cargo xtask TASK
   calibrate        derive the default kernel costs from the real kernel
   validate         run programs in Linux mode and on the real kernel, and compare their cycles
   evaluate [PLAN [FOLDER]]
-                   run the plans evaluation, faas and replay, or one, or take its results from FOLDER
+                   run the plans evaluation, faas, replay and training, or one, or take its results from FOLDER
   images           rebuild the guest images that the emulator embeds
 
 bench, calibrate, validate and evaluate rewrite their tables in the manual.";
@@ -98,45 +99,45 @@ const STAGES: &[Stage] = &[
 fn main() -> ExitCode {
     let args: Vec<String> = std::env::args().skip(1).collect();
     let args: Vec<&str> = args.iter().map(String::as_str).collect();
-    let result = match args[..] {
-        ["test", ref chosen @ ..] => stages::run(STAGES, chosen),
-        ["setup"] => setup::run(),
-        ["bench", ref others @ ..] => setup::run().and_then(|()| bench::run(others)),
-        ["bench-offload"] => setup::run().and_then(|()| bench::alone(bench::offload::table)),
-        ["bench-studies"] => setup::run().and_then(|()| bench::alone(bench::studies::table)),
-        ["bench-boot"] => setup::run().and_then(|()| bench::alone(bench::boot::table)),
-        ["kernel"] => setup::run()
-            .and_then(|()| kernel::ensure())
-            .map(|folder| println!("{}", folder.display())),
-        ["stock"] => setup::run()
-            .and_then(|()| stock::ensure())
-            .map(|folder| println!("{}", folder.display())),
-        ["workloads"] => setup::run()
-            .and_then(|()| workloads::build())
-            .map(|folder| println!("{}", folder.display())),
-        ["cpython", ref modules @ ..] => setup::run().and_then(|()| cpython::run(modules)),
-        ["calibrate"] => for_measuring().and_then(|emulator| calibrate::run(&emulator)),
-        ["validate"] => for_measuring().and_then(|emulator| calibrate::validate::run(&emulator)),
-        ["evaluate", ref rest @ ..] if rest.len() <= 2 => {
-            evaluate::run(rest.first().copied(), rest.get(1).copied())
+    let usage = format!("{USAGE}\n\nstages: {}", stages::names(STAGES));
+    let show = |folder: Result<PathBuf>| folder.map(|folder| println!("{}", folder.display()));
+    let task: &dyn Fn() -> Result<()> = match args[..] {
+        ["test", ref chosen @ ..] => &|| stages::run(STAGES, chosen),
+        ["setup"] => &|| Ok(()),
+        ["bench", ref others @ ..] => &|| bench::run(others),
+        ["bench-offload"] => &|| bench::alone(bench::offload::table),
+        ["bench-studies"] => &|| bench::alone(bench::studies::table),
+        ["bench-boot"] => &|| bench::alone(bench::boot::table),
+        ["kernel"] => &|| show(kernel::ensure()),
+        ["stock"] => &|| show(stock::ensure()),
+        ["workloads"] => &|| show(workloads::build()),
+        ["sysroot", ref extra @ ..] => &|| show(sysroot::with_packages(extra)),
+        ["cpython", ref modules @ ..] => &|| cpython::run(modules),
+        ["calibrate"] => &|| calibrate::run(&release()?),
+        ["validate"] => &|| calibrate::validate::run(&release()?),
+        ["evaluate"] | ["evaluate", _] | ["evaluate", _, _] => {
+            &|| evaluate::run(args.get(1).copied(), args.get(2).copied())
         }
-        ["guests"] => setup::run().and_then(|()| guests::build_all()),
-        ["binutils"] => setup::run().and_then(|()| binutils::build()),
-        ["sysroot", ref extra @ ..] => setup::run()
-            .and_then(|()| sysroot::with_packages(extra))
-            .map(|tree| println!("{}", tree.display())),
-        ["papers"] => seams::papers(),
-        ["images"] => setup::run().and_then(|()| images::rebuild()),
+        ["guests"] => &guests::build_all,
+        ["binutils"] => &binutils::build,
+        ["papers"] => &seams::papers,
+        ["images"] => &images::rebuild,
         ["help" | "--help" | "-h"] => {
-            println!("{USAGE}\n\nstages: {}", stages::names(STAGES));
-            Ok(())
+            println!("{usage}");
+            return ExitCode::SUCCESS;
         }
         _ => {
-            eprintln!("{USAGE}\n\nstages: {}", stages::names(STAGES));
+            eprintln!("{usage}");
             return ExitCode::from(2);
         }
     };
-    if let Err(error) = result {
+    // The stages set up for themselves, and the other two need no tools.
+    let tools = if matches!(args[..], ["test" | "papers", ..] | ["evaluate", _, _]) {
+        Ok(())
+    } else {
+        setup::run()
+    };
+    if let Err(error) = tools.and_then(|()| task()) {
         eprintln!("xtask: {error:#}");
         return ExitCode::FAILURE;
     }
@@ -149,13 +150,6 @@ fn build() -> Result<()> {
     toolchain::cargo()
         .args(["test", "--workspace", "--locked", "--test", "end-to-end", "--no-run"])
         .run()
-}
-
-/// Builds the real kernel and the emulator, and gives the emulator's path.
-fn for_measuring() -> Result<PathBuf> {
-    setup::run()?;
-    kernel::ensure()?;
-    release()
 }
 
 /// Builds the emulator and gives its path.

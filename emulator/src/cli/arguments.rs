@@ -9,6 +9,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use engine::options::{Engine, parse_size};
 use linux::heap::Heap;
 use machine::Mode;
+use machine::error::Error;
 use simulator::Options;
 
 use super::config::Parameters;
@@ -61,41 +62,6 @@ pub enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
-}
-
-impl Command {
-    /// A hint, if one of our own options comes after PROGRAM. A `--` before PROGRAM says that this is meant.
-    pub fn misplaced_option(&self) -> Option<String> {
-        let (name, guest) = match self {
-            Self::Run(run) => ("run", &run.guest),
-            Self::Profile(arguments) => ("profile", &arguments.guest),
-            Self::Compare(arguments) => ("compare", &arguments.guest),
-            _ => return None,
-        };
-        let words = || guest.command[1..].iter().take_while(|&word| word != "--");
-        // Building all commands would slow every start down.
-        words().find(|word| word.as_bytes().starts_with(b"--") || *word == "-L")?;
-        if std::env::args_os().rev().nth(guest.command.len())? == "--" {
-            return None;
-        }
-        let all = Cli::command();
-        let ours: Vec<_> =
-            all.find_subcommand(name)?.get_arguments().filter_map(|a| a.get_long()).collect();
-        let option = words().enumerate().find_map(|(index, word)| {
-            let option = word.to_str()?.split('=').next()?;
-            // Many programs have a -L of their own.
-            let is_tree =
-                |next| guest.sysroot.is_none() && Path::new(next).join("usr/lib").is_dir();
-            let is_sysroot = option == "-L" && words().nth(index + 1).is_some_and(is_tree);
-            (is_sysroot || option.strip_prefix("--").is_some_and(|long| ours.contains(&long)))
-                .then_some(option)
-        })?;
-        let program = guest.program().display();
-        Some(format!(
-            "{option} comes after {program}, so it goes to that program: put memento's options before it, \
-             or -- before it if this is meant"
-        ))
-    }
 }
 
 const EXIT_STATUS: &str = "Exit status: the guest's own; 128 + n after signal n; 124 at a limit; \
@@ -207,29 +173,17 @@ enum EngineName {
 }
 
 impl Machine {
-    pub fn options(
-        &self,
-        Options { base: defaults, heap, model, oracle, catalogue }: Options,
-    ) -> Options {
-        let base = engine::options::Options {
-            memory: self.memory.unwrap_or(defaults.memory),
-            harts: self.harts,
-            seed: self.seed,
-            engine: self.engine.map_or(defaults.engine, |name| match name {
-                EngineName::Interpreter => Engine::Interpreter,
-                EngineName::Jit => Engine::Jit,
-            }),
-            jit_threshold: self.jit_threshold.unwrap_or(defaults.jit_threshold),
-            max_instructions: self.max_instructions,
-            timing: self
-                .parameters
-                .0
-                .clone()
-                .or_else(|| self.timing.then(study::config))
-                .or(defaults.timing),
-            ..defaults
-        };
-        Options { base, heap, model, oracle, catalogue }
+    pub fn options(&self, mut options: Options) -> Result<Options, Error> {
+        options.memory = self.memory.unwrap_or(options.memory);
+        (options.harts, options.seed) = (self.harts, self.seed);
+        options.engine = self.engine.map_or(options.engine, |name| match name {
+            EngineName::Interpreter => Engine::Interpreter,
+            EngineName::Jit => Engine::Jit,
+        });
+        options.jit_threshold = self.jit_threshold.unwrap_or(options.jit_threshold);
+        options.max_instructions = self.max_instructions;
+        options.timing = self.parameters.read()?.or_else(|| self.timing.then(study::config));
+        Ok(options)
     }
 }
 
@@ -240,14 +194,12 @@ impl Guest {
 
     /// The files that no output may replace.
     pub fn inputs(&self) -> Vec<&Path> {
-        [self.program()]
-            .into_iter()
-            .chain(self.model.as_deref())
-            .chain(self.oracle.as_deref())
-            .collect()
+        let predictions = self.model.iter().chain(&self.oracle).map(PathBuf::as_path);
+        [self.program()].into_iter().chain(predictions).collect()
     }
 
-    pub fn options(&self) -> Options {
+    /// `command` is the name of the command whose arguments these are.
+    pub fn options(&self, command: &str) -> Result<Options, Error> {
         let base = engine::options::Options {
             mode: match self.mode {
                 ModeName::Auto => Mode::Auto,
@@ -257,14 +209,45 @@ impl Guest {
             args: self.command[1..].to_vec(),
             env: self.environment(),
             sysroot: self.sysroot(),
-            timing: self.oracle.as_ref().map(|_| study::config()),
             strace: self.strace,
             roi: self.roi.clone(),
             ..Default::default()
         };
         let (heap, model, oracle) =
             (self.heap.clone().unwrap_or_default(), self.model.clone(), self.oracle.clone());
-        self.machine.options(Options { base, heap, model, oracle, ..study::options() })
+        let mut options =
+            self.machine.options(Options { base, heap, model, oracle, ..study::options() })?;
+        if options.oracle.is_some() {
+            options.timed();
+        }
+        self.misplaced_option(command).inspect(|hint| log::warn!("{hint}"));
+        Ok(options)
+    }
+
+    /// A hint, if one of our own options comes after PROGRAM. A `--` before PROGRAM says that this is meant.
+    fn misplaced_option(&self, name: &str) -> Option<String> {
+        let words = || self.command[1..].iter().take_while(|&word| word != "--");
+        // Building all commands would slow every start down.
+        words().find(|word| word.as_bytes().starts_with(b"--") || *word == "-L")?;
+        if std::env::args_os().rev().nth(self.command.len())? == "--" {
+            return None;
+        }
+        let all = Cli::command();
+        let ours: Vec<_> =
+            all.find_subcommand(name)?.get_arguments().filter_map(|a| a.get_long()).collect();
+        let option = words().enumerate().find_map(|(index, word)| {
+            let option = word.to_str()?.split('=').next()?;
+            // Many programs have a -L of their own.
+            let is_tree = |next| self.sysroot.is_none() && Path::new(next).join("usr/lib").is_dir();
+            let is_sysroot = option == "-L" && words().nth(index + 1).is_some_and(is_tree);
+            (is_sysroot || option.strip_prefix("--").is_some_and(|long| ours.contains(&long)))
+                .then_some(option)
+        })?;
+        let program = self.program().display();
+        Some(format!(
+            "{option} comes after {program}, so it goes to that program: put memento's options before it, \
+             or -- before it if this is meant"
+        ))
     }
 
     fn sysroot(&self) -> Option<PathBuf> {
@@ -287,12 +270,8 @@ impl Guest {
 
 fn parse_heap(text: OsString) -> Result<Heap, String> {
     let heap = study::designs().heap(&text).filter(|heap| *heap != Heap::Unchanged);
-    heap.ok_or_else(|| {
-        format!(
-            "expected {}, or the path of a malloc library",
-            study::designs().heap_names().join(", ")
-        )
-    })
+    let names = || study::designs().heap_names().join(", ");
+    heap.ok_or_else(|| format!("expected {}, or the path of a malloc library", names()))
 }
 
 fn parse_variable(text: OsString) -> Result<(OsString, OsString), &'static str> {

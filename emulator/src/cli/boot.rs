@@ -62,7 +62,7 @@ pub fn boot(arguments: Arguments) -> Result<u8, Error> {
     let heap = heap.map_or(Heap::Unchanged, |_| Heap::System);
     let mut defaults = Options { heap, ..study::options() };
     defaults.memory = DEFAULT_MEMORY;
-    let options = machine.options(defaults);
+    let options = machine.options(defaults)?;
     let emulator = Emulator::boot(&boot, &options)?;
     let has_symbols = emulator.system().program().has_symbols();
     let for_gdb = if has_symbols { shell_word(&boot.kernel) + " " } else { String::new() };

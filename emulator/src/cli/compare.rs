@@ -43,11 +43,11 @@ pub struct Compare {
     #[arg(long)]
     full: bool,
     #[command(flatten)]
-    pub guest: Guest,
+    guest: Guest,
 }
 
 pub fn compare(arguments: &Compare) -> Result<u8, Error> {
-    let (program, options) = (arguments.guest.program(), arguments.guest.options());
+    let (program, options) = (arguments.guest.program(), arguments.guest.options("compare")?);
     if options.heap != Heap::Unchanged {
         return Err(Error::Options("compare takes --heaps A,B,... in place of --heap".into()));
     } else if options.strace {

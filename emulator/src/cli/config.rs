@@ -1,14 +1,13 @@
 //! `--config` and `--set`, and `memento config`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 
-use clap::{ArgMatches, Args, Command, FromArgMatches};
+use clap::Args;
 use machine::error::Error;
 use timing::Config;
 
 #[derive(Args)]
-struct Flags {
+pub struct Parameters {
     /// Turn the timing model on, with the parameters in this TOML file
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -17,8 +16,10 @@ struct Flags {
     set: Vec<String>,
 }
 
-impl Flags {
-    fn read(&self) -> Result<Option<Config>, Error> {
+impl Parameters {
+    /// What the two flags give, if either is there. A command calls it just once, however many runs
+    /// follow: the file may be a pipe.
+    pub fn read(&self) -> Result<Option<Config>, Error> {
         let config = match &self.config {
             Some(path) => study::config().with_file(path)?,
             None if self.set.is_empty() => return Ok(None),
@@ -28,35 +29,7 @@ impl Flags {
     }
 }
 
-/// What the two flags give, if either is there. It is read along with the arguments, and so just
-/// once however many runs follow: the file may be a pipe.
-pub struct Parameters(pub Option<Config>);
-
-impl FromArgMatches for Parameters {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        // As for clap's own errors, the program ends here, but with one line and no usage.
-        let config = Flags::from_arg_matches(matches)?.read();
-        Ok(Self(
-            config.unwrap_or_else(|error| std::process::exit(study::console::fail(error).into())),
-        ))
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|parameters| *self = parameters)
-    }
-}
-
-impl Args for Parameters {
-    fn augment_args(command: Command) -> Command {
-        Flags::augment_args(command)
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Flags::augment_args_for_update(command)
-    }
-}
-
-pub fn config(Parameters(config): Parameters) -> Result<u8, Error> {
-    let written = io::stdout().write_all(config.unwrap_or_else(study::config).to_toml().as_bytes());
-    written.map(|()| 0).map_err(|source| Error::write("standard output", source))
+pub fn config(parameters: &Parameters) -> Result<u8, Error> {
+    let config = parameters.read()?.unwrap_or_else(study::config);
+    study::console::print(&config.to_toml()).map(|()| 0)
 }

@@ -13,8 +13,9 @@ mod sysroot;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches};
+use clap::CommandFactory;
 use machine::error::Error;
+use study::Verb;
 use study::sweep::runner as sweep;
 
 use self::arguments::{Cli, Command};
@@ -30,15 +31,10 @@ pub fn main() -> ExitCode {
         .init();
     PAPERS.install();
     let matches = commands().get_matches();
-    let verb = VERBS
-        .iter()
-        .find_map(|verb| Some((verb, matches.subcommand_matches((verb.command)().get_name())?)));
-    let status = match verb {
-        Some((verb, matches)) => (verb.run)(matches),
-        None => {
-            carry_out(Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command)
-        }
-    };
+    let chosen =
+        |verb: &Verb| Some((verb.run)(matches.subcommand_matches((verb.command)().get_name())?));
+    let own = || carry_out(Verb::arguments::<Cli>(&matches).command);
+    let status = VERBS.iter().find_map(chosen).unwrap_or_else(own);
     ExitCode::from(status.unwrap_or_else(study::console::fail))
 }
 
@@ -48,10 +44,9 @@ fn commands() -> clap::Command {
 }
 
 fn carry_out(command: Command) -> Result<u8, Error> {
-    command.misplaced_option().inspect(|hint| log::warn!("{hint}"));
     match command {
         Command::Boot(arguments) => boot::boot(arguments),
-        Command::Config(parameters) => config::config(parameters),
+        Command::Config(parameters) => config::config(&parameters),
         Command::Compare(arguments) => compare::compare(&arguments),
         Command::Disasm { file, no_aliases } => disasm::disasm(&file, no_aliases),
         Command::Completions { shell } => completions::completions(shell),

@@ -1,12 +1,12 @@
 //! `memento profile`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::Args;
 use linux::census::{Census, SAMPLING_PERIOD, Stacks};
 use machine::error::Error;
 use simulator::Emulator;
+use study::console::{OWN_ERROR, command_line, first_failure, print};
 use study::output::Output;
 use study::{Predicting, Profile, signals};
 
@@ -16,7 +16,7 @@ use super::run;
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
-    pub guest: Guest,
+    guest: Guest,
     /// Write the profile and the run's statistics as JSON
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
@@ -35,7 +35,7 @@ pub struct Arguments {
 }
 
 pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
-    let (program, mut options) = (arguments.guest.program(), arguments.guest.options());
+    let (program, mut options) = (arguments.guest.program(), arguments.guest.options("profile")?);
     let config = options.timed().clone();
     options.takes_census = true;
     let mut emulator = Emulator::load(program, &options)?;
@@ -59,41 +59,35 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     let exit = run::to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), &run::progress())?;
     let traced = census(&mut emulator)?.finish_trace();
     let traced = trace.map_or(Ok(()), |trace| traced.map_err(|error| trace.error(error)));
-    let Some(exit) = exit else { return traced.map(|()| study::console::OWN_ERROR) };
+    let Some(exit) = exit else { return traced.map(|()| OWN_ERROR) };
     // A run that was cut short may not have loaded its libraries yet.
     if exit.code == 0 {
         check_malloc(&mut emulator)?;
     }
 
-    let words = [program.as_os_str()].into_iter().chain(options.args.iter().map(AsRef::as_ref));
-    let command = words.map(|word| word.to_string_lossy().into_owned()).collect();
-    let stats = emulator.stats();
+    let (command, stats) = (command_line(program.as_os_str(), &options), emulator.stats());
     let profile = Profile::new(command, census(&mut emulator)?, stats);
     let report = profile.report(&options.heap);
     report.warnings.iter().for_each(|warning| machine::warn!("{warning}"));
+    let recorded = predicting.zip(census(&mut emulator)?.recorder.take());
     let written = [
         json.map_or(Ok(()), |json| json.write_whole(profile.to_json().as_bytes())),
         html.map_or(Ok(()), |html| html.write_whole(report.to_html().as_bytes())),
-        oracle
-            .zip(predicting)
-            .zip(census(&mut emulator)?.recorder.take())
-            .map_or(Ok(()), |((file, predicting), recorder)| {
-                file.write_whole(&predicting.oracle(&*recorder)?)
-            }),
-        write!(io::stdout(), "{report}").map_err(|source| Error::write("standard output", source)),
+        oracle.zip(recorded).map_or(Ok(()), |(file, (predicting, recorder))| {
+            file.write_whole(&predicting.oracle(&*recorder)?)
+        }),
+        print(&report.to_string()),
         traced,
     ];
-    study::console::first_failure(written)?;
+    first_failure(written)?;
     drop(emulator);
     forwarder.finish(Some(&exit));
     Ok(exit.code)
 }
 
 fn census(emulator: &mut Emulator) -> Result<&mut Census, Error> {
-    let refusal = emulator
-        .system()
-        .program()
-        .error("is a bare-metal program, and profile watches only Linux programs");
+    let reason = "is a bare-metal program, and profile watches only Linux programs";
+    let refusal = emulator.system().program().error(reason);
     emulator.census().ok_or(refusal)
 }
 

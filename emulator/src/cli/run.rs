@@ -17,7 +17,7 @@ use super::arguments::{Observers, Run};
 const SLICE: u64 = 1 << 20;
 
 pub fn run(arguments: &Run) -> Result<u8, Error> {
-    let (program, options) = (arguments.guest.program(), arguments.guest.options());
+    let (program, options) = (arguments.guest.program(), arguments.guest.options("run")?);
     let emulator = Emulator::load(program, &options)?;
     let loaded = emulator.system().program();
     let for_gdb = match loaded.path.as_deref().filter(|_| loaded.interpreter.is_some()) {

@@ -18,6 +18,7 @@ use rustix::fs::{CWD, RenameFlags};
 use rustix::process::{Pid, Signal, kill_process_group};
 use simulator::Emulator;
 use study::console::say;
+use study::output::Scratch;
 use study::signals;
 
 use super::run::{progress, shell_word};
@@ -48,16 +49,6 @@ fn parse_package(name: &str) -> Result<String, &'static str> {
     is_name.then(|| name.into()).ok_or("expected the name of a Debian package, such as zstd")
 }
 
-/// The folder in which a tree is made. It goes when this is dropped.
-struct Draft(PathBuf);
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        // The next attempt clears what is left.
-        let _ = remove_tree(&self.0);
-    }
-}
-
 pub fn sysroot(Arguments { folder, packages }: &Arguments) -> Result<u8, Error> {
     let refuse = |source| Error::write(folder.clone(), source);
     let tree = folder.canonicalize().or_else(|_| std::path::absolute(folder)).map_err(refuse)?;
@@ -71,9 +62,8 @@ pub fn sysroot(Arguments { folder, packages }: &Arguments) -> Result<u8, Error> 
             names => names.map_err(refuse)?.next().is_none(),
         };
         if !is_free && present.is_empty() {
-            return Err(refuse(io::Error::other(
-                "it holds files, and this command did not make it",
-            )));
+            let reason = "it holds files, and this command did not make it";
+            return Err(refuse(io::Error::other(reason)));
         }
         signals::catch();
         let made = make(&tree, &Vec::from_iter(wanted), !is_free, &refuse);
@@ -121,7 +111,7 @@ fn make(
 }
 
 /// Takes the draft's folder, which an attempt that was killed may have left behind.
-fn begin(tree: &Path) -> io::Result<(Draft, File)> {
+fn begin(tree: &Path) -> io::Result<(Scratch, File)> {
     let (parent, name) = tree.parent().zip(tree.file_name()).ok_or(ErrorKind::InvalidInput)?;
     let place = parent.join([".".as_ref(), name, ".partial".as_ref()].join("".as_ref()));
     fs::create_dir_all(&place)?;
@@ -130,7 +120,7 @@ fn begin(tree: &Path) -> io::Result<(Draft, File)> {
         return Err(io::Error::other("another command is making it"));
     }
     remove_tree(&place.join("tree"))?;
-    Ok((Draft(place), lock))
+    Ok((Scratch(place), lock))
 }
 
 fn extract(tree: &Path, packages: &[&str]) -> io::Result<()> {
@@ -162,10 +152,8 @@ fn compile(tree: &Path) -> Result<(), Error> {
     let folders =
         folders.filter(|folder| folder.file_name().as_encoded_bytes().starts_with(b"python3"));
     // By their paths on the host, since a guest's new file would go to the host's own /usr.
-    let mut args: Vec<OsString> =
-        ["-IB", "-m", "compileall", "-qq", "-f", "-x", NOT_COMPILED, "-p", "/", "-s"]
-            .map(Into::into)
-            .into();
+    let words = ["-IB", "-m", "compileall", "-qq", "-f", "-x", NOT_COMPILED, "-p", "/", "-s"];
+    let mut args = Vec::from(words.map(OsString::from));
     args.extend([tree.into()].into_iter().chain(folders.map(|folder| folder.path().into())));
     if tree.join("usr/bin/python3").symlink_metadata().is_err() {
         return Ok(());

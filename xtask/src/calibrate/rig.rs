@@ -53,6 +53,7 @@ impl Outcome {
 impl Rig {
     /// `furnish` adds the programs to the tree, which has an empty `/bench` but for the runner.
     pub fn new(emulator: &Path, furnish: impl FnOnce(&Path) -> Result<()>) -> Result<Self> {
+        crate::kernel::ensure()?;
         let rig = Self { folder: tempfile::tempdir()?, emulator: emulator.into() };
         let tree = rig.tree();
         fs::create_dir_all(tree.join("bench"))?;

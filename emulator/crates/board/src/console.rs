@@ -43,16 +43,13 @@ pub fn input() -> Box<dyn AsFd> {
 }
 
 pub fn write(stream: Stream, bytes: &[u8]) -> Result<(), Halt> {
-    if let Some(mut file) = STREAMS.with_borrow(|streams| streams[1 + stream as usize].clone()) {
-        return file.write_all(bytes).map_err(write_failure);
-    }
-    match stream {
-        Stream::Output => io::stdout().write_all(bytes).map_err(write_failure),
+    let written = match (STREAMS.with_borrow(|all| all[1 + stream as usize].clone()), stream) {
+        (Some(mut file), _) => file.write_all(bytes),
+        (None, Stream::Output) => io::stdout().write_all(bytes),
         // Flushed first, so that the two streams keep their order in one file.
-        Stream::Error => {
-            flush().and_then(|()| io::stderr().write_all(bytes).map_err(write_failure))
-        }
-    }
+        (None, Stream::Error) => io::stdout().flush().and_then(|()| io::stderr().write_all(bytes)),
+    };
+    written.map_err(write_failure)
 }
 
 pub fn flush() -> Result<(), Halt> {

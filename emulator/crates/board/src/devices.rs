@@ -9,6 +9,7 @@ use machine::memory::PhysAddr;
 
 use super::clint::Clint;
 use super::console::{self, Stream};
+use super::keyboard::Keyboard;
 use super::plic::Plic;
 use super::uart::Uart;
 use super::virtio::Block;
@@ -55,7 +56,8 @@ pub struct Virt {
 }
 
 impl Virt {
-    pub fn new(harts: usize, uart: Uart, block: Option<Block>) -> Self {
+    pub fn new(harts: usize, keyboard: Option<Keyboard>, block: Option<Block>) -> Self {
+        let uart = Uart::new(keyboard);
         Self { clint: Clint::new(harts), plic: Plic::new(harts), uart, block, finished: None }
     }
 
@@ -71,10 +73,8 @@ impl Virt {
         own.block.iter_mut().for_each(|block| block.serve(&mut bus.ram));
         console::write(Stream::Output, own.uart.transmitted().as_slice())?;
         let is_booted = own.uart.keyboard.is_some();
-        own.finished
-            .take()
-            .and_then(|command| finish(command, is_booted))
-            .map_or(Ok(()), |exit| Err(exit.into()))
+        let exit = own.finished.take().and_then(|command| finish(command, is_booted));
+        exit.map_or(Ok(()), |exit| Err(exit.into()))
     }
 
     /// Brings a hart's interrupt lines up to its clock, and gives the time when its timer will fire.

@@ -9,7 +9,7 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::FileType;
 use rustix::io::Errno;
 
-use super::console::MAX_IDLE;
+use super::console::{self, MAX_IDLE};
 
 const CTRL_A: u8 = 1;
 /// Beyond this, input waits with the host.
@@ -39,14 +39,10 @@ pub struct Keyboard {
 
 impl Keyboard {
     pub fn new() -> Self {
-        let kind = rustix::fs::fstat(super::console::input())
-            .map(|stat| FileType::from_raw_mode(stat.st_mode));
+        let input = console::input();
+        let kind = rustix::fs::fstat(&input).map(|stat| FileType::from_raw_mode(stat.st_mode));
         let is_file = kind == Ok(FileType::RegularFile);
-        Self {
-            is_terminal: super::console::input().as_fd().is_terminal(),
-            is_file,
-            ..Self::default()
-        }
+        Self { is_terminal: input.as_fd().is_terminal(), is_file, ..Self::default() }
     }
 
     /// Whether waiting can bring more input than the guest has been offered.
@@ -60,7 +56,7 @@ impl Keyboard {
 
     /// Takes in what has arrived, or arrives within `wait`. False if the time ran out.
     pub fn listen(&mut self, wait: Duration) -> bool {
-        let input = super::console::input();
+        let input = console::input();
         let mut watched = [PollFd::new(&input, PollFlags::IN)];
         let watched = &mut watched[..usize::from(self.may_deliver())];
         if watched.is_empty() && wait.is_zero() {

@@ -24,16 +24,16 @@ use engine::{Machine, Stop};
 use machine::elf::Program;
 use machine::error::Error;
 use machine::hart::Trap;
-use machine::memory::{PhysAddr, Ram, VirtAddr};
+use machine::memory::{Ram, VirtAddr};
 
 pub use self::boot::Boot;
+use self::boot::Start;
 use self::devices::Virt;
 use self::htif::Htif;
 use self::keyboard::Keyboard;
 use self::semihosting::Semihosting;
 use self::threads::thread_of;
 use self::turns::Turns;
-use self::uart::Uart;
 use self::virtio::{Block, Disk};
 use self::watchdog::{Event, Watchdog};
 
@@ -65,8 +65,6 @@ enum Halt {
     Interrupted,
     /// Every hart waits for an interrupt that cannot come.
     EndlessWait,
-    /// The user has asked to.
-    Quit,
 }
 
 impl From<Exit> for Halt {
@@ -79,8 +77,8 @@ impl Board {
     pub fn new(program: Program, options: &Options) -> Result<Self, Error> {
         let mut ram = reserve(options)?;
         let entry = loader::load(&program, &mut ram)?;
-        let devices = Virt::new(options.harts, Uart::new(None), None);
-        let mut board = Self::start(ram, devices, program, entry, options)?;
+        let start = Start { entry, arguments: [0; 2], program };
+        let mut board = Self::start(ram, Virt::new(options.harts, None, None), start, options)?;
         board.htif = Htif::attach(&board.program, &mut board.machine.bus)?;
         board.semihosting = Some(Semihosting::new(&board.program, options));
         if let Some(symbol) = &options.roi {
@@ -93,34 +91,23 @@ impl Board {
         let mut ram = reserve(options)?;
         let start = boot::load(boot, options, &mut ram)?;
         let block = boot.disk.as_deref().map(Disk::open).transpose()?.map(Block::new);
-        let devices = Virt::new(
-            options.harts,
-            Uart::new(Some(console::with_streams(&options.streams, Keyboard::new))),
-            block,
-        );
-        let mut board = Self::start(ram, devices, start.kernel, start.entry, options)?;
-        for hart in &mut board.machine.harts {
-            hart.set_x(A1, start.arguments[0]);
-            hart.set_x(A2, start.arguments[1]);
-        }
+        let keyboard = console::with_streams(&options.streams, Keyboard::new);
+        let devices = Virt::new(options.harts, Some(keyboard), block);
+        let mut board = Self::start(ram, devices, start, options)?;
         board.machine.timing.iter_mut().for_each(|timing| timing.expect_guest_kernel());
         Ok(board)
     }
 
-    fn start(
-        ram: Ram,
-        devices: Virt,
-        program: Program,
-        entry: PhysAddr,
-        options: &Options,
-    ) -> Result<Self, Error> {
+    fn start(ram: Ram, devices: Virt, start: Start, options: &Options) -> Result<Self, Error> {
         let mut machine = Machine::new(ram, Box::new(devices), options)?;
         machine.bus.extensions.hidden = (0..options.hardware.len())
             .filter(|&index| options.hides(options.hardware[index]))
             .collect();
         for (id, hart) in machine.harts.iter_mut().enumerate() {
-            hart.pc = entry.0;
+            hart.pc = start.entry.0;
             hart.set_x(A0, id as u64);
+            hart.set_x(A1, start.arguments[0]);
+            hart.set_x(A2, start.arguments[1]);
         }
         Ok(Self {
             htif: None,
@@ -132,7 +119,7 @@ impl Board {
             held_crash: None,
             streams: options.streams.clone(),
             machine,
-            program,
+            program: start.program,
         })
     }
 
@@ -222,7 +209,6 @@ impl System for Board {
             Ok(()) | Err(Halt::Interrupted) => Ok(None),
             Err(Halt::Exit(exit)) => Ok(Some(exit)),
             Err(Halt::EndlessWait) => Ok(Some(self.endless_wait())),
-            Err(Halt::Quit) => Ok(Some(Exit::status(0))),
             Err(Halt::Error(error)) => Err(error),
         }
     }
@@ -232,7 +218,7 @@ impl System for Board {
     }
 
     fn current_hart(&self) -> usize {
-        self.turns.current()
+        self.turns.current
     }
 }
 

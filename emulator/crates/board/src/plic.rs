@@ -7,6 +7,7 @@ use machine::hart::{Hart, Interrupt};
 pub const SOURCES: u32 = 32;
 const MAX_PRIORITY: u32 = 7;
 
+const PRIORITIES_END: u64 = 4 * SOURCES as u64;
 const PENDING: u64 = 0x1000;
 const ENABLES: u64 = 0x2000;
 const ENABLES_STRIDE: u64 = 0x80;
@@ -19,16 +20,16 @@ struct Context {
     threshold: u32,
 }
 
-enum Register {
-    Priority(usize),
+enum Register<'a> {
+    /// One that only holds a value, with the bits that a store can set.
+    Plain(&'a mut u32, u32),
     Pending,
-    Enables(usize),
-    Threshold(usize),
-    Claim(usize),
+    Claim(Context),
     /// Of a source or a context that is not there.
     Absent,
 }
 
+#[derive(Default)]
 pub struct Plic {
     priorities: [u32; SOURCES as usize],
     /// A bit for each source.
@@ -39,12 +40,7 @@ pub struct Plic {
 
 impl Plic {
     pub fn new(harts: usize) -> Self {
-        Self {
-            priorities: [0; SOURCES as usize],
-            levels: 0,
-            claimed: 0,
-            contexts: vec![Context::default(); 2 * harts],
-        }
+        Self { contexts: vec![Context::default(); 2 * harts], ..Self::default() }
     }
 
     pub fn set_level(&mut self, source: u32, level: bool) {
@@ -53,10 +49,8 @@ impl Plic {
 
     /// Sets the hart's two lines.
     pub fn drive(&self, hart: &mut Hart) {
-        for (mode, line) in
-            [Interrupt::MachineExternal, Interrupt::SupervisorExternal].into_iter().enumerate()
-        {
-            let context = self.contexts[2 * hart.id() + mode];
+        let lines = [Interrupt::MachineExternal, Interrupt::SupervisorExternal];
+        for (line, &context) in lines.into_iter().zip(&self.contexts[2 * hart.id()..]) {
             let priority = self.first(context).map_or(0, |source| self.priorities[source as usize]);
             hart.set_interrupt(line, priority > context.threshold);
         }
@@ -71,34 +65,30 @@ impl Plic {
         sources.max_by_key(priority).filter(|source| priority(source) > 0)
     }
 
-    fn register(&self, offset: u64, size: usize) -> Option<Register> {
-        let split =
-            |start, stride| (((offset - start) / stride) as usize, (offset - start) % stride);
-        let is_there = |context| context < self.contexts.len();
-        (size == 4 && offset.is_multiple_of(4)).then(|| match offset {
-            4.. if offset < 4 * u64::from(SOURCES) => Register::Priority(offset as usize / 4),
-            PENDING => Register::Pending,
-            ENABLES..CONTEXTS => match split(ENABLES, ENABLES_STRIDE) {
-                (context, 0) if is_there(context) => Register::Enables(context),
-                _ => Register::Absent,
-            },
-            CONTEXTS.. => match split(CONTEXTS, CONTEXT_STRIDE) {
-                (context, 0) if is_there(context) => Register::Threshold(context),
-                (context, 4) if is_there(context) => Register::Claim(context),
-                _ => Register::Absent,
-            },
+    fn register(&mut self, offset: u64, size: usize) -> Option<Register<'_>> {
+        let (start, stride) =
+            if offset < CONTEXTS { (ENABLES, ENABLES_STRIDE) } else { (CONTEXTS, CONTEXT_STRIDE) };
+        let index = offset.checked_sub(start).map(|offset| (offset / stride) as usize);
+        let context = index.and_then(|index| self.contexts.get_mut(index));
+        let register = match (offset, offset % stride, context) {
+            (4..PRIORITIES_END, ..) => {
+                Register::Plain(&mut self.priorities[offset as usize / 4], MAX_PRIORITY)
+            }
+            (PENDING, ..) => Register::Pending,
+            (ENABLES..CONTEXTS, 0, Some(context)) => Register::Plain(&mut context.enabled, !1),
+            (CONTEXTS.., 0, Some(context)) => Register::Plain(&mut context.threshold, MAX_PRIORITY),
+            (CONTEXTS.., 4, Some(context)) => Register::Claim(*context),
             _ => Register::Absent,
-        })
+        };
+        (size == 4 && offset.is_multiple_of(4)).then_some(register)
     }
 
     pub fn load(&mut self, offset: u64, size: usize) -> Option<u32> {
         Some(match self.register(offset, size)? {
-            Register::Priority(source) => self.priorities[source],
+            Register::Plain(word, _) => *word,
             Register::Pending => self.levels & !self.claimed,
-            Register::Enables(context) => self.contexts[context].enabled,
-            Register::Threshold(context) => self.contexts[context].threshold,
             Register::Claim(context) => {
-                let source = self.first(self.contexts[context]).unwrap_or(0);
+                let source = self.first(context).unwrap_or(0);
                 self.claimed |= 1 << source;
                 source
             }
@@ -108,12 +98,9 @@ impl Plic {
 
     pub fn store(&mut self, offset: u64, size: usize, value: u32) -> Option<()> {
         match self.register(offset, size)? {
-            Register::Priority(source) => self.priorities[source] = value & MAX_PRIORITY,
-            Register::Enables(context) => self.contexts[context].enabled = value & !1,
-            Register::Threshold(context) => self.contexts[context].threshold = value & MAX_PRIORITY,
+            Register::Plain(word, bits) => *word = value & bits,
             Register::Claim(context) => {
-                self.claimed &=
-                    !(1u32.checked_shl(value).unwrap_or(0) & self.contexts[context].enabled)
+                self.claimed &= !(1u32.checked_shl(value).unwrap_or(0) & context.enabled)
             }
             Register::Pending | Register::Absent => {}
         }

@@ -21,7 +21,7 @@ impl Debuggee for Board {
     }
 
     fn current_thread(&self) -> Option<ThreadId> {
-        Some(thread_of(self.turns.current()))
+        Some(thread_of(self.turns.current))
     }
 
     fn thread_name(&self, thread: ThreadId) -> Option<String> {

@@ -4,6 +4,7 @@
 use std::time::Duration;
 
 use engine::Machine;
+use engine::system::Exit;
 use machine::hart::Interrupt;
 use machine::isa::csr;
 
@@ -18,7 +19,7 @@ const LONE_ROUND: u64 = 1 << 20;
 const KEYBOARD_INTERVAL: u64 = 1_000_000;
 
 pub struct Turns {
-    current: usize,
+    pub current: usize,
     round: u64,
     round_end: u64,
     next_look: u64,
@@ -30,10 +31,6 @@ impl Turns {
     pub fn new(harts: usize) -> Self {
         let round = if harts == 1 { LONE_ROUND } else { ROUND };
         Self { current: 0, round, round_end: round, next_look: 0, waiting: vec![false; harts] }
-    }
-
-    pub fn current(&self) -> usize {
-        self.current
     }
 
     /// The current hart has run a `wfi`.
@@ -86,7 +83,7 @@ impl Turns {
                 keyboard.listen(Duration::ZERO);
             }
             if keyboard.quit {
-                return Err(Halt::Quit);
+                return Err(Exit::status(0).into());
             }
         }
         let start = start.ok_or(Halt::EndlessWait)?;

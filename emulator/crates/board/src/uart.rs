@@ -52,13 +52,8 @@ pub struct Uart {
 
 impl Uart {
     pub fn new(keyboard: Option<Keyboard>) -> Self {
-        Self {
-            serial: Serial::new(Unwired, Vec::new()),
-            keyboard,
-            enabled: 0,
-            has_emptied: false,
-            polls: 0,
-        }
+        let serial = Serial::new(Unwired, Vec::new());
+        Self { serial, keyboard, enabled: 0, has_emptied: false, polls: 0 }
     }
 
     /// Drivers clear the receiver as they start, so early input is kept back until one listens.
@@ -94,11 +89,10 @@ impl Uart {
         self.polls = self.polls.saturating_add((register == LINE_STATUS).into());
         let value = match register {
             LINE_STATUS if connected && self.has_input() => self.serial.read(register) | DATA_READY,
-            DATA if connected && !holds_data && !latched && self.has_input() => self
-                .keyboard
-                .as_mut()
-                .map_or_else(console::poll, |keys| keys.queue.pop_front())
-                .unwrap_or(0),
+            DATA if connected && !holds_data && !latched && self.has_input() => {
+                let keyboard = self.keyboard.as_mut();
+                keyboard.map_or_else(console::poll, |keys| keys.queue.pop_front()).unwrap_or(0)
+            }
             INTERRUPT_ID => {
                 let id = self.interrupt();
                 self.has_emptied &= id != ID_EMPTY;

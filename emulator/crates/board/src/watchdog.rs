@@ -49,14 +49,8 @@ impl Watchdog {
             Event::Trap(trap) => hart.take_trap(trap),
             Event::Interrupt(_) => _ = hart.take_interrupt(),
         }
-        let entry = Entry {
-            event,
-            pc,
-            privilege: before.0,
-            handler: hart.pc,
-            retired,
-            nesting: nesting(hart, bus),
-        };
+        let (privilege, handler, nesting) = (before.0, hart.pc, nesting(hart, bus));
+        let entry = Entry { event, pc, privilege, handler, retired, nesting };
         let Some(chain) = self.0.as_mut().filter(|chain| chain.last.nesting == before) else {
             self.0 = Some(Chain { first: entry, last: entry, repeats: 0 });
             return None;

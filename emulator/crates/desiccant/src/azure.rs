@@ -53,7 +53,6 @@ impl Rows {
         }
         let mut input = BufReader::new(File::open(path).map_err(unreadable)?);
         let unit = utf16_unit(input.fill_buf().map_err(unreadable)?);
-        let (columns, functions) = Default::default();
         let mut rows = Self {
             path: path.into(),
             input,
@@ -62,9 +61,9 @@ impl Rows {
             line: 0,
             separator: ',',
             width: 0,
-            columns,
+            columns: Vec::new(),
             minutes: 0,
-            functions,
+            functions: FxHashMap::default(),
             most_functions,
             left_out: 0,
         };
@@ -72,16 +71,13 @@ impl Rows {
         rows.separator = header.chars().find(|c| ",;\t|".contains(*c)).unwrap_or(',');
         let names = rows.split(header.trim_start_matches('\u{feff}'));
         let find = |wanted: &[&str]| {
-            wanted
-                .iter()
-                .map(|name| names.iter().position(|own| own.eq_ignore_ascii_case(name)))
-                .collect::<Option<Vec<_>>>()
+            let place = |name: &&str| names.iter().position(|own| own.eq_ignore_ascii_case(name));
+            wanted.iter().map(place).collect::<Option<Vec<_>>>()
         };
         let expected = "expected the header app,func,end_timestamp,duration or HashOwner,HashApp,HashFunction,Trigger,1,2,...";
-        (rows.width, rows.columns) = (
-            names.len(),
-            find(&COLUMNS_2021).or(find(&COLUMNS_2019)).ok_or_else(|| rows.error(expected))?,
-        );
+        rows.width = names.len();
+        rows.columns =
+            find(&COLUMNS_2021).or(find(&COLUMNS_2019)).ok_or_else(|| rows.error(expected))?;
         let numbered = (1u32..).zip(&names[rows.columns[2]..]);
         rows.minutes = numbered.take_while(|(minute, name)| name.parse() == Ok(*minute)).count();
         let rest = &names[rows.columns[2] + rows.minutes..];
@@ -106,23 +102,21 @@ impl Rows {
     /// The next that is not blank.
     fn next_line(&mut self) -> Result<Option<String>, Error> {
         let (mut units, mut pair) = (Vec::new(), [0; 2]);
+        let width = 1 + usize::from(self.unit.is_some());
         self.line += 1;
         loop {
-            let unit =
-                match self.input.read_exact(&mut pair[..1 + usize::from(self.unit.is_some())]) {
-                    Ok(()) => Some(self.unit.map_or(pair[0].into(), |unit| unit(pair))),
-                    Err(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => None,
-                    Err(source) => return Err(Error::read(self.path.clone(), source)),
-                };
+            let unit = match self.input.read_exact(&mut pair[..width]) {
+                Ok(()) => Some(self.unit.map_or(pair[0].into(), |unit| unit(pair))),
+                Err(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => None,
+                Err(source) => return Err(Error::read(&self.path, source)),
+            };
             match (std::mem::replace(&mut self.after_return, unit == Some(13)), unit) {
                 (true, Some(10)) => {}
                 (_, None | Some(10 | 13)) => {
+                    let bytes = || Vec::from_iter(units.iter().map(|&byte| byte as u8));
                     let text = match self.unit {
                         Some(_) => String::from_utf16_lossy(&units),
-                        None => String::from_utf8_lossy(&Vec::from_iter(
-                            units.iter().map(|&byte| byte as u8),
-                        ))
-                        .into(),
+                        None => String::from_utf8_lossy(&bytes()).into(),
                     };
                     if unit.is_none() || !text.trim().is_empty() {
                         return Ok(Some(text).filter(|text| !text.trim().is_empty()));
@@ -130,9 +124,8 @@ impl Rows {
                     (self.line, units) = (self.line + 1, Vec::new());
                 }
                 _ if units.len() as u64 == MAX_LINE => {
-                    return Err(
-                        self.error(format!("a line can have at most {MAX_LINE} characters"))
-                    );
+                    let problem = format!("a line can have at most {MAX_LINE} characters");
+                    return Err(self.error(problem));
                 }
                 (_, Some(unit)) => units.push(unit),
             }
@@ -150,20 +143,15 @@ impl Rows {
                 continue;
             }
             if fields.len() != self.width {
-                return Err(self.error(format!(
-                    "expected {} fields, not {}",
-                    self.width,
-                    fields.len()
-                )));
+                let problem = format!("expected {} fields, not {}", self.width, fields.len());
+                return Err(self.error(problem));
             }
             // A spreadsheet's row of totals would count everything twice.
             if fields[self.columns[1]].is_empty() {
                 return Err(self.error("this row names no function"));
             }
-            let (value, name) = (
-                read(self, &fields)?,
-                (fields[self.columns[0]].into(), fields[self.columns[1]].into()),
-            );
+            let value = read(self, &fields)?;
+            let name = (fields[self.columns[0]].into(), fields[self.columns[1]].into());
             let count = self.functions.len();
             if count < self.most_functions || self.functions.contains_key(&name) {
                 return Ok(Some((*self.functions.entry(name).or_insert(count), value)));
@@ -176,15 +164,12 @@ impl Rows {
     /// An invocation's start. It may be before 0, so a day is added.
     fn start(&self, fields: &[&str]) -> Result<u64, Error> {
         let [end, duration] = [2, 3].map(|index| {
-            let text = fields[self.columns[index]];
+            let (name, text) = (COLUMNS_2021[index], fields[self.columns[index]]);
             let nanos =
                 text.replace(',', ".").parse::<f64>().map(|seconds| seconds * SECOND as f64);
             let nanos = nanos.ok().filter(|nanos| (0.0..4.0 * MAX_NANOS as f64).contains(nanos));
             nanos.ok_or_else(|| {
-                self.error(format!(
-                    "{} must be a number of seconds, not `{:.40}`",
-                    COLUMNS_2021[index], text
-                ))
+                self.error(format!("{name} must be a number of seconds, not `{text:.40}`"))
             })
         });
         Ok((end? - duration? + 1440.0 * MINUTE).round() as u64)

@@ -3,8 +3,8 @@
 use std::fs;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
 
 use clap::{CommandFactory, Parser};
 use machine::error::Error;
@@ -56,26 +56,21 @@ fn faas(arguments: &Arguments) -> Result<u8, Error> {
     let _lock = folder.lock("profiles")?;
     let mut launches = vec![Vec::new(); plan.heaps.len()];
     for function in &plan.functions {
-        launches
-            .iter_mut()
-            .zip(Launch::all(&plan, function, &folder.path)?)
-            .for_each(|(all, launch)| all.push(launch));
+        for (all, launch) in launches.iter_mut().zip(Launch::all(&plan, function, &folder.path)?) {
+            all.push(launch);
+        }
     }
     let emulator = digest_of_file("/proc/self/exe".as_ref())
         .map_err(|error| Error::host("find this program", error))?;
 
     let count = plan.profile_invocations;
-    let scripts = launches.iter().flatten().flat_map(|launch| {
-        Script::ALL
-            .into_iter()
-            .filter(|script| script.is_needed(&plan))
-            .map(move |script| (launch, script))
-    });
-    let jobs: Vec<_> = scripts
-        .map(|(launch, script)| {
-            (launch, script, format!("profiles/{}.json", script.key(launch, count, &emulator)))
-        })
-        .collect();
+    let mut jobs = Vec::new();
+    for launch in launches.iter().flatten() {
+        for script in Script::ALL.into_iter().filter(|script| script.is_needed(&plan)) {
+            let name = format!("profiles/{}.json", script.key(launch, count, &emulator));
+            jobs.push((launch, script, name));
+        }
+    }
     let missing = jobs.iter().filter(|(.., name)| !folder.path.join(name).exists()).count();
     say(&format!("{missing} profiles to measure, and {} measured before", jobs.len() - missing));
     let tracks = side_by_side(&jobs, "profiles", arguments.jobs, |(launch, script, name)| {
@@ -83,18 +78,14 @@ fn faas(arguments: &Arguments) -> Result<u8, Error> {
             return Ok(track);
         }
         let track = Track::measure(launch, *script, count)?;
-        folder
-            .write(name, &serde_json::to_vec(&track).expect("every key is a string"))
-            .map(|()| track)
+        folder.write(name, &serde_json::to_vec(&track).expect("every key is a string"))?;
+        Ok(track)
     })?;
     let mut tracks = tracks.into_iter();
-    let mut next = |_| {
-        Script::ALL.map(|script| {
-            script.is_needed(&plan).then(|| tracks.next()).flatten().unwrap_or_default()
-        })
-    };
+    let mut next = |script: Script| script.is_needed(&plan).then(|| tracks.next()).flatten();
+    let mut of_launch = |_| Script::ALL.map(|script| next(script).unwrap_or_default());
     let tracks: Vec<Vec<_>> =
-        launches.iter().map(|all| all.iter().map(&mut next).collect()).collect();
+        launches.iter().map(|all| all.iter().map(&mut of_launch).collect()).collect();
 
     let runs = side_by_side(&Case::all(&plan), "runs", arguments.jobs, |&case| {
         case.run(&plan, &launches[case.heap_index], &tracks[case.heap_index])
@@ -106,13 +97,12 @@ fn faas(arguments: &Arguments) -> Result<u8, Error> {
 
 /// A damaged one is measured again.
 fn stored(path: &Path) -> Option<Track> {
-    serde_json::from_slice(&fs::read(path).ok()?)
-        .ok()
-        .filter(|track: &Track| !track.steps.is_empty())
+    let track: Track = serde_json::from_slice(&fs::read(path).ok()?).ok()?;
+    (!track.steps.is_empty()).then_some(track)
 }
 
 /// The results in the order of the jobs. After an error no job starts.
-fn side_by_side<J: Sync, T: Send>(
+fn side_by_side<J: Sync, T: Send + Sync>(
     jobs: &[J],
     kind: &str,
     threads: Option<NonZero<usize>>,
@@ -121,23 +111,21 @@ fn side_by_side<J: Sync, T: Send>(
     let threads =
         threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
     let (progress, next) = (progress_bar(jobs.len(), kind), AtomicUsize::new(0));
+    let results = Vec::from_iter(jobs.iter().map(|_| OnceLock::new()));
     let take_jobs = || {
-        let mut done = Vec::new();
-        for index in std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
-            .take_while(|&index| index < jobs.len())
+        while let index = next.fetch_add(1, Relaxed)
+            && let Some(job) = jobs.get(index)
         {
-            done.push((index, work(&jobs[index]).inspect_err(|_| next.store(jobs.len(), Relaxed))));
+            results[index]
+                .get_or_init(|| work(job).inspect_err(|_| next.store(jobs.len(), Relaxed)));
             progress.inc(1);
         }
-        done
     };
-    let mut done: Vec<_> = std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..threads.min(jobs.len()))
-            .map(|_| scope.spawn(|| diverted(warn_once, take_jobs)))
-            .collect();
-        workers.into_iter().flat_map(|worker| worker.join().expect("no job panics")).collect()
+    std::thread::scope(|scope| {
+        for _ in 0..threads.min(jobs.len()) {
+            scope.spawn(|| diverted(warn_once, take_jobs));
+        }
     });
     progress.finish_and_clear();
-    done.sort_by_key(|(index, _)| *index);
-    done.into_iter().map(|(_, result)| result).collect()
+    results.into_iter().filter_map(OnceLock::into_inner).collect()
 }

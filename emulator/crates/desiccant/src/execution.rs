@@ -35,12 +35,8 @@ fn shortened(text: &str) -> String {
 fn parse_reply(output: &str) -> Option<(bool, u64, u64, &str)> {
     let line = output.rsplit_once("\n\x01")?.1.lines().next()?;
     let mut fields = line.splitn(4, ' ');
-    Some((
-        fields.next()? == "ok",
-        fields.next()?.parse().ok()?,
-        fields.next()?.parse().ok()?,
-        fields.next()?,
-    ))
+    let (status, heap, live) = (fields.next()?, fields.next()?, fields.next()?);
+    Some((status == "ok", heap.parse().ok()?, live.parse().ok()?, fields.next()?))
 }
 
 impl<'a> Guest<'a> {
@@ -80,9 +76,8 @@ impl Instance for Guest<'_> {
             ..Step::default()
         };
         let output = container.take_output().unwrap_or_default();
-        match served.and_then(|()| {
-            parse_reply(&output).ok_or("it read its input and gave no answer".into())
-        }) {
+        let reply = parse_reply(&output).ok_or("it read its input and gave no answer".into());
+        match served.and(reply) {
             Ok((is_ok, heap, live, answer)) => {
                 self.answer = shortened(answer);
                 Step {
@@ -96,9 +91,8 @@ impl Instance for Guest<'_> {
             }
             Err(cause) => {
                 let last_words = output.lines().rfind(|line| !line.trim().is_empty());
-                let detail =
-                    last_words.map(|line| format!(": {}", shortened(line))).unwrap_or_default();
-                Step { failure: Some(cause + &detail), is_fatal: true, ..step }
+                let detail = last_words.map(|line| format!(": {}", shortened(line)));
+                step.lost(cause + &detail.unwrap_or_default())
             }
         }
     }

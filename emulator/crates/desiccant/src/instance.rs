@@ -37,6 +37,13 @@ pub struct Step {
     pub is_fatal: bool,
 }
 
+impl Step {
+    /// The same, but it has cost the instance.
+    pub fn lost(self, cause: String) -> Self {
+        Self { failure: Some(cause), is_fatal: true, ..self }
+    }
+}
+
 pub trait Instance {
     /// Thaws it after `frozen` nanoseconds, and freezes it again when it has done.
     fn perform(&mut self, action: Action, frozen: u64) -> Step;

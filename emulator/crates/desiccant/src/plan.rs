@@ -97,41 +97,29 @@ fn number(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> {
 }
 
 fn whole(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> {
-    move |text| {
-        let value = text.parse().ok().filter(|value| range.contains(value));
-        value.ok_or_else(|| {
-            format!("expected a whole number from {} to {}", range.start(), range.end())
-        })
-    }
+    let problem = format!("expected a whole number from {} to {}", range.start(), range.end());
+    move |text| text.parse().ok().filter(|value| range.contains(value)).ok_or(problem.clone())
 }
 
-fn time(text: &str) -> Result<u64, String> {
-    let nanos = Unit::Picoseconds.parse(text).map(|picoseconds| picoseconds / 1000);
-    let nanos = nanos.filter(|&nanos| nanos <= 10_000_000 * u128::from(SECOND));
-    nanos
-        .map(|nanos| nanos as u64)
-        .ok_or("expected a time with its unit, such as 500ms or 60s".into())
+fn time(text: &str) -> Result<u64, &'static str> {
+    let nanos = Unit::Picoseconds.parse(text).and_then(|time| u64::try_from(time / 1000).ok());
+    let nanos = nanos.filter(|&nanos| nanos <= 10_000_000 * SECOND);
+    nanos.ok_or("expected a time with its unit, such as 500ms or 60s")
 }
 
 fn size(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> {
-    move |text| {
-        let bytes = Some(parse_size(text)?)
-            .filter(|bytes| range.contains(bytes) && bytes.is_multiple_of(1 << 20));
-        bytes.ok_or_else(|| {
-            format!("expected whole MiB, from {} to {}", range.start() >> 20, range.end() >> 20)
-        })
+    let (least, most) = (range.start() >> 20, range.end() >> 20);
+    move |text| match parse_size(text)? {
+        bytes if range.contains(&bytes) && bytes.is_multiple_of(1 << 20) => Ok(bytes),
+        _ => Err(format!("expected whole MiB, from {least} to {most}")),
     }
 }
 
 fn one_of<T: Clone>(named: &[(&str, T)]) -> impl Fn(&str) -> Result<(String, T), String> {
-    move |text| {
-        let found = named
-            .iter()
-            .find(|(name, _)| *name == text)
-            .map(|(_, value)| (text.into(), value.clone()));
-        found.ok_or_else(|| {
-            format!("expected {}", Vec::from_iter(named.iter().map(|(name, _)| *name)).join(" or "))
-        })
+    let names = Vec::from_iter(named.iter().map(|(name, _)| *name)).join(" or ");
+    move |text| match named.iter().find(|(name, _)| *name == text) {
+        Some((_, value)) => Ok((text.into(), value.clone())),
+        None => Err(format!("expected {names}")),
     }
 }
 
@@ -161,25 +149,20 @@ impl Keys<'_> {
         let default = || Ok(default.iter().map(|&word| (word.into(), None)).collect());
         let words: Vec<(String, _)> =
             self.item(key).map_or_else(default, |item| self.0.choices(item))?;
-        let value = |(index, (word, span)): (usize, (String, _))| match parse(&word) {
-            _ if index == MAX_LIST => {
-                Err(self.0.file.error(span, format!("a list can have at most {MAX_LIST} values")))
-            }
-            parsed => {
-                parsed.map_err(|problem| self.0.file.error(span, format!("`{word}`: {problem}")))
-            }
+        let value = |(index, (word, span)): (usize, (String, _))| {
+            let parsed = match index {
+                MAX_LIST => Err(format!("a list can have at most {MAX_LIST} values")),
+                _ => parse(&word).map_err(|problem| format!("`{word}`: {problem}")),
+            };
+            parsed.map_err(|problem| self.0.file.error(span, problem))
         };
         words.into_iter().enumerate().map(value).collect()
     }
 
     fn path(&self, key: &str) -> Result<Option<PathBuf>, Error> {
-        let path = self
-            .item(key)
-            .map(|item| self.0.existing(&self.0.text(item)?, item.span()))
-            .transpose()?;
-        Ok(path
-            .map(|path| self.0.directory.join(path))
-            .map(|path| path.canonicalize().unwrap_or(path)))
+        let Some(item) = self.item(key) else { return Ok(None) };
+        let path = self.0.directory.join(self.0.existing(&self.0.text(item)?, item.span())?);
+        Ok(Some(path.canonicalize().unwrap_or(path)))
     }
 
     fn error(&self, key: &str, problem: &str) -> Error {
@@ -208,16 +191,10 @@ impl Plan {
         for (key, item) in reader.entries(top.item("set"))? {
             settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
         }
-        let (instance_memory, usual) = (
-            top.or("instance_memory", 256 << 20, size(32 << 20..=64 << 30))?,
-            policy::Settings::default(),
-        );
+        let instance_memory = top.or("instance_memory", 256 << 20, size(32 << 20..=64 << 30))?;
+        let (usual, usual_memory) = (policy::Settings::default(), instance_memory.max(2 << 30));
         let platform = platform::Settings {
-            memory: top.or(
-                "memory",
-                instance_memory.max(2 << 30),
-                size(instance_memory..=1 << 44),
-            )?,
+            memory: top.or("memory", usual_memory, size(instance_memory..=1 << 44))?,
             instance_memory,
             cores: top.or("cores", 4, whole(1..=1024))? as usize,
             handlers: functions.len(),
@@ -231,22 +208,19 @@ impl Plan {
             },
         };
         let trace = traffic.path("trace")?;
-        if let Some(key) =
-            ["rate", "skew"].into_iter().find(|key| trace.is_some() && traffic.item(key).is_some())
-        {
-            return Err(
-                traffic.error(key, "this is for synthetic traffic; `scale` speeds a trace up")
-            );
+        for key in ["rate", "skew"] {
+            if trace.is_some() && traffic.item(key).is_some() {
+                let problem = "this is for synthetic traffic; `scale` speeds a trace up";
+                return Err(traffic.error(key, problem));
+            }
         }
-        let methods = top.list(
-            "mode",
-            &["replay"],
-            one_of(&[("replay", Method::Replay), ("execute", Method::Execute)]),
-        )?;
-        let hardware = study::designs()
-            .heaps()
-            .filter(|own| own.is_front_end)
-            .map(|own| (own.name, Heap::Own(own)));
+        let (most_functions, most_invocations) =
+            if trace.is_some() { (1000, u64::MAX) } else { (functions.len() as u64, 10_000) };
+        let methods = [("replay", Method::Replay), ("execute", Method::Execute)];
+        let methods = top.list("mode", &["replay"], one_of(&methods))?;
+        let policies = Policy::NAMED.map(|(name, _)| name);
+        let hardware = study::designs().heaps().filter(|own| own.is_front_end);
+        let hardware = hardware.map(|own| (own.name, Heap::Own(own)));
         let heaps = Vec::from_iter([("system", Heap::System)].into_iter().chain(hardware));
         Ok(Self {
             name: path.display().to_string(),
@@ -255,11 +229,7 @@ impl Plan {
                 top.error("sysroot", "the plan needs a sysroot that has the runtimes")
             })?,
             platform,
-            policies: top.list(
-                "policies",
-                &Policy::NAMED.map(|(name, _)| name),
-                one_of(&Policy::NAMED),
-            )?,
+            policies: top.list("policies", &policies, one_of(&Policy::NAMED))?,
             heaps: top.list("heaps", &["system"], one_of(&heaps))?,
             methods: methods.into_iter().map(|(_, method)| method).collect(),
             scales: traffic.list("scale", &["1"], number(0.001..=1e6))?,
@@ -268,16 +238,8 @@ impl Plan {
             traffic: Traffic {
                 rate: traffic.or("rate", 10.0, number(0.001..=1e6))?,
                 skew: traffic.or("skew", 1.0, number(0.0..=10.0))?,
-                functions: traffic.or(
-                    "functions",
-                    if trace.is_some() { 1000 } else { functions.len() as u64 },
-                    whole(1..=100_000),
-                )? as usize,
-                invocations: traffic.or(
-                    "invocations",
-                    if trace.is_some() { u64::MAX } else { 10_000 },
-                    whole(1..=1 << 40),
-                )?,
+                functions: traffic.or("functions", most_functions, whole(1..=100_000))? as usize,
+                invocations: traffic.or("invocations", most_invocations, whole(1..=1 << 40))?,
                 seed: traffic.or("seed", 0, str::parse)?,
                 trace,
             },
@@ -302,12 +264,6 @@ fn function(name: String, keys: &Keys) -> Result<Function, Error> {
         return Err(keys.error("event", &format!("the event is no JSON: {error}")));
     }
     let place = keys.0.file.place(keys.item("file").and_then(|item| item.span()));
-    Ok(Function {
-        name,
-        file,
-        runtime,
-        handler: keys.or("handler", "handler".into(), text)?,
-        event,
-        place,
-    })
+    let handler = keys.or("handler", "handler".into(), text)?;
+    Ok(Function { name, file, runtime, handler, event, place })
 }

@@ -16,7 +16,7 @@ use super::traffic::Request;
 
 const MAX_CAUSES: usize = 20;
 
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, Default, Serialize)]
 pub struct Settings {
     pub memory: u64,
     pub instance_memory: u64,
@@ -71,10 +71,10 @@ struct Reclaim {
 /// It gets the number of a handler.
 pub type Spawn<'a> = dyn Fn(usize) -> Result<Box<dyn Instance + 'a>, Error> + 'a;
 
+#[derive(Default)]
 pub struct Platform<'a> {
     settings: Settings,
     policy: Policy,
-    spawn: &'a Spawn<'a>,
     now: u64,
     started: u64,
     running: BTreeMap<Key, Slot<'a>>,
@@ -91,29 +91,13 @@ pub struct Platform<'a> {
 }
 
 impl<'a> Platform<'a> {
-    pub fn new(settings: Settings, policy: Policy, spawn: &'a Spawn<'a>) -> Self {
-        let (running, frozen, by_function, unreclaimed, sharing, tally) = Default::default();
-        let desiccant = Desiccant::new(settings.desiccant);
-        Self {
-            settings,
-            policy,
-            spawn,
-            now: 0,
-            started: 0,
-            running,
-            frozen,
-            by_function,
-            unreclaimed,
-            frozen_bytes: 0,
-            sharing,
-            desiccant,
-            reclaim: None,
-            tally,
-        }
+    pub fn new(settings: Settings, policy: Policy) -> Self {
+        Self { settings, policy, desiccant: Desiccant::new(settings.desiccant), ..Self::default() }
     }
 
     pub fn serve(
         mut self,
+        spawn: &Spawn<'a>,
         mut requests: impl Iterator<Item = Result<Request, Error>>,
     ) -> Result<Tally, Error> {
         let Settings { memory, instance_memory, cores, .. } = self.settings;
@@ -123,7 +107,7 @@ impl<'a> Platform<'a> {
             while let Some(request) =
                 next.take_if(|request| request.at <= self.now && self.running.len() < at_once)
             {
-                self.start(request)?;
+                self.start(request, spawn)?;
                 next = requests.next().transpose()?;
             }
             if next.is_none() && self.running.is_empty() {
@@ -131,14 +115,11 @@ impl<'a> Platform<'a> {
             }
             let has_idle_core = self.running.len() < cores;
             let look_again = if has_idle_core { self.begin_reclaim() } else { None };
-            let reclaim = self
-                .reclaim
-                .as_ref()
-                .filter(|_| has_idle_core)
-                .map(|reclaim| self.now + reclaim.left);
+            let reclaim = self.reclaim.as_ref().filter(|_| has_idle_core);
+            let reclaimed = reclaim.map(|reclaim| self.now + reclaim.left);
             let arrival = next.as_ref().map(|request| request.at).filter(|&at| at > self.now);
             let end = self.running.keys().next().map(|&(end, _)| end);
-            let then = [look_again, reclaim, arrival, end].into_iter().flatten().min();
+            let then = [look_again, reclaimed, arrival, end].into_iter().flatten().min();
             self.pass_time(then.expect("something is running, or will arrive"), has_idle_core);
             if self.reclaim.as_ref().is_some_and(|reclaim| reclaim.left == 0) {
                 self.end_reclaim();
@@ -147,7 +128,10 @@ impl<'a> Platform<'a> {
                 self.running.first_entry().filter(|entry| entry.key().0 <= self.now)
             {
                 let slot = entry.remove();
-                self.freeze(slot);
+                let key = (self.now, slot.number);
+                if self.freeze(key, slot) && self.policy == Policy::Desiccant {
+                    self.unreclaimed.insert(key);
+                }
             }
         }
     }
@@ -181,7 +165,7 @@ impl<'a> Platform<'a> {
         self.frozen_bytes + self.sharing.totals().distinct
     }
 
-    fn start(&mut self, Request { at, function }: Request) -> Result<(), Error> {
+    fn start(&mut self, Request { at, function }: Request, spawn: &Spawn<'a>) -> Result<(), Error> {
         let (weight, mut nanos) = (u64::from(at >= self.settings.warm_up), 0);
         // The latest, unless it is being reclaimed and there is another.
         let is_reclaiming =
@@ -200,8 +184,8 @@ impl<'a> Platform<'a> {
             None => {
                 self.started += 1;
                 self.tally.cold_starts += weight;
-                let (instance, (last, pages, history)) =
-                    ((self.spawn)(function % self.settings.handlers)?, Default::default());
+                let instance = spawn(function % self.settings.handlers)?;
+                let (last, pages, history) = Default::default();
                 let mut slot =
                     Slot { number: self.started, function, instance, last, pages, history };
                 self.sharing.change(None, Some(&slot.pages));
@@ -240,10 +224,9 @@ impl<'a> Platform<'a> {
         self.sharing.change(Some(&slot.pages), Some(&pages));
         slot.pages = pages;
         if let Some(cause) = &slot.last.failure {
-            let (failures, own) =
-                (&mut self.tally.failures, (slot.function % self.settings.handlers, cause.clone()));
-            let fits = failures.len() < MAX_CAUSES || failures.contains_key(&own);
-            if fits {
+            let failures = &mut self.tally.failures;
+            let own = (slot.function % self.settings.handlers, cause.clone());
+            if failures.len() < MAX_CAUSES || failures.contains_key(&own) {
                 *failures.entry(own).or_default() += 1;
             }
         }
@@ -275,15 +258,8 @@ impl<'a> Platform<'a> {
         Some(slot)
     }
 
-    fn freeze(&mut self, slot: Slot<'a>) {
-        let key = (self.now, slot.number);
-        if self.shelve(key, slot) && self.policy == Policy::Desiccant {
-            self.unreclaimed.insert(key);
-        }
-    }
-
     /// False for an instance that is lost.
-    fn shelve(&mut self, key: Key, slot: Slot<'a>) -> bool {
+    fn freeze(&mut self, key: Key, slot: Slot<'a>) -> bool {
         if slot.last.is_fatal {
             self.destroy(slot);
             return false;
@@ -298,9 +274,8 @@ impl<'a> Platform<'a> {
     fn begin_reclaim(&mut self) -> Option<u64> {
         let timeout = self.settings.desiccant.timeout;
         let &(oldest, _) = self.unreclaimed.first().filter(|_| self.reclaim.is_none())?;
-        if self.cached_bytes() as f64
-            <= self.desiccant.threshold(self.now) * self.settings.memory as f64
-        {
+        let allowed = self.desiccant.threshold(self.now) * self.settings.memory as f64;
+        if self.cached_bytes() as f64 <= allowed {
             return None;
         }
         let ripe = self.unreclaimed.iter().take_while(|(since, _)| self.now - since >= timeout);
@@ -319,13 +294,8 @@ impl<'a> Platform<'a> {
         let Some(Reclaim { key, step, .. }) = self.reclaim.take() else { return 0 };
         let before = self.cached_bytes();
         let mut slot = self.thaw(key).expect("an instance stays frozen while it is reclaimed");
-        self.desiccant.record(
-            slot.function,
-            &mut slot.history,
-            slot.last.heap,
-            step.live,
-            step.nanos,
-        );
+        let heap = slot.last.heap;
+        self.desiccant.record(slot.function, &mut slot.history, heap, step.live, step.nanos);
         slot.last = step;
         self.note(&mut slot);
         let (unique, mut nanos) = (self.sharing.unique_in(&slot.pages), 0);
@@ -333,7 +303,7 @@ impl<'a> Platform<'a> {
             nanos = slot.instance.unmap(&unique);
             self.note(&mut slot);
         }
-        self.shelve(key, slot);
+        self.freeze(key, slot);
         let (weight, freed) = (self.weight(), before.saturating_sub(self.cached_bytes()));
         self.tally.reclaims += weight;
         self.tally.reclaiming += weight * nanos;

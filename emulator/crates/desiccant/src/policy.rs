@@ -5,9 +5,10 @@ use serde::Serialize;
 
 pub const SECOND: u64 = 1_000_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Policy {
+    #[default]
     Vanilla,
     Eager,
     Desiccant,
@@ -52,16 +53,14 @@ impl History {
     /// The bytes in a second that reclaiming a heap of this size should free.
     fn estimate(&self, heap: u64) -> Option<u128> {
         let garbage = heap.saturating_sub(self.live.checked_div(self.reclaims)?);
-        Some(
-            u128::from(garbage) * u128::from(SECOND)
-                / u128::from((self.nanos / self.reclaims).max(1)),
-        )
+        let nanos = (self.nanos / self.reclaims).max(1);
+        Some(u128::from(garbage) * u128::from(SECOND) / u128::from(nanos))
     }
 }
 
 #[derive(Default)]
 pub struct Desiccant {
-    pub settings: Settings,
+    settings: Settings,
     last_eviction: u64,
     /// Of each function's living instances.
     functions: FxHashMap<usize, History>,
@@ -88,10 +87,8 @@ impl Desiccant {
     /// By the instance's own reclaims, or else those of its function, or else the mean of all.
     pub fn estimate(&self, function: usize, own: &History, heap: u64) -> u128 {
         let by_function = || self.functions.get(&function)?.estimate(heap);
-        own.estimate(heap)
-            .or_else(by_function)
-            .or(self.throughputs.checked_div(self.profiled))
-            .unwrap_or(0)
+        let of_all = self.throughputs.checked_div(self.profiled);
+        own.estimate(heap).or_else(by_function).or(of_all).unwrap_or(0)
     }
 
     /// A reclaim of a heap of `heap` bytes found `live` of them, and took `nanos`.
@@ -109,13 +106,11 @@ impl Desiccant {
     /// An instance's profiles go with it.
     pub fn forget(&mut self, function: usize, own: &History) {
         if let Some(all) = self.functions.get_mut(&function).filter(|_| own.reclaims > 0) {
-            (all.reclaims, all.live, all.nanos) = (
-                all.reclaims - own.reclaims,
-                all.live.saturating_sub(own.live),
-                all.nanos - own.nanos,
-            );
-            (self.profiled, self.throughputs) =
-                (self.profiled - 1, self.throughputs - own.throughput);
+            all.reclaims -= own.reclaims;
+            all.live = all.live.saturating_sub(own.live);
+            all.nanos -= own.nanos;
+            self.profiled -= 1;
+            self.throughputs -= own.throughput;
         }
     }
 }

@@ -48,20 +48,18 @@ impl Script {
         let last = if self == Self::Reclaims { 1 << invocations.ilog2() } else { invocations };
         for count in 1..=last {
             actions.push(Action::Invoke);
-            actions.extend(match self {
-                Self::Vanilla => (count == invocations).then_some(Action::Reclaim),
-                Self::Eager => Some(Action::Collect),
-                Self::Reclaims => {
-                    (count.is_power_of_two() && count < last).then_some(Action::Reclaim)
+            match self {
+                Self::Eager => actions.push(Action::Collect),
+                Self::Reclaims if count.is_power_of_two() && count < last => {
+                    actions.push(Action::Reclaim)
                 }
-            });
+                _ => {}
+            }
         }
-        actions.extend(
-            (self == Self::Vanilla)
-                .then(|| vec![Action::Invoke; WINDOW.min(invocations)])
-                .into_iter()
-                .flatten(),
-        );
+        if self == Self::Vanilla {
+            actions.push(Action::Reclaim);
+            actions.extend(vec![Action::Invoke; WINDOW.min(invocations)]);
+        }
         actions
     }
 
@@ -137,12 +135,8 @@ impl Track {
         let (mut first, mut segments, mut served) = (Vec::new(), Vec::<Segment>::new(), 0);
         for (action, step) in &self.steps {
             if *action == Action::Reclaim {
-                segments.push(Segment {
-                    served,
-                    is_first: segments.is_empty(),
-                    reclaim: step,
-                    after: Vec::new(),
-                });
+                let is_first = segments.is_empty();
+                segments.push(Segment { served, is_first, reclaim: step, after: Vec::new() });
             } else if *action == Action::Invoke {
                 segments.last_mut().map_or(&mut first, |last| &mut last.after).push(step);
                 served += 1;
@@ -201,13 +195,9 @@ impl<'a> Profile<'a> {
     pub fn changed_answers(&self) -> usize {
         let differs = |(index, step): &(usize, &&Step)| {
             let plain = self.vanilla.get(*index).or(self.vanilla.last());
-            plain.is_some_and(|plain| {
-                plain.answer != step.answer && !plain.is_fatal && !step.is_fatal
-            })
+            !step.is_fatal && plain.is_some_and(|own| !own.is_fatal && own.answer != step.answer)
         };
-        self.tracks
-            .iter()
-            .map(|track| track.all(Action::Invoke).iter().enumerate().filter(differs).count())
-            .sum()
+        let invocations = self.tracks.iter().map(|track| track.all(Action::Invoke));
+        invocations.map(|steps| steps.iter().enumerate().filter(differs).count()).sum()
     }
 }

@@ -4,11 +4,11 @@ use std::rc::Rc;
 
 use super::instance::{Action, Instance, Step};
 use super::pages::{Catalogue, PageSet};
-use super::profile::Profile;
+use super::profile::{Profile, Track};
 
 /// What all stand-ins for a function share.
 pub struct Original<'a> {
-    profile: &'a Profile<'a>,
+    profile: Profile<'a>,
     files: Rc<PageSet>,
     working_set: PageSet,
 }
@@ -24,38 +24,28 @@ pub struct StandIn<'a> {
 }
 
 impl<'a> Original<'a> {
-    pub fn new(profile: &'a Profile<'a>, catalogue: &mut Catalogue) -> Self {
-        let vanilla = &profile.tracks[0];
+    pub fn new(tracks: &'a [Track; 3], catalogue: &mut Catalogue) -> Self {
+        let (profile, vanilla) = (Profile::new(tracks), &tracks[0]);
         let files = catalogue.set_of(&vanilla.files).into();
         Self { profile, files, working_set: catalogue.set_of(&vanilla.working_set) }
     }
 
     pub fn stand_in(&'a self, is_eager: bool) -> StandIn<'a> {
-        StandIn {
-            original: self,
-            is_eager,
-            served: 0,
-            reclaimed: None,
-            pages: self.files.clone(),
-            lacks_pages: false,
-        }
+        let pages = self.files.clone();
+        StandIn { original: self, is_eager, served: 0, reclaimed: None, pages, lacks_pages: false }
     }
 }
 
 /// Past the end, the second half repeats.
 fn cycled(steps: &[&Step], index: usize) -> Option<Step> {
     let half = steps.len() / 2;
-    let index = if index < steps.len() {
-        index
-    } else {
-        half + (index - half).checked_rem(steps.len() - half)?
-    };
-    Some(steps[index].clone())
+    let repeated = || steps.get(half + (index - half).checked_rem(steps.len() - half)?);
+    steps.get(index).or_else(repeated).copied().cloned()
 }
 
 impl StandIn<'_> {
     fn invoke(&mut self) -> Option<Step> {
-        let (profile, original) = (self.original.profile, self.original);
+        let (profile, original) = (&self.original.profile, self.original);
         let mut step =
             cycled(if self.is_eager { &profile.eager } else { &profile.vanilla }, self.served)?;
         self.served += 1;
@@ -70,11 +60,9 @@ impl StandIn<'_> {
                 step.private =
                     (own.reclaim.private + after.private).saturating_sub(other.reclaim.private);
                 step.heap = after.heap;
-                step.nanos = own
-                    .after
-                    .get(*since)
-                    .filter(|_| !step.is_fatal)
-                    .map_or(step.nanos, |after| after.nanos);
+                if let Some(timed) = own.after.get(*since).filter(|_| !step.is_fatal) {
+                    step.nanos = timed.nanos;
+                }
             }
             *since += 1;
         }
@@ -89,15 +77,13 @@ impl StandIn<'_> {
     }
 
     fn reclaim(&mut self) -> Option<Step> {
-        let (profile, is_first) = (self.original.profile, self.reclaimed.is_none());
+        let (profile, is_first) = (&self.original.profile, self.reclaimed.is_none());
         let index = profile.nearest(self.served, |_| true)?;
         let timed =
             profile.nearest(self.served, |segment| segment.is_first == is_first).unwrap_or(index);
         self.reclaimed = Some((index, 0));
-        Some(Step {
-            nanos: profile.segments[timed].reclaim.nanos,
-            ..profile.segments[index].reclaim.clone()
-        })
+        let nanos = profile.segments[timed].reclaim.nanos;
+        Some(Step { nanos, ..profile.segments[index].reclaim.clone() })
     }
 }
 
@@ -109,12 +95,7 @@ impl Instance for StandIn<'_> {
             Action::Collect => cycled(&self.original.profile.collections, self.served - 1),
             Action::Reclaim => self.reclaim(),
         };
-        let lost = || Step {
-            failure: Some("its profile ended before this".into()),
-            is_fatal: true,
-            ..Step::default()
-        };
-        step.unwrap_or_else(lost)
+        step.unwrap_or_else(|| Step::default().lost("its profile ended before this".into()))
     }
 
     fn pages(&self) -> Rc<PageSet> {

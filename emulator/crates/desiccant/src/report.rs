@@ -8,8 +8,23 @@ use super::results::{Run, Single, mean};
 use super::runtime::Runtime;
 use super::{Case, Method, Study};
 
+/// A heading, and how to spell a row's cell under it.
+type Column<'a, T> = (&'a str, &'a dyn Fn(&T) -> String);
+
+fn tabulate<T>(rows: &[T], name: impl Fn(&T) -> String, columns: &[Column<T>]) -> Table {
+    let mut table = Table::new([""].into_iter().chain(columns.iter().map(|column| column.0)));
+    for row in rows {
+        table.row(name(row), columns.iter().map(|(_, cell)| cell(row)));
+    }
+    table
+}
+
 fn memory(bytes: Option<u64>) -> String {
     bytes.map_or(NONE.into(), |bytes| mebibytes(bytes as f64))
+}
+
+fn kibibytes(bytes: Option<f64>) -> String {
+    bytes.map_or(NONE.into(), |bytes| format!("{} KiB", grouped((bytes / 1024.0) as u64)))
 }
 
 fn decimal(value: Option<f64>) -> String {
@@ -24,30 +39,26 @@ fn duration(nanos: Option<u64>) -> String {
     milliseconds(nanos.map(|nanos| nanos as f64))
 }
 
-fn section(heading: &str, note: &str, table: Table) -> Section {
-    Section { heading: heading.into(), note: note.into(), table, ..Section::default() }
-}
-
 impl Single<'_> {
     fn saving(&self) -> Option<f64> {
         ratio(self.vanilla_uss?, self.reclaimed_uss?)
     }
 
     fn plot(&self, title: String) -> Plot {
-        let curves = [
-            ("vanilla", &self.vanilla_curve),
-            ("eager", &self.eager_curve),
-            ("reclaimed", &self.reclaimed_curve),
-        ];
-        let curves = curves.map(|(name, points)| Curve {
+        let curve = |name: &str, points: &[(usize, u64)]| Curve {
             name: name.into(),
             points: points.iter().map(|&(served, bytes)| (served as f64, bytes as f64)).collect(),
-        });
+        };
+        let curves = vec![
+            curve("vanilla", &self.vanilla_curve),
+            curve("eager", &self.eager_curve),
+            curve("reclaimed", &self.reclaimed_curve),
+        ];
         Plot {
             title,
             spell_x: |count| format!("{count:.0} invocations"),
             spell_y: mebibytes,
-            curves: curves.into(),
+            curves,
         }
     }
 }
@@ -61,24 +72,15 @@ impl Run<'_> {
 impl Study<'_> {
     pub fn report(&self) -> Report {
         let mut sections = vec![self.requests(), self.resources(), self.garbage(), self.times()];
-        sections.extend(
-            [self.arenas(), self.replay_error()]
-                .into_iter()
-                .filter(|section| !section.table.rows.is_empty()),
-        );
+        let optional = [self.arenas(), self.replay_error()];
+        sections.extend(optional.into_iter().filter(|section| !section.table.rows.is_empty()));
         sections.extend(self.plan.is_evaluation.then(|| self.beside_the_paper()));
-        let (requests, platform) = (grouped(self.traffic.invocations), self.plan.platform);
+        let (requests, cores) = (grouped(self.traffic.invocations), self.plan.platform.cores);
+        let memory = memory(Some(self.plan.platform.memory));
         Report {
             title: "memento faas".into(),
             subject: self.plan.name.clone(),
-            headlines: vec![
-                format!(
-                    "{requests} requests on {} cores and {}.",
-                    platform.cores,
-                    memory(Some(platform.memory))
-                )
-                .into(),
-            ],
+            headlines: vec![format!("{requests} requests on {cores} cores and {memory}.").into()],
             closing: vec![CHECKED_AGAINST.into()],
             warnings: self.warnings(),
             sections,
@@ -87,17 +89,11 @@ impl Study<'_> {
     }
 
     /// It leaves out what all runs have in common.
-    fn name(&self, case: &Case) -> String {
-        let policy = self
-            .plan
-            .policies
-            .iter()
-            .find(|(_, own)| *own == case.policy)
-            .map(|(name, _)| name.clone());
+    fn name(&self, Run { case, .. }: &Run) -> String {
         let words = [
             (self.plan.heaps.len() > 1).then(|| case.heap.into()),
             (self.plan.scales.len() > 1).then(|| format!("scale {}", case.scale)),
-            policy,
+            Some(format!("{:?}", case.policy).to_lowercase()),
             (case.mode == Method::Execute).then(|| "executed".into()),
         ];
         Vec::from_iter(words.into_iter().flatten()).join(", ")
@@ -114,23 +110,20 @@ impl Study<'_> {
     fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         for single in &self.functions {
-            warnings.extend(single.failure.map(|cause| {
-                format!("{} failed while it was profiled: {cause}", self.title(single))
-            }));
-            if single.changed_answers > 0 {
-                let count = single.changed_answers;
-                warnings.push(format!("{}: {count} answers differ after a collection; does it keep state, or read a clock?", self.title(single)));
+            let (title, count) = (self.title(single), single.changed_answers);
+            if let Some(cause) = single.failure {
+                warnings.push(format!("{title} failed while it was profiled: {cause}"));
+            }
+            if count > 0 {
+                warnings.push(format!("{title}: {count} answers differ after a collection; does it keep state, or read a clock?"));
             }
         }
         for run in &self.runs {
-            warnings.extend(
-                run.failures.iter().map(|failure| format!("{}: {failure}", self.name(&run.case))),
-            );
+            let name = self.name(run);
+            warnings.extend(run.failures.iter().map(|failure| format!("{name}: {failure}")));
             if run.case.policy == Policy::Desiccant && run.evictions > 0 && run.reclaims == 0 {
-                warnings.push(format!(
-                    "{} evicted but never reclaimed; lower instance_memory, desiccant.threshold or desiccant.timeout",
-                    self.name(&run.case)
-                ));
+                let advice = "lower instance_memory, desiccant.threshold or desiccant.timeout";
+                warnings.push(format!("{name} evicted but never reclaimed; {advice}"));
             }
         }
         if self.runs.iter().any(|run| run.requests == 0) {
@@ -146,220 +139,126 @@ impl Study<'_> {
     }
 
     fn requests(&self) -> Section {
-        let mut table = Table::new([
-            "",
-            "Failed",
-            "Cold starts",
-            "Rate",
-            "Served/s",
-            "p50",
-            "p90",
-            "p95",
-            "p99",
-        ]);
-        let mut bars = Vec::new();
-        for run in &self.runs {
-            let counts = [
-                grouped(run.failed),
-                grouped(run.cold_starts),
-                percent(run.cold_start_rate),
-                decimal(run.throughput),
-            ];
-            table.row(
-                self.name(&run.case),
-                counts.into_iter().chain([run.p50, run.p90, run.p95, run.p99].map(duration)),
-            );
-            bars.extend(run.cold_start_rate.map(|rate| Bar {
-                label: self.name(&run.case),
-                parts: vec![rate],
-                text: percent(Some(rate)),
-            }));
-        }
+        let columns: &[Column<Run>] = &[
+            ("Failed", &|run| grouped(run.failed)),
+            ("Cold starts", &|run| grouped(run.cold_starts)),
+            ("Rate", &|run| percent(run.cold_start_rate)),
+            ("Served/s", &|run| decimal(run.throughput)),
+            ("p50", &|run| duration(run.p50)),
+            ("p90", &|run| duration(run.p90)),
+            ("p95", &|run| duration(run.p95)),
+            ("p99", &|run| duration(run.p99)),
+        ];
+        let bars = Vec::from_iter(self.runs.iter().filter_map(|run| {
+            let rate = run.cold_start_rate?;
+            Some(Bar { label: self.name(run), parts: vec![rate], text: percent(Some(rate)) })
+        }));
         let chart = Chart { title: "Requests that start cold".into(), legend: Vec::new(), bars };
-        Section {
-            charts: vec![chart],
-            ..section(
-                "Requests",
-                "A latency runs from the arrival to the answer, in simulated time.",
-                table,
-            )
-        }
+        let table = tabulate(&self.runs, |run| self.name(run), columns);
+        let note = "A latency runs from the arrival to the answer, in simulated time.";
+        Section { charts: vec![chart], ..Section::new("Requests", note, table) }
     }
 
     fn resources(&self) -> Section {
-        let mut table = Table::new([
-            "",
-            "Instances",
-            "USS",
-            "PSS",
-            "RSS",
-            "Evictions",
-            "Reclaims",
-            "CPU reclaiming",
-        ]);
-        for run in &self.runs {
-            let sizes = [run.mean_uss, run.mean_pss, run.mean_rss]
-                .map(|bytes| bytes.map_or(NONE.into(), mebibytes));
-            let work =
-                [grouped(run.evictions), grouped(run.reclaims), percent(run.reclaiming_share())];
-            table.row(
-                self.name(&run.case),
-                [decimal(run.mean_instances)].into_iter().chain(sizes).chain(work),
-            );
-        }
-        section(
-            "Platform",
-            "Means over time, and for one instance. The last column is a share of all CPU time, and counts eager collections.",
-            table,
-        )
+        let columns: &[Column<Run>] = &[
+            ("Instances", &|run| decimal(run.mean_instances)),
+            ("USS", &|run| run.mean_uss.map_or(NONE.into(), mebibytes)),
+            ("PSS", &|run| run.mean_pss.map_or(NONE.into(), mebibytes)),
+            ("RSS", &|run| run.mean_rss.map_or(NONE.into(), mebibytes)),
+            ("Evictions", &|run| grouped(run.evictions)),
+            ("Reclaims", &|run| grouped(run.reclaims)),
+            ("CPU reclaiming", &|run| percent(run.reclaiming_share())),
+        ];
+        let note = "Means over time, and for one instance. The last column is a share of all CPU time, and counts eager collections.";
+        Section::new("Platform", note, tabulate(&self.runs, |run| self.name(run), columns))
     }
 
     fn garbage(&self) -> Section {
-        let mut table = Table::new([
-            "",
-            "RSS",
-            "USS",
-            "Eager",
-            "Reclaimed",
-            "Live",
-            "Saving",
-            "Ratio: mean",
-            "max",
-        ]);
-        for single in &self.functions {
-            let sizes = [
-                single.vanilla_rss,
-                single.vanilla_uss,
-                single.eager_uss,
-                single.reclaimed_uss,
-                single.live,
-            ];
-            let ratios = [single.saving(), single.mean_ratio, single.max_ratio];
-            table.row(self.title(single), sizes.map(memory).into_iter().chain(ratios.map(times)));
-        }
+        let columns: &[Column<Single>] = &[
+            ("RSS", &|single| memory(single.vanilla_rss)),
+            ("USS", &|single| memory(single.vanilla_uss)),
+            ("Eager", &|single| memory(single.eager_uss)),
+            ("Reclaimed", &|single| memory(single.reclaimed_uss)),
+            ("Live", &|single| memory(single.live)),
+            ("Saving", &|single| times(single.saving())),
+            ("Ratio: mean", &|single| times(single.mean_ratio)),
+            ("max", &|single| times(single.max_ratio)),
+        ];
+        let table = tabulate(&self.functions, |single| self.title(single), columns);
         let note = format!(
             "One instance after {} invocations. USS leaves out the clean pages of files, as when other instances share them. \
              The frozen-garbage ratio is the USS after each invocation over what a reclaim would leave.",
             self.plan.profile_invocations
         );
         let plots = self.functions.iter().map(|single| single.plot(self.title(single))).collect();
-        Section { plots, ..section("Frozen garbage", &note, table) }
+        Section { plots, ..Section::new("Frozen garbage", &note, table) }
     }
 
     fn times(&self) -> Section {
-        let mut table = Table::new(["", "Cold", "Warm", "First reclaim", "Slowdown after it"]);
-        for single in &self.functions {
-            table.row(
-                self.title(single),
-                [
-                    duration(single.cold_nanos),
-                    milliseconds(single.warm_nanos),
-                    duration(single.reclaim_nanos),
-                    percent(single.slowdown),
-                ],
-            );
-        }
-        section(
-            "Time of one instance",
-            "The slowdown is of the ten invocations after the reclaim, over the ten before it. A collection among those can make it negative.",
-            table,
-        )
+        let columns: &[Column<Single>] = &[
+            ("Cold", &|single| duration(single.cold_nanos)),
+            ("Warm", &|single| milliseconds(single.warm_nanos)),
+            ("First reclaim", &|single| duration(single.reclaim_nanos)),
+            ("Slowdown after it", &|single| percent(single.slowdown)),
+        ];
+        let table = tabulate(&self.functions, |single| self.title(single), columns);
+        let note = "The slowdown is of the ten invocations after the reclaim, over the ten before it. A collection among those can make it negative.";
+        Section::new("Time of one instance", note, table)
     }
 
     fn arenas(&self) -> Section {
-        let mut table = Table::new([
-            "",
-            "Each invocation",
-            "In the reclaim",
-            "USS over system's",
-            "Reclaimed over system's",
-        ]);
-        for single in self.functions.iter().filter(|single| single.heap != "system") {
-            let system = self
-                .functions
-                .iter()
-                .find(|other| other.heap == "system" && other.function == single.function);
-            let over = |get: fn(&Single) -> Option<u64>| {
-                times(system.and_then(|system| ratio(get(single)?, get(system)?)))
-            };
-            let released = [
-                single.arenas_released_serving,
-                single.arenas_released_reclaiming.map(|bytes| bytes as f64),
-            ];
-            let released = released.map(|bytes| {
-                bytes.map_or(NONE.into(), |bytes| {
-                    format!("{} KiB", grouped((bytes / 1024.0) as u64))
-                })
-            });
-            table.row(
-                single.function,
-                released
-                    .into_iter()
-                    .chain([over(|own| own.vanilla_uss), over(|own| own.reclaimed_uss)]),
-            );
-        }
-        section(
-            "Arenas released",
-            "The pages that the Memento unit gives back by itself, when a free empties an arena.",
-            table,
-        )
+        let (systems, others): (Vec<_>, _) =
+            self.functions.iter().partition(|single| single.heap == "system");
+        let over = |single: &Single, get: fn(&Single) -> Option<u64>| {
+            let system = systems.iter().find(|system| system.function == single.function);
+            times(system.and_then(|system| ratio(get(single)?, get(system)?)))
+        };
+        let columns: &[Column<&Single>] = &[
+            ("Each invocation", &|own| kibibytes(own.arenas_released_serving)),
+            ("In the reclaim", &|own| kibibytes(own.arenas_released_reclaiming.map(|n| n as f64))),
+            ("USS over system's", &|own| over(own, |single| single.vanilla_uss)),
+            ("Reclaimed over system's", &|own| over(own, |single| single.reclaimed_uss)),
+        ];
+        let note =
+            "The pages that the Memento unit gives back by itself, when a free empties an arena.";
+        Section::new("Arenas released", note, tabulate(&others, |own| own.function.into(), columns))
     }
 
-    /// The run that differs from `run` as `change` says.
-    fn twin(&self, run: &Run, change: impl Fn(&mut Case)) -> Option<&Run<'_>> {
-        let mut wanted = run.case;
-        change(&mut wanted);
-        let key = |case: &Case| (case.heap_index, case.scale, case.policy, case.mode);
-        self.runs.iter().find(|other| key(&other.case) == key(&wanted))
+    fn run_of(&self, case: Case) -> Option<&Run<'_>> {
+        self.runs.iter().find(|run| run.case == case)
     }
 
     fn replay_error(&self) -> Section {
-        let mut table = Table::new(["", "Cold starts", "Reclaims", "p50", "p99", "PSS", "CPU"]);
-        for run in self.runs.iter().filter(|run| run.case.mode == Method::Replay) {
-            let Some(executed) = self.twin(run, |case| case.mode = Method::Execute) else {
-                continue;
-            };
-            let figures = |run: &Run| {
-                let cpu = run.serving_nanos + run.reclaiming_nanos;
-                [
-                    Some(run.cold_starts),
-                    Some(run.reclaims),
-                    run.p50,
-                    run.p99,
-                    run.mean_pss.map(|bytes| bytes as u64),
-                    Some(cpu),
-                ]
-            };
-            let pairs = figures(run).into_iter().zip(figures(executed));
-            table.row(
-                self.name(&run.case),
-                pairs.map(|(own, real)| {
-                    times(own.zip(real).and_then(|(own, real)| ratio(own, real)))
-                }),
-            );
-        }
-        section("Replay over execution", "", table)
+        let executed = |run: &Run| self.run_of(Case { mode: Method::Execute, ..run.case });
+        let replayed = self.runs.iter().filter(|run| run.case.mode == Method::Replay);
+        let pairs = Vec::from_iter(replayed.filter_map(|run| Some([run, executed(run)?])));
+        let over = |pair: &[&Run; 2], get: fn(&Run) -> Option<u64>| {
+            times(get(pair[0]).and_then(|own| ratio(own, get(pair[1])?)))
+        };
+        let columns: &[Column<[&Run; 2]>] = &[
+            ("Cold starts", &|pair| over(pair, |run| Some(run.cold_starts))),
+            ("Reclaims", &|pair| over(pair, |run| Some(run.reclaims))),
+            ("p50", &|pair| over(pair, |run| run.p50)),
+            ("p99", &|pair| over(pair, |run| run.p99)),
+            ("PSS", &|pair| over(pair, |run| run.mean_pss.map(|bytes| bytes as u64))),
+            ("CPU", &|pair| over(pair, |run| Some(run.serving_nanos + run.reclaiming_nanos))),
+        ];
+        Section::new(
+            "Replay over execution",
+            "",
+            tabulate(&pairs, |[run, _]| self.name(run), columns),
+        )
     }
 
     fn beside_the_paper(&self) -> Section {
-        let mut table = Table::new(
-            ["", "Paper"].into_iter().chain(self.plan.heaps.iter().map(|(name, _)| name.as_str())),
-        );
+        let heaps = || self.plan.heaps.iter().map(|(name, _)| name.as_str());
+        let mut table = Table::new(["", "Paper"].into_iter().chain(heaps()));
         let mut row = |name: &str, paper: &str, cell: &dyn Fn(&str) -> String| {
-            table.row(
-                name,
-                [paper.into()]
-                    .into_iter()
-                    .chain(self.plan.heaps.iter().map(|(heap, _)| cell(heap))),
-            );
+            table.row(name, [paper.into()].into_iter().chain(heaps().map(cell)));
         };
         let average = |heap: &str, runtimes: &[Runtime], get: fn(&Single) -> Option<f64>| {
-            mean(
-                self.functions
-                    .iter()
-                    .filter(|own| own.heap == heap && runtimes.contains(&own.runtime))
-                    .filter_map(get),
-            )
+            let on_heap = self.functions.iter().filter(|own| own.heap == heap);
+            mean(on_heap.filter(|own| runtimes.contains(&own.runtime)).filter_map(get))
         };
         for (runtime, saving, most) in [
             (Runtime::Java, "2.78x", "2.72x"),
@@ -378,17 +277,14 @@ impl Study<'_> {
             percent(average(heap, &papers, |own| own.slowdown))
         });
         let most = |heap: &str, get: &dyn Fn(&Run) -> Option<f64>| {
-            self.runs
-                .iter()
-                .filter(|run| run.case.heap == heap && run.case.policy == Policy::Desiccant)
-                .filter_map(get)
-                .reduce(f64::max)
+            let runs = self.runs.iter().filter(|run| run.case.policy == Policy::Desiccant);
+            runs.filter(|run| run.case.heap == heap).filter_map(get).reduce(f64::max)
         };
-        for (name, paper, other) in
+        for (name, paper, policy) in
             [("vanilla", "4.49x", Policy::Vanilla), ("eager", "3.75x", Policy::Eager)]
         {
             let fewer = |run: &Run| {
-                ratio(self.twin(run, |case| case.policy = other)?.cold_starts, run.cold_starts)
+                ratio(self.run_of(Case { policy, ..run.case })?.cold_starts, run.cold_starts)
             };
             row(&format!("Fewer cold starts than {name}, at most"), paper, &|heap| {
                 times(most(heap, &fewer))
@@ -397,6 +293,6 @@ impl Study<'_> {
         row("CPU reclaiming, at most", "6.2%", &|heap| {
             percent(most(heap, &|run| run.reclaiming_share()))
         });
-        section("Beside the paper", "Means over the functions, as in the paper.", table)
+        Section::new("Beside the paper", "Means over the functions, as in the paper.", table)
     }
 }

@@ -9,6 +9,7 @@ use study::report::number::ratio;
 use super::execution::Guest;
 use super::instance::{Instance, Step};
 use super::pages::Catalogue;
+use super::plan::Function;
 use super::platform::{Platform, Tally};
 use super::policy::{Policy, SECOND};
 use super::profile::{Profile, WINDOW};
@@ -20,7 +21,7 @@ use super::{Launch, Method, Plan, Survey, Track};
 const SCHEMA: u32 = 1;
 
 /// One run of the platform.
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, PartialEq, Serialize)]
 pub struct Case<'a> {
     pub heap: &'a str,
     pub scale: f64,
@@ -106,13 +107,9 @@ impl<'a> Case<'a> {
         for (heap_index, (heap, _)) in plan.heaps.iter().enumerate() {
             for &scale in &plan.scales {
                 for &(_, policy) in &plan.policies {
-                    cases.extend(plan.methods.iter().map(|&mode| Self {
-                        heap,
-                        scale,
-                        policy,
-                        mode,
-                        heap_index,
-                    }));
+                    for &mode in &plan.methods {
+                        cases.push(Self { heap, scale, policy, mode, heap_index });
+                    }
                 }
             }
         }
@@ -126,41 +123,22 @@ impl<'a> Case<'a> {
         launches: &[Launch],
         tracks: &[[Track; 3]],
     ) -> Result<Run<'a>, Error> {
-        let catalogue = RefCell::new(Catalogue::default());
-        let profiles: Vec<_> = tracks.iter().map(Profile::new).collect();
-        let originals: Vec<_> = profiles
-            .iter()
-            .map(|profile| Original::new(profile, &mut catalogue.borrow_mut()))
-            .collect();
+        let mut catalogue = Catalogue::default();
+        let originals = Vec::from_iter(tracks.iter().map(|own| Original::new(own, &mut catalogue)));
+        let (catalogue, is_eager) = (RefCell::new(catalogue), self.policy == Policy::Eager);
         let spawn = |handler: usize| -> Result<Box<dyn Instance>, Error> {
             Ok(match self.mode {
-                Method::Replay => {
-                    Box::new(originals[handler].stand_in(self.policy == Policy::Eager))
-                }
+                Method::Replay => Box::new(originals[handler].stand_in(is_eager)),
                 Method::Execute => Box::new(Guest::new(&launches[handler], &catalogue)?),
             })
         };
-        let tally = Platform::new(plan.platform, self.policy, &spawn)
-            .serve(plan.traffic.requests(self.scale)?)?;
-        Ok(self.figures(plan, &tally))
+        let requests = plan.traffic.requests(self.scale)?;
+        Ok(self.figures(plan, &Platform::new(plan.platform, self.policy).serve(&spawn, requests)?))
     }
 
     fn figures(self, plan: &Plan, tally: &Tally) -> Run<'a> {
-        let &Tally {
-            requests,
-            failed,
-            cold_starts,
-            evictions,
-            reclaims,
-            reclaimed_bytes,
-            elapsed,
-            areas,
-            ..
-        } = tally;
-        let [p50, p90, p95, p99] =
-            [50, 90, 95, 99].map(|percent| tally.latencies.percentile(percent));
-        let [_, mean_uss, mean_pss, mean_rss] =
-            areas.map(|area| (areas[0] > 0).then(|| area as f64 / areas[0] as f64));
+        let &Tally { requests, failed, cold_starts, elapsed, areas, .. } = tally;
+        let per_instance = |area: u128| (areas[0] > 0).then(|| area as f64 / areas[0] as f64);
         let failures = tally.failures.iter().map(|((handler, cause), &count)| {
             let often = if count == 1 { "once".into() } else { format!("{count} times") };
             format!("{} failed {often}: {cause}", plan.functions[*handler].name)
@@ -172,88 +150,69 @@ impl<'a> Case<'a> {
             cold_starts,
             cold_start_rate: ratio(cold_starts, requests),
             throughput: ratio(requests - failed, elapsed).map(|rate| rate * SECOND as f64),
-            p50,
-            p90,
-            p95,
-            p99,
-            evictions,
-            reclaims,
-            reclaimed_bytes,
+            p50: tally.latencies.percentile(50),
+            p90: tally.latencies.percentile(90),
+            p95: tally.latencies.percentile(95),
+            p99: tally.latencies.percentile(99),
+            evictions: tally.evictions,
+            reclaims: tally.reclaims,
+            reclaimed_bytes: tally.reclaimed_bytes,
             serving_nanos: tally.serving,
             reclaiming_nanos: tally.reclaiming,
             mean_instances: (elapsed > 0).then(|| areas[0] as f64 / elapsed as f64),
-            mean_uss,
-            mean_pss,
-            mean_rss,
+            mean_uss: per_instance(areas[1]),
+            mean_pss: per_instance(areas[2]),
+            mean_rss: per_instance(areas[3]),
             failures: failures.collect(),
         }
     }
 }
 
 impl<'a> Single<'a> {
-    fn new(plan: &'a Plan, index: usize, heap: &'a str, tracks: &'a [Track; 3]) -> Self {
-        let (profile, count) = (Profile::new(tracks), plan.profile_invocations);
+    fn new(function: &'a Function, heap: &'a str, tracks: &'a [Track; 3], count: usize) -> Self {
+        let profile = Profile::new(tracks);
         let is_good = |step: &&Step| step.failure.is_none();
-        let last = |steps: &[&'a Step]| steps.get(count - 1).copied().filter(is_good);
+        let good = |steps: &[&'a Step], index: usize| steps.get(index).copied().filter(is_good);
+        let (first, last) = (good(&profile.vanilla, 0), good(&profile.vanilla, count - 1));
         let curve = |steps: &[&Step]| {
-            (1..)
-                .zip(steps)
-                .filter(|(_, step)| is_good(step))
-                .map(|(n, step)| (n, step.private))
-                .collect()
+            let points = (1..).zip(steps).filter(|(_, step)| is_good(step));
+            points.map(|(served, step)| (served, step.private)).collect()
         };
         let reclaims = || profile.segments.iter().filter(|segment| is_good(&segment.reclaim));
         let end = reclaims().find(|segment| segment.served == count);
-        let ratios: Vec<_> = (1..)
-            .zip(&profile.vanilla)
-            .filter(|_| end.is_some())
-            .filter_map(|(served, step)| {
-                ratio(
-                    step.private,
-                    profile.segments
-                        [profile.nearest(served, |segment| is_good(&segment.reclaim))?]
-                    .reclaim
-                    .private,
-                )
-            })
-            .collect();
+        let garbage = |(served, step): (usize, &&Step)| {
+            let nearest = profile.nearest(served, |segment| is_good(&segment.reclaim))?;
+            ratio(step.private, profile.segments[nearest].reclaim.private)
+        };
+        let ratios = || (1..).zip(&profile.vanilla).filter(|_| end.is_some()).filter_map(garbage);
         let pace = |steps: &[&Step]| {
             mean(steps.iter().map(|step| step.nanos as f64)).filter(|_| steps.iter().all(is_good))
         };
         let warm = pace(&profile.vanilla[profile.vanilla.len().saturating_sub(WINDOW)..]);
+        let mut steps = tracks.iter().flat_map(|track| &track.steps);
         Self {
-            function: &plan.functions[index].name,
-            runtime: plan.functions[index].runtime,
+            function: &function.name,
+            runtime: function.runtime,
             heap,
             answer: &tracks[0].first_answer,
             changed_answers: profile.changed_answers(),
-            failure: tracks
-                .iter()
-                .flat_map(|track| &track.steps)
-                .find_map(|(_, step)| step.failure.as_deref()),
-            cold_nanos: profile
-                .vanilla
-                .first()
-                .copied()
-                .filter(is_good)
-                .map(|first| profile.start.nanos + first.nanos),
+            failure: steps.find_map(|(_, step)| step.failure.as_deref()),
+            cold_nanos: first.map(|first| profile.start.nanos + first.nanos),
             warm_nanos: warm,
-            vanilla_uss: last(&profile.vanilla).map(|step| step.private),
-            vanilla_rss: last(&profile.vanilla).map(|step| step.private + step.files),
-            eager_uss: last(&profile.collections).map(|step| step.private),
+            vanilla_uss: last.map(|step| step.private),
+            vanilla_rss: last.map(|step| step.private + step.files),
+            eager_uss: good(&profile.collections, count - 1).map(|step| step.private),
             reclaimed_uss: end.map(|end| end.reclaim.private),
             live: end.map(|end| end.reclaim.live),
-            mean_ratio: mean(ratios.iter().copied()),
-            max_ratio: ratios.into_iter().reduce(f64::max),
+            mean_ratio: mean(ratios()),
+            max_ratio: ratios().reduce(f64::max),
             reclaim_nanos: end.map(|end| end.reclaim.nanos),
             slowdown: end.and_then(|end| Some(pace(&end.after)? / warm? - 1.0)),
             arenas_released_serving: mean(profile.vanilla.iter().map(|step| step.released as f64)),
             arenas_released_reclaiming: end.map(|end| end.reclaim.released),
             vanilla_curve: curve(&profile.vanilla),
             eager_curve: curve(&profile.collections),
-            reclaimed_curve: reclaims()
-                .map(|segment| (segment.served, segment.reclaim.private))
-                .collect(),
+            reclaimed_curve: reclaims().map(|own| (own.served, own.reclaim.private)).collect(),
         }
     }
 }
@@ -266,12 +225,12 @@ impl<'a> Study<'a> {
         tracks: &'a [Vec<[Track; 3]>],
         runs: Vec<Run<'a>>,
     ) -> Self {
-        let on_heap = |((heap, _), all): (&'a (String, _), &'a Vec<_>)| {
-            all.iter()
-                .enumerate()
-                .map(move |(index, tracks)| Single::new(plan, index, heap, tracks))
-        };
-        let functions = plan.heaps.iter().zip(tracks).flat_map(on_heap).collect();
+        let mut functions = Vec::new();
+        for ((heap, _), tracks) in plan.heaps.iter().zip(tracks) {
+            for (function, tracks) in plan.functions.iter().zip(tracks) {
+                functions.push(Single::new(function, heap, tracks, plan.profile_invocations));
+            }
+        }
         Self { schema: SCHEMA, version: env!("CARGO_PKG_VERSION"), plan, traffic, functions, runs }
     }
 

@@ -53,7 +53,7 @@ impl Launch {
         let refuse = |problem: String| Error::Options(format!("{}{problem}", function.place));
         let (file, mebibytes) =
             (function.file.clone().into_os_string(), plan.platform.instance_memory >> 20);
-        let words = |text: String| text.split(' ').map(OsString::from).collect::<Vec<_>>();
+        let words = |text: &str| text.split(' ').map(OsString::from).collect::<Vec<_>>();
         // The sizes are shares of the instance's memory like those that AWS Lambda sets.
         let (program, mut args, rest) = match function.runtime {
             Runtime::Java => {
@@ -68,24 +68,20 @@ impl Launch {
                     mebibytes * 85 / 100
                 );
                 let class = function.file.file_stem().unwrap_or_default();
-                (JAVA, words(flags), vec![classes.into(), JAVA_ADAPTER.into(), class.into()])
+                (JAVA, words(&flags), vec![classes.into(), JAVA_ADAPTER.into(), class.into()])
             }
             Runtime::JavaScript => {
                 let (young, old) = (mebibytes / 20, mebibytes * 9 / 10);
                 let flags = format!(
                     "--expose-gc --no-flush-bytecode --max-semi-space-size={young} --max-old-space-size={old} -e"
                 );
-                (
-                    "/usr/bin/node",
-                    words(flags),
-                    vec![include_str!("../adapters/adapter.js").into(), file],
-                )
+                let adapter = include_str!("../adapters/adapter.js");
+                ("/usr/bin/node", words(&flags), vec![adapter.into(), file])
             }
-            Runtime::Python => (
-                "/usr/bin/python3",
-                words("-B -c".into()),
-                vec![include_str!("../adapters/adapter.py").into(), file],
-            ),
+            Runtime::Python => {
+                let adapter = include_str!("../adapters/adapter.py");
+                ("/usr/bin/python3", words("-B -c"), vec![adapter.into(), file])
+            }
         };
         args.extend(rest.into_iter().chain([function.handler.clone().into()]));
         // A path that the sysroot lacks would be looked for on the host.
@@ -95,10 +91,9 @@ impl Launch {
             )));
         }
         let launch = |heap: &Heap| {
-            let env = words("PATH=/usr/bin:/bin LANG=C.UTF-8 PYTHONHASHSEED=0".into());
             let base = engine::options::Options {
                 args: args.clone(),
-                env,
+                env: words("PATH=/usr/bin:/bin LANG=C.UTF-8 PYTHONHASHSEED=0"),
                 sysroot: Some(plan.sysroot.clone()),
                 memory: plan.platform.instance_memory,
                 timing: Some(plan.config.clone()),
@@ -109,24 +104,10 @@ impl Launch {
                 .map_err(|error| refuse(error.to_string()))?;
             let sources = sources(&function.file)
                 .map_err(|error| refuse(format!("cannot read its folder: {error}")))?;
-            let key = digest_of(format!(
-                "{:?}",
-                (
-                    &options.base,
-                    heap,
-                    &function.event,
-                    plan.timeout,
-                    sources,
-                    digest_of(elf.bytes())
-                )
-            ));
-            Ok(Self {
-                program: program.into(),
-                options,
-                event: function.event.clone(),
-                timeout: plan.timeout,
-                key,
-            })
+            let (event, timeout) = (function.event.clone(), plan.timeout);
+            let inputs = (&options.base, heap, &event, timeout, sources, digest_of(elf.bytes()));
+            let key = digest_of(format!("{inputs:?}"));
+            Ok(Self { program: program.into(), options, event, timeout, key })
         };
         plan.heaps.iter().map(|(_, heap)| launch(heap)).collect()
     }
@@ -134,13 +115,9 @@ impl Launch {
 
 /// The digests of a file and of those of its kind beside it, which it may import.
 fn sources(file: &Path) -> io::Result<Vec<String>> {
-    let mut paths = Vec::new();
-    for entry in fs::read_dir(file.parent().unwrap_or(file))? {
-        paths.extend(
-            Some(entry?.path())
-                .filter(|path| path.extension() == file.extension() && path.is_file()),
-        );
-    }
+    let entries = fs::read_dir(file.parent().unwrap_or(file))?;
+    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    paths.retain(|path| path.extension() == file.extension() && path.is_file());
     paths.sort();
     paths.iter().map(|path| digest_of_file(path)).collect()
 }
@@ -154,17 +131,10 @@ fn compile(file: &Path, classes: &Path) -> io::Result<()> {
     fs::create_dir_all(classes)?;
     fs::write(&adapter, include_str!("../adapters/MementoAdapter.java"))?;
     let mut javac = Command::new("javac");
+    javac.args(["-J-XX:TieredStopAtLevel=1", "--release", "17", "-encoding", "UTF-8"]);
     // Inline concatenation spares each cold start the making of method handles.
-    javac.args([
-        "-J-XX:TieredStopAtLevel=1",
-        "--release",
-        "17",
-        "-encoding",
-        "UTF-8",
-        "-XDstringConcat=inline",
-        "-d",
-    ]);
-    javac.arg(classes).arg("-sourcepath").arg(file.parent().unwrap_or(file)).args([file, &adapter]);
+    javac.arg("-XDstringConcat=inline").arg("-d").arg(classes);
+    javac.arg("-sourcepath").arg(file.parent().unwrap_or(file)).args([file, &adapter]);
     let missing = |error| {
         io::Error::other(format!("a Java function needs javac, of version 17 or later: {error}"))
     };

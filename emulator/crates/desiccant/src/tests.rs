@@ -75,15 +75,11 @@ fn serve(
 ) -> (Tally, Vec<usize>) {
     let reclaimed = RefCell::default();
     let spawn = |function| -> Result<Box<dyn Instance>, _> {
-        Ok(Box::new(Fake {
-            function,
-            served: 0,
-            pages: PageSet(vec![files(function)]).into(),
-            reclaimed: &reclaimed,
-        }))
+        let pages = PageSet(vec![files(function)]).into();
+        Ok(Box::new(Fake { function, served: 0, pages, reclaimed: &reclaimed }))
     };
     let requests = requests.iter().map(|&(ms, function)| Ok(Request { at: ms * MS, function }));
-    (Platform::new(settings, policy, &spawn).serve(requests).unwrap(), reclaimed.take())
+    (Platform::new(settings, policy).serve(&spawn, requests).unwrap(), reclaimed.take())
 }
 
 fn latencies(tally: &Tally) -> [u64; 3] {

@@ -86,10 +86,8 @@ impl Traffic {
         Box::new(std::iter::repeat_with(move || {
             seconds -= uniform(&mut random).ln() / rate;
             let drawn = uniform(&mut random) * sum;
-            Ok(Request {
-                at: (seconds * SECOND as f64) as u64,
-                function: sums.partition_point(|&own| own < drawn),
-            })
+            let function = sums.partition_point(|&own| own < drawn);
+            Ok(Request { at: (seconds * SECOND as f64) as u64, function })
         }))
     }
 }

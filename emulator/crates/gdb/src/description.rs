@@ -24,11 +24,8 @@ pub fn describe(machine: &Machine, mode: Mode) -> String {
 
     let control = |number: u16, attributes| {
         machine.harts[0].read_csr(&machine.bus, number)?;
-        Some(register(
-            &machine.bus.extensions.isa.csr_name(number)?,
-            FIRST_CSR + usize::from(number),
-            attributes,
-        ))
+        let name = machine.bus.extensions.isa.csr_name(number)?;
+        Some(register(&name, FIRST_CSR + usize::from(number), attributes))
     };
     let floats =
         (0..32).map(|n| register(FLOAT_NAMES[n], FIRST_FLOAT + n, r#"type="riscv_double""#));

@@ -52,11 +52,8 @@ fn walk(machine: &Machine, hart: usize, address: VirtAddr) -> String {
     });
     let end = match leaf {
         Ok(Some(leaf)) => {
-            format!(
-                "physical {}, in a {} KiB page",
-                leaf.translate(address),
-                sv39::page_bytes(leaf.level) >> 10
-            )
+            let size = sv39::page_bytes(leaf.level) >> 10;
+            format!("physical {}, in a {size} KiB page", leaf.translate(address))
         }
         Err(AccessFault) => "the next table is not in RAM".into(),
         Ok(None) if !sv39::is_canonical(address) => "not a valid Sv39 address".into(),

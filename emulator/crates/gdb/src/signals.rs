@@ -2,39 +2,11 @@
 
 use gdbstub::common::Signal;
 
+const UNKNOWN: u8 = Signal::UNKNOWN.0;
 /// gdb's numbers for Linux's signals 1 to 31. It has none for `SIGSTKFLT`.
 const STANDARD: [u8; 31] = [
-    1,
-    2,
-    3,
-    4,
-    5,
-    6,
-    10,
-    8,
-    9,
-    30,
-    11,
-    31,
-    13,
-    14,
-    15,
-    Signal::UNKNOWN.0,
-    20,
-    19,
-    17,
-    18,
-    21,
-    22,
-    16,
-    24,
-    25,
-    26,
-    27,
-    28,
-    23,
-    32,
-    12,
+    1, 2, 3, 4, 5, 6, 10, 8, 9, 30, 11, 31, 13, 14, 15, UNKNOWN, 20, 19, 17, 18, 21, 22, 16, 24,
+    25, 26, 27, 28, 23, 32, 12,
 ];
 
 pub fn to_gdb(linux: u8) -> Signal {

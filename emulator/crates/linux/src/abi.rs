@@ -1,10 +1,19 @@
 //! Reads and writes the bytes of riscv64 structures, whatever the host's own layout is.
 
+// Integer registers.
+pub const RA: usize = 1;
+pub const SP: usize = 2;
+pub const A0: usize = 10;
+
 /// A structure being laid out for the guest, field by field. Padding is explicit.
 #[derive(Default)]
 pub struct Record(Vec<u8>);
 
 impl Record {
+    pub fn of(words: &[u64]) -> Self {
+        Self::default().words(words)
+    }
+
     pub fn u16(self, value: u16) -> Self {
         self.bytes(&value.to_le_bytes())
     }
@@ -19,6 +28,10 @@ impl Record {
 
     pub fn words(self, values: &[u64]) -> Self {
         values.iter().fold(self, |record, &value| record.u64(value))
+    }
+
+    pub fn ints(self, values: &[u32]) -> Self {
+        values.iter().fold(self, |record, &value| record.u32(value))
     }
 
     pub fn bytes(mut self, bytes: &[u8]) -> Self {
@@ -42,6 +55,12 @@ impl std::ops::Deref for Record {
 }
 
 pub const NANOS_PER_SECOND: u64 = 1_000_000_000;
+/// The unit of `times`, in a second.
+pub const CLOCK_TICKS: u64 = 100;
+
+pub fn ticks(nanos: u64) -> u64 {
+    nanos / (NANOS_PER_SECOND / CLOCK_TICKS)
+}
 
 /// A `struct timespec`.
 pub fn timespec(nanos: u64) -> [u64; 2] {

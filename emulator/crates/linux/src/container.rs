@@ -7,17 +7,14 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use machine::error::Error;
-use machine::memory::PAGE_SIZE;
 use rustix::fs::OFlags;
 use rustix::pipe::PipeFlags;
 use timing::parameters::show_time;
 
-use super::Kernel;
 use super::fs::flags::{O_APPEND, O_RDONLY, O_WRONLY};
-use super::fs::{Descriptor, FdTable, HostFile, OpenFile, Reach};
-use super::mm::{FilePages, Mapped, Mm, SpaceId};
-use super::process::FIRST_PID;
+use super::fs::{FdTable, HostFile, OpenFile, Reach};
+use super::mm::{FilePages, Mapped, Mm};
+use super::{Error, FIRST_PID, Kernel, PAGE_SIZE};
 
 /// For each request.
 const MAX_OUTPUT: u64 = 64 << 20;
@@ -49,7 +46,7 @@ impl Container {
             connect().map_err(|error| Error::host("connect an instance", error))?;
         let mut table = FdTable::default();
         for (fd, file) in [(0, &input), (1, &log), (2, &log)] {
-            table.set(fd, Descriptor { file: file.clone(), close_on_exec: false });
+            table.set(fd, file.clone(), false);
         }
         kernel.files[kernel.threads[&FIRST_PID].files] = table;
         Ok(Self { kernel, input, requests, output })
@@ -61,16 +58,16 @@ impl Container {
     }
 
     pub fn cpu_nanos(&self) -> u64 {
-        self.kernel.processes.values().map(|process| process.cpu_nanos).sum()
+        self.kernel.processes.values().map(|process| process.usage.cpu_nanos).sum()
     }
 
     pub fn system_nanos(&self) -> u64 {
-        self.kernel.processes.values().map(|process| process.family.usage.system_nanos).sum()
+        self.kernel.processes.values().map(|process| process.usage.system_nanos).sum()
     }
 
     /// What a hardware allocator has given back so far.
     pub fn released_arena_bytes(&self) -> u64 {
-        self.kernel.memory.counters.region_pages_released * PAGE_SIZE
+        self.kernel.memory.region_pages_released * PAGE_SIZE
     }
 
     /// Lets time pass while it is frozen.
@@ -92,10 +89,8 @@ impl Container {
         let mut deadline = self.nanos().saturating_add(limit);
         for turn in 0u64.. {
             if let Some(exit) = &self.kernel.exit {
-                return Err(exit
-                    .message
-                    .clone()
-                    .unwrap_or(format!("it exited with status {}", exit.code)));
+                let status = format!("it exited with status {}", exit.code);
+                return Err(exit.message.clone().unwrap_or(status));
             } else if self.nanos() > deadline {
                 return Err(format!("it gave no answer within {}", show_time(limit)));
             } else if self.is_waiting() {
@@ -129,17 +124,10 @@ impl Container {
     }
 
     fn for_each_space(&mut self, mut work: impl FnMut(&mut Mm)) {
-        let mut spaces: Vec<SpaceId> =
-            self.kernel.threads.values().map(|thread| thread.space).collect();
+        let mut spaces: Vec<_> = self.kernel.threads.values().map(|thread| thread.space).collect();
         spaces.sort_by_key(|id| id.index());
         spaces.dedup();
-        for id in spaces {
-            work(&mut Mm {
-                memory: &mut self.kernel.memory,
-                machine: &mut self.kernel.machine,
-                id,
-            });
-        }
+        spaces.into_iter().for_each(|id| work(&mut self.kernel.mm_of(id)));
     }
 
     /// By its page tables: the bytes that are its own, and the clean pages of files.

@@ -3,11 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::Kernel;
 use super::process::{Ending, FIRST_PID, INIT_PID, Pid, Process, Tid};
-use super::signal::{JobChange, SigInfo, Signal};
-use super::usage::{Rusage, Usage};
-use super::work::Cost;
+use super::usage::Usage;
+use super::{Cost, Kernel, SigInfo, Signal};
 
 /// The most threads and zombies, of all processes together.
 pub const MAX_TASKS: u64 = 16_384;
@@ -15,6 +13,7 @@ pub const MAX_TASKS: u64 = 16_384;
 const MAX_TID: Tid = 1 << 22;
 
 /// A process's place among the others.
+#[derive(Default)]
 pub struct Family {
     pub threads: BTreeSet<Tid>,
     /// Its children, zombies among them.
@@ -26,25 +25,13 @@ pub struct Family {
     pub has_execed: bool,
     /// How it ended, once it is a zombie.
     pub end: Option<Change>,
-    /// Of all its threads, living and ended.
-    pub usage: Usage,
     /// Of the descendants that were waited for.
-    pub children: Rusage,
+    pub children: Usage,
 }
 
 impl Family {
     pub fn new(pid: Pid, group: Pid, session: Pid, exit_signal: Option<Signal>) -> Self {
-        Self {
-            threads: BTreeSet::from([pid]),
-            offspring: BTreeSet::new(),
-            group,
-            session,
-            exit_signal,
-            has_execed: false,
-            end: None,
-            usage: Usage::default(),
-            children: Rusage::default(),
-        }
+        Self { threads: BTreeSet::from([pid]), group, session, exit_signal, ..Self::default() }
     }
 }
 
@@ -64,6 +51,7 @@ pub struct Ties {
     pub nice: i32,
 }
 
+/// News of a child for its parent.
 #[derive(Clone, Copy)]
 pub enum Change {
     Exited(u8),
@@ -75,24 +63,23 @@ pub enum Change {
 impl Change {
     /// As `wait4` reports it. No guest dumps core.
     pub fn wait_status(self) -> u32 {
-        let (_, status) = self.code_and_status();
         match self {
-            Self::Exited(_) => status << 8,
-            Self::Killed(_) => status,
-            Self::Stopped(_) => status << 8 | 0x7f,
+            Self::Exited(status) => u32::from(status) << 8,
+            Self::Killed(signal) => signal.number().into(),
+            Self::Stopped(signal) => u32::from(signal.number()) << 8 | 0x7f,
             Self::Continued => 0xffff,
         }
     }
 
-    /// `si_code` and `si_status`.
-    pub fn code_and_status(self) -> (u32, u32) {
+    /// As `waitid` and the parent's signal report it.
+    pub fn info(self, child: Pid) -> SigInfo {
         let (code, status) = match self {
-            Self::Exited(status) => (1, status),
-            Self::Killed(signal) => (2, signal.number()),
-            Self::Stopped(signal) => (5, signal.number()),
-            Self::Continued => (6, Signal::CONT.number()),
+            Self::Exited(status) => (libc::CLD_EXITED, status),
+            Self::Killed(signal) => (libc::CLD_KILLED, signal.number()),
+            Self::Stopped(signal) => (libc::CLD_STOPPED, signal.number()),
+            Self::Continued => (libc::CLD_CONTINUED, Signal::CONT.number()),
         };
-        (code, status.into())
+        SigInfo::child(code, child, status.into())
     }
 }
 
@@ -107,26 +94,14 @@ impl Process {
             umask: self.umask,
             limits: self.limits.clone(),
             actions: self.actions.for_fork(),
-            cpu_nanos: 0,
+            usage: Usage::default(),
             family: Family::new(pid, self.family.group, self.family.session, exit_signal),
         }
     }
 
-    /// What its parent has yet to hear by `wait`.
-    pub fn news(&self) -> Option<Change> {
-        self.family.end.or(self.actions.job.map(|change| match change {
-            JobChange::Stopped(signal) => Change::Stopped(signal),
-            JobChange::Continued => Change::Continued,
-        }))
-    }
-
-    pub fn own_usage(&self) -> Rusage {
-        Rusage { cpu_nanos: self.cpu_nanos, usage: self.family.usage }
-    }
-
     /// With that of its descendants.
-    pub fn total_usage(&self) -> Rusage {
-        let mut total = self.own_usage();
+    pub fn total_usage(&self) -> Usage {
+        let mut total = self.usage;
         total.add(self.family.children);
         total
     }
@@ -159,12 +134,8 @@ impl Kernel {
     /// Ends one thread, and with the last one its process.
     pub(super) fn exit_thread(&mut self, tid: Tid, status: u8) {
         let pid = self.threads[&tid].pid;
-        if self.processes[&pid]
-            .family
-            .threads
-            .iter()
-            .any(|&other| other != tid && !self.is_service(other))
-        {
+        let threads = &self.processes[&pid].family.threads;
+        if threads.iter().any(|&other| other != tid && !self.is_service(other)) {
             self.remove_thread(tid);
         } else {
             self.exit_process(pid, Ending::Exited(status));
@@ -223,8 +194,7 @@ impl Kernel {
             self.scheduler.wake_parent(tid);
         }
         if let Some(signal) = signal {
-            let (code, status) = change.code_and_status();
-            self.signal_process(parent, signal, SigInfo::child(code as i32, pid, status as i32));
+            self.signal_process(parent, signal, change.info(pid));
         }
     }
 

@@ -1,17 +1,11 @@
 //! Futexes: what names one, waking its waiters, and the robust list of a thread that ends.
 
-use super::Kernel;
-use super::mm::{Fault, SpaceId};
-use super::process::Tid;
+use linux_raw_sys::general::{FUTEX_OWNER_DIED, FUTEX_TID_MASK, FUTEX_WAITERS, ROBUST_LIST_LIMIT};
 
-/// The bits of a robust or priority-inheriting lock's word.
-pub const WAITERS: u32 = 1 << 31;
-pub const OWNER_DIED: u32 = 1 << 30;
-pub const OWNER: u32 = OWNER_DIED - 1;
+use super::{Fault, Kernel, SpaceId, Tid};
+
 /// The bit set that matches every waiter.
 pub const ANY: u32 = u32::MAX;
-/// As Linux's `ROBUST_LIST_LIMIT`. It ends the walk of a circular list.
-const MAX_ROBUST_LOCKS: usize = 2048;
 
 /// Names a futex alike for all who can reach it. It holds no physical address, which
 /// copy-on-write would change under a waiter.
@@ -32,18 +26,16 @@ impl Kernel {
     pub(super) fn futex_key(&mut self, tid: Tid, address: u64) -> Result<FutexKey, Fault> {
         self.read_futex(tid, address)?;
         let mm = self.mm(tid);
-        let shared = mm.space().vma_at(address).and_then(|(area, vma)| {
+        let shared = mm.space().vmas.at(address).and_then(|(area, vma)| {
             let backing = vma.backing.as_ref().filter(|backing| backing.shared)?;
             let offset = backing.offset + (address - area.start);
-            Some(FutexKey::Shared { object: backing.object.number(), offset })
+            Some(FutexKey::Shared { object: backing.object.number, offset })
         });
         Ok(shared.unwrap_or(FutexKey::private(mm.id, address)))
     }
 
     pub(super) fn read_futex(&mut self, tid: Tid, address: u64) -> Result<u32, Fault> {
-        let mut word = [0; 4];
-        self.mm(tid).read(address, &mut word)?;
-        Ok(u32::from_le_bytes(word))
+        self.mm(tid).read_array(address).map(u32::from_le_bytes)
     }
 
     /// Wakes the `count` oldest waiters for any of `bits`, and tells how many there were.
@@ -77,14 +69,12 @@ impl Kernel {
     }
 
     fn abandon_locks(&mut self, tid: Tid, head: u64) -> Result<(), Fault> {
-        let read = |kernel: &mut Self, address| {
-            let mut word = [0; 8];
-            kernel.mm(tid).read(address, &mut word).map(|()| u64::from_le_bytes(word))
-        };
+        let read = |kernel: &mut Self, at| kernel.mm(tid).read_array(at).map(u64::from_le_bytes);
         // The lowest bit of a link tells the kind of the lock.
         let mut entry = read(self, head)? & !1;
         let (offset, pending) = (read(self, head + 8)?, read(self, head + 16)? & !1);
-        for _ in 0..MAX_ROBUST_LOCKS {
+        // The limit ends the walk of a circular list.
+        for _ in 0..ROBUST_LIST_LIMIT {
             if entry == head {
                 break;
             }
@@ -101,8 +91,8 @@ impl Kernel {
         match self.read_futex(tid, address)? {
             // It died between unlocking and waking.
             0 => self.store_and_wake(tid, address, 0),
-            word if word & OWNER == tid as u32 => {
-                self.store_and_wake(tid, address, word & WAITERS | OWNER_DIED)
+            word if word & FUTEX_TID_MASK == tid as u32 => {
+                self.store_and_wake(tid, address, word & FUTEX_WAITERS | FUTEX_OWNER_DIED)
             }
             _ => Ok(()),
         }

@@ -32,31 +32,38 @@ mod wait;
 mod watch;
 mod work;
 
+// The other modules take the most common names from here.
 use std::collections::{BTreeMap, BTreeSet};
 
 use engine::Machine;
 use engine::debuggee::Probe;
 use engine::options::Options;
 use engine::system::{Exit, System};
+// These are the host's constants. Only those that x86-64, aarch64 and riscv64 share may be used.
+use linux_raw_sys::general as uapi;
 use machine::elf::Program;
 use machine::error::Error;
 use machine::hart::NoDevices;
-use machine::memory::{Ram, VirtAddr};
+use machine::memory::{Access, PAGE_SIZE, PhysAddr, Ram, VirtAddr};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
 
+use self::abi::{A0, RA, Record, SP};
 pub use self::container::Container;
 use self::driver::Driver;
+use self::errno::Errno;
 pub use self::exec::find::{first_program, sysroot_first};
-use self::fs::FdTable;
 pub use self::fs::{CROSS_SYSROOT, close_inherited_descriptors, inherited_descriptors};
+use self::fs::{FdTable, OpenFile};
 use self::heap::{Choice, Service};
+use self::mm::{AddressSpace, Fault, Memory, Mm, SpaceId, USER};
 pub use self::mm::{FilePages, REGION};
-use self::mm::{Memory, Mm};
 use self::process::{FIRST_PID, Pid, Process, Thread, Tid};
 use self::runqueue::Scheduler;
 use self::shared::Shared;
-use self::signal::Signal;
+use self::signal::{SigInfo, Signal};
+use self::wait::Wait;
+use self::work::Cost;
 
 /// A guest that tries every system call number must not fill the terminal or our memory.
 const MAX_WARNINGS: usize = 64;
@@ -98,7 +105,6 @@ pub struct Kernel {
     /// Whether the emulator passes on the signals that it gets.
     forwards_signals: bool,
     strace: bool,
-    syscalls: u64,
     paid: work::Paid,
     warnings: BTreeSet<String>,
     probe: Probe,
@@ -149,7 +155,6 @@ impl Kernel {
             alarms: timer::Alarms::default(),
             forwards_signals: false,
             strace: options.strace,
-            syscalls: 0,
             paid: work::Paid::default(),
             warnings: BTreeSet::new(),
             probe: Probe::default(),
@@ -157,7 +162,7 @@ impl Kernel {
             held_signal: None,
             exit: None,
         };
-        kernel.program = kernel.spawn(FIRST_PID, program, options)?;
+        kernel.program = kernel.spawn(program, options)?;
         kernel.thread_mut(FIRST_PID).ties.barred_harts = kernel.reserved_harts();
         if options.timing.is_some() {
             kernel.find_functions(FIRST_PID);
@@ -169,8 +174,21 @@ impl Kernel {
     }
 
     /// The address space of a thread.
+    fn space(&self, tid: Tid) -> &AddressSpace {
+        &self.memory.spaces[self.threads[&tid].space]
+    }
+
+    /// The same, to work on.
     fn mm(&mut self, tid: Tid) -> Mm<'_> {
-        Mm { memory: &mut self.memory, machine: &mut self.machine, id: self.threads[&tid].space }
+        self.mm_of(self.threads[&tid].space)
+    }
+
+    fn mm_of(&mut self, id: SpaceId) -> Mm<'_> {
+        Mm { memory: &mut self.memory, machine: &mut self.machine, id }
+    }
+
+    fn total_and_free_bytes(&self) -> [u64; 2] {
+        [self.machine.bus.ram.size(), self.memory.frames.available() * PAGE_SIZE]
     }
 
     /// The mask of the harts that a program cannot have.
@@ -186,11 +204,6 @@ impl Kernel {
     /// Paths as a thread sees them.
     fn resolver(&self, tid: Tid) -> fs::Resolver<'_> {
         fs::Resolver { roots: &self.roots, proc: Some(fs::ProcView { kernel: self, tid }) }
-    }
-
-    /// Reads a thread's memory with no effect on the guest.
-    fn peek(&self, tid: Tid, address: VirtAddr, buffer: &mut [u8]) -> Option<()> {
-        self.memory.peek(&self.machine, self.threads.get(&tid)?.space, address.0, buffer)
     }
 
     fn warn_once(&mut self, warning: String) {
@@ -229,11 +242,11 @@ impl System for Kernel {
 
     fn read_memory(&self, address: VirtAddr, buffer: &mut [u8]) -> Option<()> {
         let running = self.scheduler.thread_on(self.current_hart());
-        self.peek(running.or_else(|| self.threads.keys().next().copied())?, address, buffer)
+        self.peek(running.or_else(|| self.threads.keys().next().copied())?, address.0, buffer)
     }
 
     fn current_hart(&self) -> usize {
-        self.scheduler.current_hart()
+        self.scheduler.current
     }
 
     fn expect_signals(&mut self) -> bool {
@@ -249,7 +262,7 @@ impl System for Kernel {
 /// For the tests of a [`Driver`].
 impl Kernel {
     pub fn add_process(&mut self, program: Program, options: &Options) -> Result<(), Error> {
-        self.spawn(FIRST_PID + self.processes.len() as Pid, program, options).map(drop)
+        self.spawn(program, options).map(drop)
     }
 
     /// Runs every process to its end, and takes a hart away after so many instructions.
@@ -262,8 +275,7 @@ impl Kernel {
     }
 
     pub fn frames_outside_pools(&mut self) -> u64 {
-        (0..self.machine.harts.len())
-            .for_each(|hart| self.memory.shrink_pool(&mut self.machine, hart, 0));
+        self.memory.empty_pools(&mut self.machine);
         self.memory.frames.in_use()
     }
 }

@@ -1,27 +1,24 @@
 //! A process's resource limits. They are the guest's own, and never change the host's.
 
+use linux_raw_sys::general::{
+    RLIM_NLIMITS, RLIMIT_CORE, RLIMIT_NOFILE, RLIMIT_NPROC, RLIMIT_STACK,
+};
+
 use super::errno::Errno;
 use super::family::MAX_TASKS;
 use super::mm::STACK;
 
-const COUNT: usize = 16;
-const STACK_SIZE: usize = 3;
-const CORE_SIZE: usize = 4;
-const TASKS: usize = 6;
-const OPEN_FILES: usize = 7;
-const INFINITY: u64 = u64::MAX;
-
 /// The soft and the hard limit of each resource.
 #[derive(Clone)]
-pub struct Limits([[u64; 2]; COUNT]);
+pub struct Limits([[u64; 2]; RLIM_NLIMITS as usize]);
 
 impl Default for Limits {
     fn default() -> Self {
-        let mut limits = [[INFINITY; 2]; COUNT];
-        limits[STACK_SIZE][0] = STACK.end - STACK.start;
-        limits[CORE_SIZE][0] = 0;
-        limits[TASKS] = [MAX_TASKS; 2];
-        limits[OPEN_FILES] = [1024, 65_536];
+        let mut limits = [[u64::MAX; 2]; RLIM_NLIMITS as usize];
+        limits[RLIMIT_STACK as usize][0] = STACK.end - STACK.start;
+        limits[RLIMIT_CORE as usize][0] = 0;
+        limits[RLIMIT_NPROC as usize] = [MAX_TASKS; 2];
+        limits[RLIMIT_NOFILE as usize] = [1024, 65_536];
         Self(limits)
     }
 }
@@ -45,11 +42,11 @@ impl Limits {
 
     /// The number of threads and zombies at which `clone` fails.
     pub fn tasks(&self) -> u64 {
-        self.0[TASKS][0]
+        self.0[RLIMIT_NPROC as usize][0]
     }
 
     /// One more than the highest descriptor number.
     pub fn open_files(&self) -> u64 {
-        self.0[OPEN_FILES][0]
+        self.0[RLIMIT_NOFILE as usize][0]
     }
 }

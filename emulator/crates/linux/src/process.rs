@@ -6,16 +6,14 @@ use std::sync::Arc;
 use engine::system::Exit;
 use machine::hart::Registers;
 
-use super::Kernel;
 use super::family::{Family, Ties};
-use super::fs::FdTable;
 use super::limits::Limits;
-use super::mm::SpaceId;
 use super::shared::Id;
 use super::signal::{Actions, Signal, ThreadSignals};
 use super::usage::Usage;
 use super::wait::Restart;
 use super::watch::Calls;
+use super::{FdTable, Kernel, SpaceId};
 
 /// A process's number is that of its first thread.
 pub type Pid = i32;
@@ -35,8 +33,8 @@ pub struct Process {
     pub umask: u32,
     pub limits: Limits,
     pub actions: Actions,
-    /// Simulated time that its threads have spent on harts.
-    pub cpu_nanos: u64,
+    /// Of all its threads, living and ended.
+    pub usage: Usage,
     pub family: Family,
 }
 
@@ -51,7 +49,6 @@ pub struct Thread {
     pub signals: ThreadSignals,
     /// What the system call that it is blocked in has to remember.
     pub restart: Restart,
-    pub cpu_nanos: u64,
     pub usage: Usage,
     pub ties: Ties,
     pub calls: Calls,
@@ -70,7 +67,6 @@ impl Thread {
             registers,
             signals: ThreadSignals::default(),
             restart: Restart::default(),
-            cpu_nanos: 0,
             usage: Usage::default(),
             ties: Ties::default(),
             calls: Calls::default(),

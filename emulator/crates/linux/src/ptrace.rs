@@ -4,11 +4,9 @@ use engine::Stop;
 use engine::debuggee::{Debuggee, Event, Probe, ThreadId};
 use engine::system::Exit;
 use machine::hart::Registers;
-use machine::memory::VirtAddr;
 
-use super::Kernel;
 use super::process::{Ending, FIRST_PID, Thread, Tid};
-use super::signal::Signal;
+use super::{Kernel, Signal, VirtAddr};
 
 pub fn thread_id(tid: Tid) -> ThreadId {
     ThreadId::new(tid as usize).expect("threads are numbered from FIRST_PID")
@@ -54,7 +52,7 @@ impl Debuggee for Kernel {
     }
 
     fn current_thread(&self) -> Option<ThreadId> {
-        let running = self.scheduler.thread_on(self.scheduler.current_hart()).map(thread_id);
+        let running = self.scheduler.thread_on(self.scheduler.current).map(thread_id);
         let threads = self.threads();
         running.filter(|thread| threads.contains(thread)).or(threads.first().copied())
     }
@@ -93,7 +91,7 @@ impl Debuggee for Kernel {
     }
 
     fn peek(&self, thread: ThreadId, address: VirtAddr, buffer: &mut [u8]) -> Option<()> {
-        Kernel::peek(self, self.traced(thread)?.0, address, buffer)
+        Kernel::peek(self, self.traced(thread)?.0, address.0, buffer)
     }
 
     fn poke(&mut self, thread: ThreadId, address: VirtAddr, bytes: &[u8]) -> Option<()> {

@@ -6,8 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::futex::FutexKey;
-use super::process::Tid;
-use super::wait::Wait;
+use super::{Tid, Wait};
 
 /// What the scheduler knows of a hart.
 #[derive(Clone, Default)]
@@ -38,16 +37,11 @@ pub struct Scheduler {
     pub(super) next_poll: u64,
     /// The simulated time that every busy hart has reached. Guest clocks show this.
     now: u64,
-    pub(super) context_switches: u64,
 }
 
 impl Scheduler {
     pub fn new(harts: usize) -> Self {
         Self { cores: vec![Core::default(); harts], ..Self::default() }
-    }
-
-    pub fn current_hart(&self) -> usize {
-        self.current
     }
 
     pub fn thread_on(&self, hart: usize) -> Option<Tid> {

@@ -11,12 +11,9 @@ use engine::debuggee::Event;
 use engine::system::Exit;
 use machine::hart::Cause;
 
-use super::Kernel;
-use super::process::Tid;
 use super::ptrace::thread_id;
-use super::signal::Signal;
 use super::wait::{self, Idle, Wait};
-use super::work::Cost;
+use super::{Cost, Kernel, Signal, Tid};
 
 /// Nanoseconds in a turn of the only busy hart.
 const LONG_TURN: u64 = 100_000;
@@ -220,7 +217,7 @@ impl Kernel {
         }
         core.slice_end = now + SLICE;
         if core.last.replace(tid).is_some_and(|last| last != tid) {
-            self.scheduler.context_switches += 1;
+            self.memory.counters.context_switches += 1;
             self.work().add(Cost::ContextSwitch, 1);
         }
         self.pay(&mut meter);

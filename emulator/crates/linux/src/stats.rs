@@ -99,16 +99,11 @@ impl Kernel {
     pub fn os_stats(&self) -> OsStats {
         let timed = self.machine.timing.is_some();
         OsStats {
-            page_faults: self.memory.counters.page_faults,
-            syscalls: self.syscalls,
-            context_switches: self.scheduler.context_switches,
-            pool_refills: self.memory.counters.pool_refills,
-            huge_pages: self.memory.counters.huge_pages,
-            huge_fallbacks: self.memory.counters.huge_fallbacks,
-            peak_pages: self.memory.frames.peak(),
+            peak_pages: self.memory.frames.peak,
             pages: self.memory.frames.stats(),
             metadata: Some(self.memory.frames.metadata.stats),
             costs: self.paid.by_name().filter(|_| timed).collect(),
+            ..self.memory.counters
         }
     }
 }

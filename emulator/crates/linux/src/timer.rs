@@ -3,18 +3,15 @@
 //! A periodic timer that has fired rests until its signal is taken or its file is read, and then
 //! counts the periods that it missed. So a short period costs nothing while nobody listens.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use rustix::event::PollFlags;
 
-use super::Kernel;
 use super::fs::{OpenFile, TimerFile};
-use super::process::{Pid, Tid};
-use super::signal::{SigInfo, Signal};
-use super::wait::Wait;
+use super::{Kernel, Pid, SigInfo, Signal, Tid, Wait};
 
 #[derive(Clone, Copy)]
 pub enum Clock {
@@ -74,16 +71,6 @@ impl Timer {
     }
 }
 
-/// A process's timers by their number. The three of `setitimer` have negative ones.
-#[derive(Default)]
-pub struct Timers(pub BTreeMap<i32, Timer>);
-
-impl Timers {
-    pub fn reset_for_exec(&mut self) {
-        self.0.retain(|&id, _| id < 0);
-    }
-}
-
 /// What timerfds and signalfds know of the kernel, which a `File` cannot reach.
 #[derive(Default)]
 pub struct Readings {
@@ -121,15 +108,15 @@ impl Kernel {
     pub(super) fn read_clock(&self, clock: Clock) -> Option<u64> {
         match clock {
             Clock::Elapsed(origin) => Some(origin + self.scheduler.now()),
-            Clock::Process(pid) => Some(self.processes.get(&pid)?.cpu_nanos),
-            Clock::Thread(tid) => Some(self.threads.get(&tid)?.cpu_nanos),
+            Clock::Process(pid) => Some(self.processes.get(&pid)?.usage.cpu_nanos),
+            Clock::Thread(tid) => Some(self.threads.get(&tid)?.usage.cpu_nanos),
         }
     }
 
     fn timers(&self) -> impl Iterator<Item = (Pid, i32, &Timer)> {
         let processes = self.alarms.processes.iter().filter_map(|pid| self.processes.get(pid));
         processes.flat_map(|process| {
-            process.actions.timers.0.iter().map(|(&id, timer)| (process.pid, id, timer))
+            process.actions.timers.iter().map(|(&id, timer)| (process.pid, id, timer))
         })
     }
 
@@ -175,13 +162,13 @@ impl Kernel {
             (timer.due()? <= now).then_some((pid, id, timer.signal?))
         });
         for (pid, id, signal) in due.collect::<Vec<_>>() {
-            let Some(timer) = self.process_mut(pid).actions.timers.0.get_mut(&id) else { continue };
+            let Some(timer) = self.process_mut(pid).actions.timers.get_mut(&id) else { continue };
             timer.resting = true;
             timer.schedule.next.take_if(|_| timer.schedule.period == 0);
             let info = if id < 0 { SigInfo::KERNEL } else { SigInfo::timer(id, 0, timer.value) };
             let (thread, profiles) = (timer.thread, matches!(timer.clock, Clock::Process(_)));
             // A profiler wants to hear from the thread that used the time.
-            let running = self.scheduler.thread_on(self.scheduler.current_hart()).filter(|tid| {
+            let running = self.scheduler.thread_on(self.scheduler.current).filter(|tid| {
                 let thread = &self.threads[tid];
                 profiles && thread.pid == pid && thread.signals.blocked & signal.bit() == 0
             });
@@ -203,13 +190,13 @@ impl Kernel {
         mut taken: Option<&mut SigInfo>,
     ) {
         let sender = taken.as_ref().map(|info| info.timer_id());
-        let resting = self.processes[&pid].actions.timers.0.iter().filter_map(|(&id, timer)| {
+        let resting = self.processes[&pid].actions.timers.iter().filter_map(|(&id, timer)| {
             let sent = id < 0 || sender.is_none_or(|sender| sender == Some(id));
             (timer.resting && timer.signal == Some(signal) && sent)
                 .then_some((id, self.read_clock(timer.clock)?))
         });
         for (id, now) in resting.collect::<Vec<_>>() {
-            let Some(timer) = self.process_mut(pid).actions.timers.0.get_mut(&id) else { continue };
+            let Some(timer) = self.process_mut(pid).actions.timers.get_mut(&id) else { continue };
             timer.resting = false;
             let missed = timer.schedule.catch_up(now).saturating_sub(1);
             timer.overrun = missed.min(i32::MAX as u64) as u32;

@@ -1,23 +1,14 @@
 //! Traps from U mode: those that the kernel serves, and the reports of those that end a program or
 //! reach its handlers.
 
+use linux_raw_sys::general::{
+    BUS_ADRALN, BUS_ADRERR, ILL_ILLOPC, SEGV_ACCERR, SEGV_MAPERR, TRAP_BRKPT,
+};
 use machine::hart::{Bus, Cause, Trap};
-use machine::memory::{Access, PAGE_SIZE};
 
-use super::Kernel;
 use super::mm::{Fault, MMAP_TOP, STACK};
 use super::process::{Ending, Tid};
-use super::signal::{SigInfo, Signal};
-
-const RA: usize = 1;
-
-// Values of `si_code`.
-const ILL_ILLOPC: i32 = 1;
-const TRAP_BRKPT: i32 = 1;
-const BUS_ADRALN: i32 = 1;
-const BUS_ADRERR: i32 = 2;
-const SEGV_MAPERR: i32 = 1;
-const SEGV_ACCERR: i32 = 2;
+use super::{Access, Kernel, PAGE_SIZE, RA, SigInfo, Signal};
 
 impl Kernel {
     pub(super) fn handle_trap(&mut self, hart: usize, tid: Tid, trap: Trap) {
@@ -50,29 +41,25 @@ impl Kernel {
 
     fn page_fault(&mut self, hart: usize, tid: Tid, trap: Trap, access: Access) {
         let name = self.memory.driver.map_or("", |driver| driver.name);
-        let in_region;
+        let why;
         let mut mm = self.mm(tid);
         let (signal, code, reason) = match mm.fault(trap.tval, access) {
             Ok(()) => return,
             Err(Fault::OutOfMemory) => return self.out_of_memory(hart, tid),
             Err(Fault::PastEnd) => (Signal::BUS, BUS_ADRERR, "past the end of the mapped file"),
             Err(Fault::Forbidden) => (Signal::SEGV, SEGV_ACCERR, "the mapping does not allow it"),
-            Err(Fault::Unmapped) => (
-                Signal::SEGV,
-                SEGV_MAPERR,
-                match trap.tval {
-                    0..PAGE_SIZE => "a null pointer",
-                    address if (MMAP_TOP..STACK.start).contains(&address) => "stack overflow",
-                    address if !mm.in_region(address) => "nothing is mapped there",
-                    _ => {
-                        in_region = match access {
-                            Access::Fetch => format!("the {name} region is not executable"),
-                            _ => format!("in the {name} region, but in no live arena"),
-                        };
-                        &in_region
+            Err(Fault::Unmapped) => {
+                why = match trap.tval {
+                    0..PAGE_SIZE => "a null pointer".into(),
+                    address if (MMAP_TOP..STACK.start).contains(&address) => {
+                        "stack overflow".into()
                     }
-                },
-            ),
+                    address if !mm.in_region(address) => "nothing is mapped there".into(),
+                    _ if access == Access::Fetch => format!("the {name} region is not executable"),
+                    _ => format!("in the {name} region, but in no live arena"),
+                };
+                (Signal::SEGV, SEGV_MAPERR, &*why)
+            }
         };
         let cause = format!("{}: {reason}", trap.describe(&self.machine.bus.extensions));
         self.fault(hart, tid, signal, SigInfo::fault(code, trap.tval), &cause);
@@ -94,7 +81,7 @@ impl Kernel {
 
     /// One line on why and where `signal` ends the thread on `hart`.
     pub(super) fn report(&self, hart: usize, tid: Tid, signal: Signal, cause: &str) -> String {
-        let symbol = |address| self.memory.spaces[self.threads[&tid].space].describe(address);
+        let symbol = |address| self.space(tid).describe(address);
         let hart = &self.machine.harts[hart];
         // After a wild jump, only the return address says anything.
         let place = match (symbol(hart.pc), symbol(hart.x(RA))) {

@@ -1,14 +1,13 @@
 //! What each thread and process has used, as `getrusage` and `times` report it.
 
-use machine::memory::PAGE_SIZE;
-
-use super::Kernel;
 use super::abi::{Record, timeval};
-use super::process::{Pid, Tid};
+use super::{Kernel, PAGE_SIZE, Pid, Tid};
 
-/// The events of a thread or a process. Their time is kept beside this, where clocks read it.
+/// The time and the events of a thread or a process.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
+    /// Simulated time spent on harts.
+    pub cpu_nanos: u64,
     /// The part of that time that the kernel took.
     pub system_nanos: u64,
     pub page_faults: u64,
@@ -20,37 +19,26 @@ pub struct Usage {
     pub peak_pages: u64,
 }
 
-/// A `struct rusage`.
-#[derive(Clone, Copy, Default)]
-pub struct Rusage {
-    pub cpu_nanos: u64,
-    pub usage: Usage,
-}
-
-impl Rusage {
+impl Usage {
     pub fn add(&mut self, other: Self) {
         self.cpu_nanos += other.cpu_nanos;
-        let (sum, other) = (&mut self.usage, other.usage);
-        sum.system_nanos += other.system_nanos;
-        sum.page_faults += other.page_faults;
-        sum.waits += other.waits;
-        sum.preemptions += other.preemptions;
-        sum.peak_pages = sum.peak_pages.max(other.peak_pages);
+        self.system_nanos += other.system_nanos;
+        self.page_faults += other.page_faults;
+        self.waits += other.waits;
+        self.preemptions += other.preemptions;
+        self.peak_pages = self.peak_pages.max(other.peak_pages);
     }
 
     pub fn user_and_system_nanos(&self) -> [u64; 2] {
-        [self.cpu_nanos - self.usage.system_nanos, self.usage.system_nanos]
+        [self.cpu_nanos - self.system_nanos, self.system_nanos]
     }
 
+    /// A `struct rusage`.
     pub fn record(&self) -> Record {
-        let Usage { page_faults, waits, preemptions, peak_pages, .. } = self.usage;
         let [user, system] = self.user_and_system_nanos();
-        Record::default()
-            .words(&timeval(user))
-            .words(&timeval(system))
-            .words(&[peak_pages * PAGE_SIZE / 1024, 0, 0, 0, page_faults])
-            .pad_to(128)
-            .words(&[waits, preemptions])
+        let pages = [self.peak_pages * PAGE_SIZE / 1024, 0, 0, 0, self.page_faults];
+        let times = Record::of(&timeval(user)).words(&timeval(system));
+        times.words(&pages).pad_to(128).words(&[self.waits, self.preemptions])
     }
 }
 
@@ -87,17 +75,14 @@ impl Kernel {
         let page_faults = self.memory.counters.page_faults - meter.page_faults;
         meter.nanos += nanos;
         meter.page_faults += page_faults;
+        let used = Usage { cpu_nanos: nanos, system_nanos, page_faults, ..Usage::default() };
         if let Some(thread) = self.threads.get_mut(&meter.tid) {
-            thread.cpu_nanos += nanos;
-            thread.usage.system_nanos += system_nanos;
-            thread.usage.page_faults += page_faults;
+            thread.usage.add(used);
             self.memory.count_region_pages(&mut self.machine, thread.space);
             self.memory.count_mappings(thread.space);
         }
         if let Some(process) = self.processes.get_mut(&meter.pid) {
-            process.cpu_nanos += nanos;
-            process.family.usage.system_nanos += system_nanos;
-            process.family.usage.page_faults += page_faults;
+            process.usage.add(used);
         }
     }
 
@@ -106,12 +91,12 @@ impl Kernel {
         let thread = self.thread_mut(tid);
         add(&mut thread.usage);
         let pid = thread.pid;
-        add(&mut self.process_mut(pid).family.usage);
+        add(&mut self.process_mut(pid).usage);
     }
 
     /// Brings `peak_pages` up to date with the thread's address space.
     pub(super) fn note_peak(&mut self, tid: Tid) {
-        let peak = self.memory.spaces[self.threads[&tid].space].resident.peak();
+        let peak = self.space(tid).resident.peak;
         self.add_usage(tid, |usage| usage.peak_pages = usage.peak_pages.max(peak));
     }
 }

@@ -39,14 +39,13 @@ impl<T> Weights<T> {
         &self,
         mut change: impl FnMut(&T) -> Result<U, E>,
     ) -> Result<Weights<U>, E> {
-        let [embedding, input, state, bias, output, output_bias] = self.all().map(&mut change);
         Ok(Weights {
-            embedding: embedding?,
-            input: input?,
-            state: state?,
-            bias: bias?,
-            output: output?,
-            output_bias: output_bias?,
+            embedding: change(&self.embedding)?,
+            input: change(&self.input)?,
+            state: change(&self.state)?,
+            bias: change(&self.bias)?,
+            output: change(&self.output)?,
+            output_bias: change(&self.output_bias)?,
         })
     }
 }

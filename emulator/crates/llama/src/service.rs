@@ -60,9 +60,7 @@ impl Lifetime {
         let deadline = config.get(&LIFETIME_DEADLINE) * base / NANOS_PER_TICK;
         [kind, deadline, config.get(&LIFETIME_RECHECK), config.get(&LIFETIME_MEMO), tokens as u64]
     }
-}
 
-impl Lifetime {
     fn serve(&mut self, caller: &mut Caller) -> Result<u64, Errno> {
         let [operation, first, second] = caller.arguments();
         match operation as usize {
@@ -80,11 +78,9 @@ impl Lifetime {
                 let tokens =
                     name.iter().flat_map(|name| vocabulary.frame(name)).chain(std::iter::repeat(0));
                 let rule = [from_s0, frame, ra, s0].into_iter().flat_map(i32::to_le_bytes);
-                let bytes = Vec::from_iter(
-                    rule.chain(tokens.take(FRAME_TOKENS).flat_map(u16::to_le_bytes)),
-                );
+                let tokens = tokens.take(FRAME_TOKENS).flat_map(u16::to_le_bytes);
                 caller.charge(Activity::Alloc, self.config.get(&LIFETIME_LOOKUP));
-                caller.write(second, &bytes)
+                caller.write(second, &Vec::from_iter(rule.chain(tokens)))
             }
             operation::INFERRED => {
                 let line =
@@ -112,7 +108,7 @@ impl Lifetime {
         caller.peek(tokens_at, tokens.as_flattened_mut())?;
         caller.peek(scores_at, scores.as_flattened_mut())?;
         let tokens = tokens.into_iter().map(u16::from_le_bytes).take_while(|&token| token != 0);
-        let words = Vec::from_iter(tokens.map(|token| vocabulary.word(token))).join(" ");
+        let words = vocabulary.spell(tokens);
         Some(format!("{} lifetime({words:?}) = {:?}\n", caller.tid, scores.map(f32::from_le_bytes)))
     }
 }

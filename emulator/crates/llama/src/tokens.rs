@@ -59,9 +59,11 @@ impl Vocabulary {
         SPECIAL.len() + self.0.len()
     }
 
-    pub fn word(&self, token: u16) -> &str {
-        let mut all = SPECIAL.into_iter().chain(self.0.iter().map(String::as_str));
-        all.nth(token.into()).unwrap_or("?")
+    /// The words of `tokens`, with spaces between them.
+    pub fn spell(&self, tokens: impl IntoIterator<Item = u16>) -> String {
+        let all = || SPECIAL.into_iter().chain(self.0.iter().map(String::as_str));
+        let word = |token: u16| all().nth(token.into()).unwrap_or("?");
+        Vec::from_iter(tokens.into_iter().map(word)).join(" ")
     }
 
     pub fn frame(&self, name: &str) -> impl Iterator<Item = u16> {
@@ -74,12 +76,8 @@ impl Vocabulary {
 
     /// Innermost first.
     pub fn stack(&self, frames: &[impl AsRef<str>]) -> Vec<u16> {
-        frames
-            .iter()
-            .take(MAX_FRAMES)
-            .flat_map(|name| self.frame(name.as_ref()))
-            .take(MAX_TOKENS)
-            .collect()
+        let names = frames.iter().take(MAX_FRAMES);
+        names.flat_map(|name| self.frame(name.as_ref())).take(MAX_TOKENS).collect()
     }
 
     /// A share of the words stands for unknown ones in training, so that those mean something later.

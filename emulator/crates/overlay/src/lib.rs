@@ -83,11 +83,9 @@ pub struct Trail {
 /// `name` of its own in it. `shares_pipes` lets the guest open the user's named pipes.
 pub fn begin(folder: &Path, name: &str, shares_pipes: bool) -> io::Result<()> {
     let folder = folder.canonicalize()?;
-    let overlay = Overlay {
-        tree: Tree::new(&folder, name, shares_pipes)?,
-        network: Network::new(File::create(folder.join("turn"))?),
-    };
-    *CURRENT.lock().unwrap_or_else(PoisonError::into_inner) = Some(overlay);
+    let tree = Tree::new(&folder, name, shares_pipes)?;
+    let network = Network::new(File::create(folder.join("turn"))?);
+    *CURRENT.lock().unwrap_or_else(PoisonError::into_inner) = Some(Overlay { tree, network });
     Ok(())
 }
 
@@ -135,17 +133,16 @@ pub fn prepare_path(path: PathBuf, change: Change) -> io::Result<PathBuf> {
             let mut name = name.as_bytes().to_vec();
             let mut directory = open_directory(CWD, parent.canonicalize()?.as_os_str().as_bytes())?;
             overlay.tree.locate(&mut directory, &mut name)?;
-            match rustix::fs::readlinkat(&directory, &name[..], Vec::new()) {
-                Ok(text) if follows => path = parent.join(OsStr::from_bytes(text.as_bytes())),
-                _ => {
-                    // The caller may keep it open, and later change the file through another handle.
-                    if let Ok(mut found) = stat(&directory, &name) {
-                        overlay.tree.present(&mut found, true);
-                    }
-                    overlay.tree.prepare(&mut directory, &mut name, change)?;
-                    return Ok(host_path(&directory)?.join(OsStr::from_bytes(&name)));
-                }
+            if follows && let Ok(text) = rustix::fs::readlinkat(&directory, &name[..], Vec::new()) {
+                path = parent.join(OsStr::from_bytes(text.as_bytes()));
+                continue;
             }
+            // The caller may keep it open, and later change the file through another handle.
+            if let Ok(mut found) = stat(&directory, &name) {
+                overlay.tree.present(&mut found, true);
+            }
+            overlay.tree.prepare(&mut directory, &mut name, change)?;
+            return Ok(host_path(&directory)?.join(OsStr::from_bytes(&name)));
         }
         io::Result::Ok(path)
     });

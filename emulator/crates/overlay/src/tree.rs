@@ -19,6 +19,7 @@ use rustix::io::Errno;
 use super::copy::{self, Copies};
 use super::{Change, Id, host_link, host_path, id, kind, open_directory, remove_tree, shown, stat};
 
+#[derive(Default)]
 pub struct Tree {
     /// It holds each shadow under its index, and the copies.
     pub(super) folder: PathBuf,
@@ -64,18 +65,7 @@ impl Tree {
         let folder = shared.join(name);
         remove_tree(&folder)?;
         std::fs::create_dir(&folder)?;
-        let (shadows, shadowed, copies, stand_in, sought, marked, obstacle) = Default::default();
-        let mut tree = Self {
-            folder,
-            shadows,
-            shadowed,
-            copies,
-            stand_in,
-            sought,
-            marked,
-            obstacle,
-            shares_pipes,
-        };
+        let mut tree = Self { folder, shares_pipes, ..Self::default() };
         if let Some((parent, name)) = shared.parent().zip(shared.file_name()) {
             let index = tree.shadow(&open_directory(CWD, parent.as_os_str().as_bytes())?)?;
             tree.shadows[index].claims.insert(name.as_bytes().into(), Claim::Hidden);
@@ -291,7 +281,8 @@ impl Tree {
         copy::take_attributes(CWD, place.as_os_str().as_bytes(), &status)?;
         self.shadowed.extend([(id(&status), index), (id(&stat(&own, b"")?), index)]);
         // The guest's own descriptor would hold its locks for too long.
-        let (path, real) = (host_path(real)?, open_directory(CWD, &link_to(real))?);
+        let link = host_link(real) + "/.";
+        let (path, real) = (host_path(real)?, open_directory(CWD, link.as_bytes())?);
         self.shadows.push(Shadow { real, own, path, claims: BTreeMap::new(), is_whole: false });
         Ok(index)
     }
@@ -316,10 +307,6 @@ impl Tree {
         self.obstacle.get_or_insert(text);
         Errno::IO
     }
-}
-
-fn link_to(directory: &OwnedFd) -> Vec<u8> {
-    (host_link(directory) + "/.").into_bytes()
 }
 
 /// Refuses what the host would refuse on the user's file. The mode of one that is our own is left

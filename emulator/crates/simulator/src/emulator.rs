@@ -18,7 +18,8 @@ use machine::hart::Hart;
 use machine::memory::VirtAddr;
 
 use crate::region::Tally;
-use crate::{Counts, Options, Stats};
+use crate::stats::SCHEMA;
+use crate::{Counts, HostStats, Options, Stats};
 
 /// The types of options and statistics that an emulator shows its user.
 pub trait Face {
@@ -87,17 +88,15 @@ impl<F: Face> EmulatorOf<F> {
     fn new(program: Program, options: &Options) -> Result<Self, Error> {
         options.check()?;
         let mode = if options.mode == Mode::Auto { program.guess_mode() } else { options.mode };
+        let needs_loading = matches!(
+            options.heap,
+            Heap::Library(_) | Heap::Own(Allocator { is_front_end: false, .. })
+        );
         let system: Box<dyn System> = match mode {
             Mode::Boot => return Err(Error::Options("Mode::Boot is for Emulator::boot".into())),
-            Mode::Bare
-                if matches!(
-                    options.heap,
-                    Heap::Library(_) | Heap::Own(Allocator { is_front_end: false, .. })
-                ) =>
-            {
-                return Err(
-                    program.error("is a bare-metal program, so it cannot load a --heap library")
-                );
+            Mode::Bare if needs_loading => {
+                let reason = "is a bare-metal program, so it cannot load a --heap library";
+                return Err(program.error(reason));
             }
             Mode::Bare => Box::new(Board::new(program, &options.machine())?),
             _ => Box::new(options.kernel(program)?),
@@ -107,20 +106,18 @@ impl<F: Face> EmulatorOf<F> {
 
     fn around(mut system: Box<dyn System>, mode: Mode, options: &Options) -> Result<Self, Error> {
         system.machine_mut().region.follows_symbol = options.roi.is_some();
-        let is_static = system.program().interpreter.is_none();
-        let max_instructions = options.max_instructions.unwrap_or(u64::MAX);
         let emulator = Self {
             face: PhantomData,
             system,
             mode,
-            max_instructions,
+            max_instructions: options.max_instructions.unwrap_or(u64::MAX),
             heap: options.choice().allocator(),
             exit: None,
             region_symbol: options.roi.clone(),
             region: Tally::default(),
             wall: Duration::ZERO,
         };
-        if is_static {
+        if emulator.system.program().interpreter.is_none() {
             emulator.check_region_symbol()?;
         }
         Ok(emulator)
@@ -153,18 +150,15 @@ impl<F: Face> EmulatorOf<F> {
             self.exit = outcome?.or_else(|| self.limit_reached());
             if let (Some(_), Some(symbol)) = (&self.exit, &self.region_symbol) {
                 self.check_region_symbol()?;
-                if self.region.entries() == 0 {
+                if self.region.entries == 0 {
                     machine::warn!(
                         "the region of interest is empty: {symbol} was never called, or was inlined"
                     );
                 }
             }
             let heap = self.heap.filter(|_| self.exit.is_some());
-            if let Some(warning) =
-                heap.and_then(|heap| (heap.verdict)(self.system.machine(), self.mode))
-            {
-                machine::warn!("{warning}");
-            }
+            let verdict = heap.and_then(|heap| (heap.verdict)(self.system.machine(), self.mode));
+            verdict.inspect(|warning| machine::warn!("{warning}"));
         }
         Ok(self.exit.clone())
     }
@@ -263,10 +257,21 @@ impl<F: Face> EmulatorOf<F> {
 
     /// The statistics so far.
     pub fn stats(&self) -> F::Stats {
-        let (whole, has_region) =
-            (self.counts(), self.region_symbol.is_some() || self.region.entries() > 0);
-        let roi = has_region.then(|| self.region.total(&whole));
-        F::stats(Stats::new(self.system(), self.mode, self.exit.as_ref(), self.wall, (whole, roi)))
+        let (whole, seconds) = (self.counts(), self.wall.as_secs_f64());
+        let has_region = self.region_symbol.is_some() || self.region.entries > 0;
+        let mips = if seconds == 0.0 { 0.0 } else { whole.instructions as f64 / seconds / 1e6 };
+        let timing = self.system.machine().timing.as_ref();
+        F::stats(Stats {
+            schema: SCHEMA,
+            version: env!("CARGO_PKG_VERSION").into(),
+            mode: self.mode,
+            exit_code: self.exit.as_ref().map(|exit| exit.code),
+            exit_reason: self.exit.as_ref().map(|exit| exit.reason),
+            roi: has_region.then(|| self.region.total(&whole)),
+            whole,
+            config: timing.map(|timing| serde_json::json!(timing.config())),
+            host: HostStats { seconds, mips },
+        })
     }
 
     fn counts(&self) -> Counts {

@@ -156,27 +156,20 @@ impl Options {
         let is_word = |word: &str| {
             !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         };
-        let mut keys = Vec::new();
+        let mut keys = Vec::from_iter(self.catalogue.config().parameters().map(|known| known.key));
+        let names = Vec::from_iter(self.catalogue.heaps().map(|heap| heap.name).chain(KEYS));
         for design in &self.hardware {
             let name = design.additions.name;
-            let refuse = |what: String| Err(Error::Options(format!("extension {name}: {what}")));
-            if !is_word(name)
-                || KEYS.contains(&name)
-                || self.catalogue.heaps().any(|heap| heap.name == name)
-            {
-                return refuse(
-                    "its name must be one word that is no key of the statistics yet".into(),
-                );
+            let refuse = |what: &str| Err(Error::Options(format!("extension {name}: {what}")));
+            if !is_word(name) || names.contains(&name) {
+                return refuse("its name must be one word that is no key of the statistics yet");
             }
             for key in design.parameters.iter().map(|parameter| parameter.key) {
-                let is_taken = keys.contains(&key)
-                    || self.catalogue.config().parameters().any(|other| other.key == key);
-                if is_taken
-                    || !key
-                        .split_once('.')
-                        .is_some_and(|(table, own)| is_word(table) && is_word(own))
+                let halves = key.split_once('.');
+                if keys.contains(&key)
+                    || !halves.is_some_and(|(table, own)| is_word(table) && is_word(own))
                 {
-                    return refuse(format!("`{key}` must be a new key of the form table.name"));
+                    return refuse(&format!("`{key}` must be a new key of the form table.name"));
                 }
                 keys.push(key);
             }

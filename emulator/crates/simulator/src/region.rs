@@ -14,7 +14,7 @@ fn is_level(key: &str) -> bool {
 
 #[derive(Clone, Default)]
 pub struct Tally {
-    entries: u64,
+    pub entries: u64,
     /// The statistics when the region opened, while it is open.
     start: Option<Value>,
     sum: Value,
@@ -28,10 +28,6 @@ impl Tally {
             Some(start) => add_difference(&mut self.sum, &now, &start),
             None => (self.start, self.entries) = (Some(now), self.entries + 1),
         }
-    }
-
-    pub fn entries(&self) -> u64 {
-        self.entries
     }
 
     /// The value of `roi`, as if an open region ended now.

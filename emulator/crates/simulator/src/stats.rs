@@ -1,20 +1,19 @@
 //! The statistics of a run, in the shape that `--stats` writes.
 
 use std::any::Any;
-use std::time::Duration;
 
-use engine::system::{Exit, ExitReason, System};
+use engine::system::{ExitReason, System};
 use linux::Kernel;
 use linux::census::FootprintStats;
 use linux::stats::{OsStats, SmallObjectStats};
 use machine::Mode;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 use timing::{Timing, TimingStats};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
-const SCHEMA: u32 = 1;
+pub(crate) const SCHEMA: u32 = 1;
 /// Those of [`Stats`] and [`Counts`], which no extension can have for its own.
 #[rustfmt::skip]
 pub(crate) const KEYS: [&str; 15] = [
@@ -85,12 +84,8 @@ impl Counts {
     pub(crate) fn gather(system: &dyn System, heap: &str) -> Self {
         let (machine, kernel) = (system.machine(), (system as &dyn Any).downcast_ref::<Kernel>());
         let (timing, extensions) = (machine.timing.as_ref(), &machine.bus.extensions);
-        let parts = extensions
-            .isa
-            .additions
-            .iter()
-            .zip(&extensions.states)
-            .map(|(own, state)| (own.name, state.stats()));
+        let parts = extensions.isa.additions.iter().zip(&extensions.states);
+        let parts = parts.map(|(own, state)| (own.name, state.stats()));
         let parts = parts.chain([(heap, kernel.and_then(Kernel::service_stats))]);
         Self {
             entries: None,
@@ -121,28 +116,6 @@ impl Counts {
 }
 
 impl Stats {
-    pub(crate) fn new(
-        system: &dyn System,
-        mode: Mode,
-        exit: Option<&Exit>,
-        wall: Duration,
-        (whole, roi): (Counts, Option<Counts>),
-    ) -> Self {
-        let seconds = wall.as_secs_f64();
-        let mips = if wall.is_zero() { 0.0 } else { whole.instructions as f64 / seconds / 1e6 };
-        Self {
-            schema: SCHEMA,
-            version: env!("CARGO_PKG_VERSION").into(),
-            mode,
-            exit_code: exit.map(|exit| exit.code),
-            exit_reason: exit.map(|exit| exit.reason),
-            whole,
-            roi,
-            config: system.machine().timing.as_ref().map(|timing| json!(timing.config())),
-            host: HostStats { seconds, mips },
-        }
-    }
-
     /// The JSON text that `--stats` writes.
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("every key is a string") + "\n"

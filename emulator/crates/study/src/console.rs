@@ -1,11 +1,13 @@
 //! Words and progress for whoever has started a study.
 
+use std::ffi::OsStr;
 use std::fmt::Display;
 use std::io::{self, Write};
 
 use engine::system::Exit;
 use indicatif::{ProgressBar, ProgressStyle};
 use machine::error::Error;
+use simulator::Options;
 
 const BAD_ARGUMENTS: u8 = 2;
 
@@ -53,4 +55,10 @@ pub fn print(text: &str) -> Result<(), Error> {
     io::stdout()
         .write_all(text.as_bytes())
         .map_err(|source| Error::write("standard output", source))
+}
+
+/// The guest's command line, as a report gives it.
+pub fn command_line(program: &OsStr, options: &Options) -> Vec<String> {
+    let words = [program].into_iter().chain(options.args.iter().map(AsRef::as_ref));
+    words.map(|word| word.to_string_lossy().into_owned()).collect()
 }

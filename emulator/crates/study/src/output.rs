@@ -37,14 +37,13 @@ impl Output {
         for (index, path) in paths.into_iter().enumerate() {
             let Some(path) = path else { continue };
             let refuse = |source| Error::write(path.clone(), source);
+            let because = |reason: &str| Err(refuse(io::Error::other(reason)));
             if inputs.iter().any(|input| same_file(path.metadata(), input.metadata())) {
-                return Err(refuse(io::Error::other(
-                    "it is the program being run, or another input",
-                )));
+                return because("it is the program being run, or another input");
             }
             let target = Target::check(path).map_err(refuse)?;
             if outputs.iter().flatten().any(|other| other.target.collides_with(&target)) {
-                return Err(refuse(io::Error::other("two outputs name the same file")));
+                return because("two outputs name the same file");
             }
             outputs[index] = Some(Self { path: path.clone(), target, failed: Arc::default() });
         }
@@ -110,6 +109,16 @@ impl Target {
     }
 }
 
+/// A folder that goes when this is dropped.
+pub struct Scratch(pub PathBuf);
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        // The host or the next attempt clears what is left.
+        let _ = overlay::remove_tree(&self.0);
+    }
+}
+
 /// Follows links, even to a file that is not there yet. Opening the path has ruled out a loop.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
     let path = std::path::absolute(path)?;
@@ -158,27 +167,21 @@ pub fn write_or_rescue(path: &Path, contents: &[u8]) -> io::Result<()> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let suffix =
             format!("-{}", &name[name.ceil_char_boundary(name.len().saturating_sub(100))..]);
+        let mut builder = tempfile::Builder::new();
+        builder.prefix("memento-").suffix(&suffix);
         let save = |folder: PathBuf| {
-            let mut file = tempfile::Builder::new()
-                .prefix("memento-")
-                .suffix(&suffix)
-                .tempfile_in(folder)
-                .ok()?;
+            let mut file = builder.tempfile_in(folder).ok()?;
             file.write_all(contents).ok()?;
             Some(file.keep().ok()?.1)
         };
         let folders =
             std::env::current_dir().into_iter().chain([std::env::temp_dir(), "/var/tmp".into()]);
-        match folders.filter_map(save).next() {
-            Some(saved) => {
-                let cause = match error.kind() {
-                    ErrorKind::NotFound => "its folder is gone".into(),
-                    kind => kind.to_string(),
-                };
-                io::Error::other(format!("{cause}; it is saved as {}", saved.display()))
-            }
-            None => error,
-        }
+        let Some(saved) = folders.filter_map(save).next() else { return error };
+        let cause = match error.kind() {
+            ErrorKind::NotFound => "its folder is gone".into(),
+            kind => kind.to_string(),
+        };
+        io::Error::other(format!("{cause}; it is saved as {}", saved.display()))
     })
 }
 

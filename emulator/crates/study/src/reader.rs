@@ -44,24 +44,18 @@ impl<'a> Reader<'a> {
             .and_then(|path| path.parent().unwrap_or(&path).canonicalize());
         let directory = directory.map_err(|source| Error::read(path, source))?;
         let mut reader = Self { file, defined: BTreeMap::new(), directory, checks_paths: true };
-        if let Some(item) = document
-            .get("version")
-            .filter(|item| reader.text(item).ok().as_deref() != Some(version))
+        if let Some(item) = document.get("version")
+            && reader.text(item).ok().as_deref() != Some(version)
         {
-            return Err(file.error(
-                item.span(),
-                format!("this memento reads version {version} of the format"),
-            ));
+            let problem = format!("this memento reads version {version} of the format");
+            return Err(file.error(item.span(), problem));
         }
         let top = reader.section(document.as_table(), None, keys)?;
         let definitions = reader.entries(top.get("define"))?;
-        if let Some((name, _)) =
-            overrides.iter().find(|(name, _)| definitions.iter().all(|(own, _)| own != name))
-        {
-            return Err(Error::Options(format!(
-                "--define: {} does not define {name}",
-                path.display()
-            )));
+        let is_defined = |name| definitions.iter().any(|(own, _)| own == name);
+        if let Some((name, _)) = overrides.iter().find(|(name, _)| !is_defined(name)) {
+            let path = path.display();
+            return Err(Error::Options(format!("--define: {path} does not define {name}")));
         }
         for (name, item) in definitions {
             let given = overrides.iter().rfind(|(own, _)| *own == name);
@@ -90,16 +84,17 @@ impl<'a> Reader<'a> {
         keys: &[&[&str]],
     ) -> Result<Vec<(String, Section<'t>)>, Error> {
         let (mut named, file) = (Vec::<(String, Section)>::new(), self.file);
-        for section in self.sections(parent, key, keys)? {
-            let item = section.get("name").ok_or_else(|| {
-                file.error(section.span.clone(), format!("this {key} has no name"))
-            })?;
+        let Some(item) = parent.get(key) else { return Ok(named) };
+        let misshapen = || file.error(item.span(), format!("write each as [[{key}]]"));
+        let tables = item.as_array_of_tables().ok_or_else(misshapen)?.iter();
+        let sections = tables.map(|table| self.section(table, table.span(), keys));
+        for section in sections.collect::<Result<Vec<_>, _>>()? {
+            let nameless = || file.error(section.span.clone(), format!("this {key} has no name"));
+            let item = section.get("name").ok_or_else(nameless)?;
             let name = self.text(item)?;
             if name.is_empty() || named.iter().any(|(other, _)| *other == name) {
-                return Err(file.error(
-                    item.span(),
-                    format!("each {key} needs a name of its own, not `{name}`"),
-                ));
+                let problem = format!("each {key} needs a name of its own, not `{name}`");
+                return Err(file.error(item.span(), problem));
             }
             named.push((name, section));
         }
@@ -114,9 +109,11 @@ impl<'a> Reader<'a> {
         keys: &[&str],
     ) -> Result<Option<Section<'t>>, Error> {
         let Some(item) = parent.get(key) else { return Ok(None) };
-        let table =
-            item.as_table_like().ok_or_else(|| self.file.error(item.span(), "expected a table"))?;
-        self.section(table, item.span(), &[keys]).map(Some)
+        self.section(self.as_table(item)?, item.span(), &[keys]).map(Some)
+    }
+
+    fn as_table<'t>(&self, item: &'t Item) -> Result<&'t dyn TableLike, Error> {
+        item.as_table_like().ok_or_else(|| self.file.error(item.span(), "expected a table"))
     }
 
     fn section<'t>(
@@ -130,25 +127,9 @@ impl<'a> Reader<'a> {
             return Ok(Section { table, span });
         };
         let nearest = known.iter().min_by_key(|key| strsim::damerau_levenshtein(key, unknown));
-        let (span, nearest) =
-            (table.key(unknown).and_then(|key| key.span()), nearest.unwrap_or(&""));
-        Err(self
-            .file
-            .error(span, format!("unknown key `{unknown}` here; the nearest is `{nearest}`")))
-    }
-
-    /// The tables `[[key]]`.
-    fn sections<'t>(
-        &self,
-        parent: &Section<'t>,
-        key: &str,
-        keys: &[&[&str]],
-    ) -> Result<Vec<Section<'t>>, Error> {
-        let Some(item) = parent.get(key) else { return Ok(Vec::new()) };
-        let tables = item
-            .as_array_of_tables()
-            .ok_or_else(|| self.file.error(item.span(), format!("write each as [[{key}]]")))?;
-        tables.iter().map(|table| self.section(table, table.span(), keys)).collect()
+        let nearest = nearest.unwrap_or(&"");
+        let problem = format!("unknown key `{unknown}` here; the nearest is `{nearest}`");
+        Err(self.file.error(table.key(unknown).and_then(|key| key.span()), problem))
     }
 
     fn word(&self, value: &Value) -> Result<String, Error> {
@@ -165,21 +146,17 @@ impl<'a> Reader<'a> {
                 (expanded, rest) = (expanded + before + "${", after);
                 continue;
             }
-            let found = after
-                .split_once('}')
-                .and_then(|(name, rest)| Some((self.defined.get(name)?, rest)));
-            let (defined, after) = found.ok_or_else(|| {
-                refuse("this ${NAME} is not in [define]; a plain ${ is written $${")
-            })?;
+            let unknown = || refuse("this ${NAME} is not in [define]; a plain ${ is written $${");
+            let (name, after) = after.split_once('}').ok_or_else(unknown)?;
+            let defined = self.defined.get(name).ok_or_else(unknown)?;
             (expanded, rest) = (expanded + before + defined, after);
         }
         Ok(expanded + rest)
     }
 
     pub fn text(&self, item: &Item) -> Result<String, Error> {
-        self.word(
-            item.as_value().ok_or_else(|| self.file.error(item.span(), "expected one value"))?,
-        )
+        let value = item.as_value();
+        self.word(value.ok_or_else(|| self.file.error(item.span(), "expected one value"))?)
     }
 
     pub fn parsed<T, E: std::fmt::Display>(
@@ -219,10 +196,8 @@ impl<'a> Reader<'a> {
     /// The values in a table and in those inside it, by their dotted keys.
     pub fn entries<'t>(&self, item: Option<&'t Item>) -> Result<Vec<(String, &'t Item)>, Error> {
         let Some(item) = item else { return Ok(Vec::new()) };
-        let table =
-            item.as_table_like().ok_or_else(|| self.file.error(item.span(), "expected a table"))?;
         let mut entries = Vec::new();
-        for (key, item) in table.iter() {
+        for (key, item) in self.as_table(item)?.iter() {
             if item.is_table_like() {
                 let inner = self.entries(Some(item))?.into_iter();
                 entries.extend(inner.map(|(name, item)| (format!("{key}.{name}"), item)));

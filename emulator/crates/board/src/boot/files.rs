@@ -66,9 +66,8 @@ impl Part {
         };
         problem.map_or(Ok(()), |problem| Err(Error::program(&name, problem)))?;
         let bytes = std::fs::read(path).map_err(unreadable)?;
-        let found = MAGIC
-            .iter()
-            .find(|(at, magic, _)| bytes.get(*at..).is_some_and(|rest| rest.starts_with(magic)));
+        let has = |at: usize, magic| bytes.get(at..).is_some_and(|rest| rest.starts_with(magic));
+        let found = MAGIC.iter().find(|&&(at, magic, _)| has(at, magic));
         let image = Image { kind: found.map_or(Kind::Unknown, |row| row.2), name, bytes };
         self.objection(&image).map_or(Ok(()), |problem| Err(image.error(problem)))?;
         Ok(image)
@@ -79,9 +78,7 @@ impl Part {
             (Self::Kernel, Kind::Linux) if is_truncated(&image.bytes) == Some(true) => {
                 "is cut short: its header lists more than the file holds"
             }
-            (Self::Firmware | Self::Kernel, Kind::Elf) | (Self::Kernel, Kind::Linux) => {
-                return None;
-            }
+            (Self::Firmware, Kind::Elf) | (Self::Kernel, Kind::Elf | Kind::Linux) => return None,
             (Self::Initrd, Kind::Archive | Kind::Compressed | Kind::FileSystem) => return None,
             (Self::Firmware, Kind::Unknown) if starts_with_code(&image.bytes) => return None,
             (_, Kind::Linux) => "is a kernel: give it to --kernel",

@@ -62,7 +62,7 @@ pub struct Start {
     pub entry: PhysAddr,
     /// `a1` and `a2`.
     pub arguments: [u64; 2],
-    pub kernel: Program,
+    pub program: Program,
 }
 
 pub fn load(boot: &Boot, options: &Options, ram: &mut Ram) -> Result<Start, Error> {
@@ -71,10 +71,8 @@ pub fn load(boot: &Boot, options: &Options, ram: &mut Ram) -> Result<Start, Erro
         let room = MAX_COMMAND_LINE - DEFAULT_ARGUMENTS.len() - 1;
         return Err(Error::Options(format!("--append takes at most {room} bytes, and no NUL")));
     } else if ram.size() < MIN_MEMORY {
-        return Err(Error::Options(format!(
-            "boot needs a --memory of at least {}M",
-            MIN_MEMORY / MIB
-        )));
+        let least = MIN_MEMORY / MIB;
+        return Err(Error::Options(format!("boot needs a --memory of at least {least}M")));
     }
     let entry = load_firmware(Part::Firmware.read(&boot.bios, ram.size())?, ram)?;
     let tree_start = (RAM_BASE + ram.size() - TREE_BYTES) / TREE_BYTES * TREE_BYTES;
@@ -98,7 +96,7 @@ pub fn load(boot: &Boot, options: &Options, ram: &mut Ram) -> Result<Start, Erro
     // `struct fw_dynamic_info`: magic, version, next address, next mode (S), options, boot hart.
     let (info, words) = (tree_start + TREE_BYTES / 2, [0x4942_534f, 2, KERNEL, 1, 0, 0]);
     copy(ram, info, words.map(u64::to_le_bytes).as_flattened());
-    Ok(Start { entry, arguments: [tree_start, info], kernel })
+    Ok(Start { entry, arguments: [tree_start, info], program: kernel })
 }
 
 fn copy(ram: &mut Ram, address: u64, bytes: &[u8]) {
@@ -124,10 +122,10 @@ fn load_firmware(image: Image, ram: &mut Ram) -> Result<PhysAddr, Error> {
 fn load_kernel(image: &Image, ram: &mut Ram, limit: u64) -> Result<(Program, u64), Error> {
     let too_large = || image.error("does not fit in RAM; see --memory");
     let Some(program) = image.as_elf()? else {
-        let end = KERNEL
-            .checked_add(image.size_in_memory())
-            .filter(|&end| end <= limit)
-            .ok_or_else(too_large)?;
+        let end = KERNEL.saturating_add(image.size_in_memory());
+        if end > limit {
+            return Err(too_large());
+        }
         copy(ram, KERNEL, &image.bytes);
         return Ok((Program::without_symbols(&image.name), end));
     };

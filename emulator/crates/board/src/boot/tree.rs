@@ -57,10 +57,8 @@ pub fn build(
         tree.property_string("model", "memento")?;
         node(tree, "chosen", |tree| {
             tree.property_string("bootargs", line)?;
-            tree.property_string(
-                "stdout-path",
-                &format!("/soc/serial@{:x}", Device::Uart.range().start),
-            )?;
+            let uart = Device::Uart.range().start;
+            tree.property_string("stdout-path", &format!("/soc/serial@{uart:x}"))?;
             if let Some(initrd) = initrd {
                 tree.property_u64("linux,initrd-start", initrd.start)?;
                 tree.property_u64("linux,initrd-end", initrd.end)?;
@@ -93,10 +91,8 @@ fn cpu(tree: &mut FdtWriter, hart: u32, options: &Options) -> Written {
         tree.property_u32("reg", hart)?;
         tree.property_string("status", "okay")?;
         tree.property_string("mmu-type", "riscv,sv39")?;
-        tree.property_string(
-            "riscv,isa",
-            &format!("rv64{}_{}", LETTERS.concat(), extensions.join("_")),
-        )?;
+        let isa = format!("rv64{}_{}", LETTERS.concat(), extensions.join("_"));
+        tree.property_string("riscv,isa", &isa)?;
         tree.property_string("riscv,isa-base", "rv64i")?;
         strings(tree, "riscv,isa-extensions", &[&LETTERS[..], &extensions].concat())?;
         node(tree, "interrupt-controller", |tree| {
@@ -132,12 +128,8 @@ fn soc(tree: &mut FdtWriter, harts: u32, has_disk: bool) -> Written {
     cells(tree, 2, 2)?;
     tree.property_string("compatible", "simple-bus")?;
     tree.property_null("ranges")?;
-    device(
-        tree,
-        ("test", Device::Finisher),
-        &["sifive,test1", "sifive,test0", "syscon"],
-        |tree| tree.property_phandle(FINISHER),
-    )?;
+    let finisher = ["sifive,test1", "sifive,test0", "syscon"];
+    device(tree, ("test", Device::Finisher), &finisher, |tree| tree.property_phandle(FINISHER))?;
     device(tree, ("clint", Device::Clint), &["sifive,clint0", "riscv,clint0"], |tree| {
         to_harts(tree, [MachineSoftware, MachineTimer])
     })?;

@@ -1,5 +1,6 @@
 //! Semihosting's files: the host's own, the console `:tt`, and the list of features.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File, OpenOptions};
 use std::io::{Cursor, Read, Seek, SeekFrom, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -13,7 +14,7 @@ use crate::console::{self, Stream};
 
 /// The magic number, then the bits for `SYS_EXIT_EXTENDED` and for a separate standard error.
 const FEATURES: &[u8] = b"SHFB\x03";
-const MAX_HANDLES: usize = 1024;
+const MAX_HANDLES: u64 = 1024;
 const BAD_HANDLE: Failure = Failure::Errno(libc::EBADF);
 
 /// Moves up to a length of bytes between a handle and an address, and gives how many it moved.
@@ -27,7 +28,7 @@ enum Handle {
 }
 
 pub struct Files {
-    handles: Vec<Option<Handle>>,
+    handles: BTreeMap<u64, Handle>,
     /// Holds the files that `SYS_TMPNAM` names, until the run ends.
     scratch: Option<TempDir>,
 }
@@ -37,15 +38,14 @@ impl Files {
     pub fn new() -> Self {
         let standard =
             [Handle::Input, Handle::Console(Stream::Output), Handle::Console(Stream::Error)];
-        Self { handles: standard.map(Some).into(), scratch: None }
+        Self { handles: (0..).zip(standard).collect(), scratch: None }
     }
 
     pub fn open(&mut self, caller: &Caller) -> Reply {
         let [name, mode, length] = caller.fields()?;
         let path = caller.path(name, length)?;
         // A successful open never gives 0.
-        let free =
-            (1..MAX_HANDLES).find(|&index| !matches!(self.handles.get(index), Some(Some(_))));
+        let free = (1..MAX_HANDLES).find(|index| !self.handles.contains_key(index));
         let index = free.ok_or(Failure::Errno(libc::EMFILE))?;
         // The modes are fopen's r, w and a, each as plain, b, + and +b.
         let (letter, update) = (mode / 4, mode & 2 != 0);
@@ -66,14 +66,13 @@ impl Files {
                 Handle::File(options.open(prepare_path(path, change)?)?)
             }
         };
-        self.handles.resize_with(self.handles.len().max(index + 1), || None);
-        self.handles[index] = Some(handle);
-        Ok(index as u64)
+        self.handles.insert(index, handle);
+        Ok(index)
     }
 
     pub fn close(&mut self, caller: &Caller) -> Reply {
         let [handle] = caller.fields()?;
-        self.handles.get_mut(handle as usize).and_then(Option::take).map(|_| 0).ok_or(BAD_HANDLE)
+        self.handles.remove(&handle).map(|_| 0).ok_or(BAD_HANDLE)
     }
 
     pub fn read(&mut self, caller: &mut Caller, handle: u64, address: u64, length: u64) -> Reply {
@@ -131,7 +130,7 @@ impl Files {
     }
 
     fn get(&mut self, handle: u64) -> Result<&mut Handle, Failure> {
-        self.handles.get_mut(handle as usize).and_then(Option::as_mut).ok_or(BAD_HANDLE)
+        self.handles.get_mut(&handle).ok_or(BAD_HANDLE)
     }
 }
 

@@ -132,10 +132,8 @@ impl Semihosting {
         if self.strace {
             let name = known.map_or_else(|| format!("SYS_{number:#x}"), |known| known.1.into());
             let shown = result.as_ref().map_or("?".into(), |&value| (value as i64).to_string());
-            console::write(
-                Stream::Error,
-                format!("{name}({parameter:#x}) = {shown}\n").as_bytes(),
-            )?;
+            let line = format!("{name}({parameter:#x}) = {shown}\n");
+            console::write(Stream::Error, line.as_bytes())?;
         }
         result.map(|value| hart.set_x(A0, value))
     }

@@ -44,21 +44,15 @@ impl Disk {
         if !metadata.is_file() && !metadata.file_type().is_block_device() {
             return refuse("is not a regular file");
         }
-        let open = |write: bool| {
-            File::options().read(true).write(write).open(path).map(|file| (file, !write))
-        };
-        let (mut file, is_read_only) = match open(!metadata.permissions().readonly()) {
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem
-                ) =>
-            {
-                open(false)
-            }
-            opened => opened,
+        let open = |write: bool| File::options().read(true).write(write).open(path);
+        let mut is_read_only = metadata.permissions().readonly();
+        let mut opened = open(!is_read_only);
+        if let Err(ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem) =
+            opened.as_ref().map_err(io::Error::kind)
+        {
+            (opened, is_read_only) = (open(false), true);
         }
-        .map_err(failed)?;
+        let mut file = opened.map_err(failed)?;
         let locked = if is_read_only { file.try_lock_shared() } else { file.try_lock() };
         let (size, mut magic) = (file.seek(io::SeekFrom::End(0)).map_err(failed)?, [0; 4]);
         if matches!(locked, Err(TryLockError::WouldBlock)) {
@@ -74,27 +68,15 @@ impl Disk {
     }
 
     /// Gives the number of bytes that it wrote to RAM, or none if the chain is no request.
-    pub(super) fn serve(
-        &mut self,
-        ram: &mut Ram,
-        chain: &Chain,
-        writes_through: bool,
-    ) -> Option<u32> {
+    pub fn serve(&mut self, ram: &mut Ram, chain: &Chain, writes_through: bool) -> Option<u32> {
         let (header, input) = chain.readable.split(HEADER_BYTES);
         let (output, status) = chain.writable.split(chain.writable.bytes().checked_sub(1)?);
-        let header: Vec<u8> = header
-            .0
-            .iter()
-            .flat_map(|&(start, length)| ram.bytes(start, length))
-            .flatten()
-            .copied()
-            .collect();
+        let pieces = header.0.iter().flat_map(|&(start, length)| ram.bytes(start, length));
+        let header = Vec::from_iter(pieces.flatten().copied());
         let kind = u32::from_le_bytes(*header.first_chunk()?);
         let sector = u64::from_le_bytes(*header.get(8..)?.first_chunk()?);
         let outcome = match kind {
-            READ => {
-                self.transfer(ram, &output, sector, |file, bytes, at| file.read_exact_at(bytes, at))
-            }
+            READ => self.transfer(ram, &output, sector, File::read_exact_at),
             WRITE if self.is_read_only => Ok(IO_ERROR),
             WRITE => {
                 self.transfer(ram, &input, sector, |file, bytes, at| file.write_all_at(bytes, at))
@@ -112,7 +94,7 @@ impl Disk {
             }
             IO_ERROR
         });
-        ram.bytes_mut(status.0.first()?.0, 1)?[0] = code;
+        status.fill(ram, &[code])?;
         let written = match (kind, code) {
             (READ, OK) => output.bytes(),
             (GET_ID, OK) => ID.len(),
@@ -129,10 +111,8 @@ impl Disk {
         copy: fn(&File, &mut [u8], u64) -> io::Result<()>,
     ) -> io::Result<u8> {
         let bytes = buffers.bytes() as u64;
-        if !bytes.is_multiple_of(SECTOR)
-            || bytes > MAX_TRANSFER
-            || sector.checked_add(bytes / SECTOR).is_none_or(|end| end > self.sectors)
-        {
+        let fits = sector.checked_add(bytes / SECTOR).is_some_and(|end| end <= self.sectors);
+        if !fits || !bytes.is_multiple_of(SECTOR) || bytes > MAX_TRANSFER {
             return Ok(IO_ERROR);
         }
         let mut offset = sector * SECTOR;

@@ -131,18 +131,8 @@ impl Census {
         let key = sample.and_then(|sample| self.key(at.tid, sample, size));
         let slot = self.recorder.as_mut().zip(key).and_then(|(recorder, key)| recorder.add(key));
         self.stacks.iter_mut().zip(sample).for_each(|(stacks, sample)| stacks.allocate(sample));
-        let Moment { nanos, in_region, .. } = at;
-        let object = Object {
-            number,
-            birth,
-            nanos,
-            size,
-            site,
-            class: class as u8,
-            in_region,
-            sample,
-            slot,
-        };
+        let (class, Moment { nanos, in_region, .. }) = (class as u8, at);
+        let object = Object { number, birth, nanos, size, site, class, in_region, sample, slot };
         heap.insert(address, object);
         self.allocations += 1;
         self.tallies(at.in_region).for_each(|tally| tally.allocate(object, size));
@@ -156,14 +146,12 @@ impl Census {
         };
         let distance = heap.allocations[usize::from(object.class)] - object.birth;
         let nanos = at.nanos.saturating_sub(object.nanos);
-        self.stacks
-            .iter_mut()
-            .zip(object.sample)
-            .for_each(|(stacks, sample)| stacks.free(sample, nanos));
-        self.recorder
-            .iter_mut()
-            .zip(object.slot)
-            .for_each(|(recorder, slot)| recorder.end(slot, nanos));
+        if let Some((stacks, sample)) = self.stacks.as_mut().zip(object.sample) {
+            stacks.free(sample, nanos);
+        }
+        if let Some((recorder, slot)) = self.recorder.as_mut().zip(object.slot) {
+            recorder.end(slot, nanos);
+        }
         self.tallies(object.in_region).for_each(|tally| tally.free(object, distance));
         self.trace.iter_mut().for_each(|trace| trace.free(object, at, address, distance));
     }

@@ -59,10 +59,7 @@ impl Objects {
     }
 
     pub fn remove(&mut self, address: u64) -> Option<Object> {
-        self.live.remove(address).inspect(|&object| self.uncount(address, object))
-    }
-
-    fn uncount(&mut self, address: u64, object: Object) {
+        let object = self.live.remove(address)?;
         self.live_bytes -= object.bytes();
         for page in object.huge_pages(address) {
             let count = self.occupants.entry(page).or_default();
@@ -71,6 +68,7 @@ impl Objects {
                 self.occupants.remove(&page);
             }
         }
+        Some(object)
     }
 
     pub fn occupied_bytes(&self) -> u64 {

@@ -62,15 +62,8 @@ pub struct Stacks {
 impl Stacks {
     pub fn new(period: u32, seed: u64) -> Self {
         let (functions, all, function_ids, ids, contexts) = Default::default();
-        Self {
-            functions,
-            all,
-            period,
-            function_ids,
-            ids,
-            contexts,
-            random: ChaCha8Rng::seed_from_u64(seed),
-        }
+        let random = ChaCha8Rng::seed_from_u64(seed);
+        Self { functions, all, period, function_ids, ids, contexts, random }
     }
 
     /// The weight of the next allocation of a context, which is 0 if it is not sampled.

@@ -2,14 +2,13 @@
 
 use std::hash::BuildHasher;
 
-use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::objects::{MAX_SIZE, Object};
 use super::{Sample, SiteId, Slot};
 
-/// A count in six bytes, which a run would take years to fill.
-#[derive(Clone, Copy)]
+/// A count in six bytes, which a run would take years to fill, or an address.
+#[derive(Clone, Copy, PartialEq)]
 struct Count([u8; 6]);
 
 impl From<u64> for Count {
@@ -25,75 +24,101 @@ impl From<Count> for u64 {
     }
 }
 
+/// A record's index plus one, or 0 for none.
+type Link = u32;
+
 /// What every object has.
 #[derive(Clone, Copy)]
 struct Record {
-    /// In a vacant record, the index of the next.
-    address: u64,
+    /// The next record in its chain, or the next vacant one.
+    next: Link,
+    address: Count,
     number: Count,
     birth: Count,
-    /// With the class above it, and then whether it is in the region.
+    /// With whether it is sampled above it, then its class, and then whether it is in the region.
     size: Count,
     site: SiteId,
-    is_sampled: bool,
 }
 
 const _: () = assert!(size_of::<Record>() == 32);
+const SAMPLED: u64 = 2 * MAX_SIZE;
 const CLASS_SHIFT: u32 = 40;
 const REGION_SHIFT: u32 = 47;
 
 #[derive(Clone, Default)]
 pub struct Store {
     records: Vec<Record>,
-    /// The first of them that is vacant, and how many are.
-    vacant: (u32, usize),
-    indices: HashTable<u32>,
-    /// The time and the stack of each sampled object, by its index.
+    vacant: Link,
+    /// The first record for each hash. An open table would take twice the room, and more as it grows.
+    chains: Vec<Link>,
+    /// The time and the stack of each sampled object, by its link.
     samples: FxHashMap<u32, (u64, Sample, Option<Slot>)>,
 }
 
-fn hash(address: u64) -> u64 {
-    FxBuildHasher.hash_one(address)
-}
-
 impl Store {
+    fn record(&mut self, link: Link) -> &mut Record {
+        &mut self.records[link as usize - 1]
+    }
+
+    fn chain(&self, address: Count) -> usize {
+        FxBuildHasher.hash_one(u64::from(address)) as usize & self.chains.len().wrapping_sub(1)
+    }
+
+    /// No record may be vacant.
+    fn grow(&mut self) {
+        self.chains.fill(0);
+        self.chains.resize((2 * self.chains.len()).max(1), 0);
+        for link in 1..=self.records.len() as Link {
+            let chain = self.chain(self.records[link as usize - 1].address);
+            self.record(link).next = std::mem::replace(&mut self.chains[chain], link);
+        }
+    }
+
     /// There must be no object at `address`.
     pub fn insert(&mut self, address: u64, object: Object) {
         let Object { number, birth, nanos, size, site, class, in_region, sample, slot } = object;
         let size = size.min(MAX_SIZE)
+            | sample.map_or(0, |_| SAMPLED)
             | u64::from(class) << CLASS_SHIFT
             | u64::from(in_region) << REGION_SHIFT;
-        let [number, birth, size] = [number, birth, size].map(Count::from);
-        let record = Record { address, number, birth, size, site, is_sampled: sample.is_some() };
-        let index = match self.vacant {
-            (_, 0) => {
+        let [address, number, birth, size] = [address, number, birth, size].map(Count::from);
+        if self.vacant == 0 && self.records.len() >= 2 * self.chains.len() {
+            self.grow();
+        }
+        let chain = self.chain(address);
+        let record = Record { next: self.chains[chain], address, number, birth, size, site };
+        let link = match self.vacant {
+            0 => {
                 self.records.push(record);
-                self.records.len() as u32 - 1
+                self.records.len() as Link
             }
-            (index, count) => {
-                let old = std::mem::replace(&mut self.records[index as usize], record);
-                self.vacant = (old.address as u32, count - 1);
-                index
+            link => {
+                self.vacant = std::mem::replace(self.record(link), record).next;
+                link
             }
         };
-        self.samples.extend(sample.map(|sample| (index, (nanos, sample, slot))));
-        let records = &self.records;
-        self.indices.insert_unique(hash(address), index, |&i| hash(records[i as usize].address));
+        self.chains[chain] = link;
+        self.samples.extend(sample.map(|sample| (link, (nanos, sample, slot))));
     }
 
     pub fn remove(&mut self, address: u64) -> Option<Object> {
-        let is_it = |&index: &u32| self.records[index as usize].address == address;
-        let (index, _) = self.indices.find_entry(hash(address), is_it).ok()?.remove();
-        let Record { number, birth, size, site, is_sampled, .. } = self.records[index as usize];
-        self.records[index as usize].address = self.vacant.0.into();
-        self.vacant = (index, self.vacant.1 + 1);
-        let sampled = is_sampled.then(|| self.samples.remove(&index)).flatten();
+        let address = Count::from(address);
+        let chain = self.chain(address);
+        let (mut previous, mut link) = (0, *self.chains.get(chain)?);
+        while self.records.get(link.checked_sub(1)? as usize)?.address != address {
+            (previous, link) = (link, self.record(link).next);
+        }
+        let Record { next, number, birth, size, site, .. } = *self.record(link);
+        *if previous == 0 { &mut self.chains[chain] } else { &mut self.record(previous).next } =
+            next;
+        self.record(link).next = std::mem::replace(&mut self.vacant, link);
         let [number, birth, size] = [number, birth, size].map(u64::from);
+        let sampled = (size & SAMPLED != 0).then(|| self.samples.remove(&link)).flatten();
         Some(Object {
             number,
             birth,
             nanos: sampled.map_or(0, |(nanos, ..)| nanos),
-            size: size % (1 << CLASS_SHIFT),
+            size: size % SAMPLED,
             site,
             class: ((size % (1 << REGION_SHIFT)) >> CLASS_SHIFT) as u8,
             in_region: size >> REGION_SHIFT != 0,

@@ -7,15 +7,12 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use engine::options::Options;
-use machine::elf::Program;
-use machine::error::Error;
 use rustix::fs::{Access, CWD, FileType, Mode, OFlags};
 
-use crate::errno::Errno;
 use crate::fs::{
     CROSS_SYSROOT, Follow, Resolver, Roots, Target, host_link, open_directory, path_of,
 };
+use crate::{Errno, Error, Options, Program};
 
 /// Linux reads this much of a `#!` line.
 const MAX_LINE: usize = 256;

@@ -7,32 +7,23 @@ mod stack;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 
-use engine::options::Options;
-use machine::elf::Program;
-use machine::error::Error;
 use machine::hart::Registers;
-use machine::memory::PAGE_SIZE;
 use rand_chacha::rand_core::Rng;
 
 pub use self::find::Refusal;
 use self::segments::map_program;
-use super::Kernel;
-use super::errno::Errno;
 use super::family::Family;
 use super::fs::{FdTable, Roots, open_directory};
 use super::limits::Limits;
 use super::mm::{Mm, STACK, SpaceId};
-use super::process::{INIT_PID, Pid, Process, Thread, Tid};
+use super::process::{FIRST_PID, INIT_PID, Pid, Process, Thread, Tid};
 use super::signal::Actions;
-use super::work::Cost;
+use super::{Cost, Errno, Error, Kernel, Options, PAGE_SIZE, Program, SP};
 
-/// The unit of `times`, in a second.
-pub const CLOCK_TICKS: u64 = 100;
 /// Where a position-independent program goes. Its heap has the room up to the driver's region.
 const PIE_BASE: u64 = 1 << 30;
 /// As on Linux, arguments and environment may take a quarter of the stack.
 pub const MAX_ARGUMENT_BYTES: usize = (STACK.end - STACK.start) as usize / 4;
-const SP: usize = 2;
 
 /// What a new program is told.
 pub struct Invocation {
@@ -54,12 +45,8 @@ pub struct Loaded {
 
 impl Kernel {
     /// Starts a process that inherits from the emulator itself, and returns its program as loaded.
-    pub(super) fn spawn(
-        &mut self,
-        pid: Pid,
-        program: Program,
-        options: &Options,
-    ) -> Result<Program, Error> {
+    pub(super) fn spawn(&mut self, program: Program, options: &Options) -> Result<Program, Error> {
+        let pid = FIRST_PID + self.processes.len() as Pid;
         let bytes = |strings: &[OsString]| strings.iter().map(|s| s.as_bytes().to_vec()).collect();
         let name = program.name.clone().into_bytes();
         let mut invocation =
@@ -85,7 +72,7 @@ impl Kernel {
             umask: self.host_umask,
             limits: Limits::default(),
             actions: Actions::default(),
-            cpu_nanos: 0,
+            usage: Default::default(),
             family: Family::new(pid, pid, pid, None),
         };
         self.processes.insert(pid, process);
@@ -111,12 +98,12 @@ impl Kernel {
         self.random.fill_bytes(&mut random);
         let space = self.memory.create_space(&mut self.machine.bus.ram);
         let space = space.map_err(|_| Refusal(Errno::NOMEM, program.error(NO_MEMORY)))?;
-        let mut mm = Mm { memory: &mut self.memory, machine: &mut self.machine, id: space };
+        let mut mm = self.mm_of(space);
         let started = map_program(&mut mm, &program).and_then(|end| {
             mm.start_break(end);
             mm.space_mut().layout.program = Some(program.clone());
             let entry = linker.map_or(Ok(program.entry), |linker| map_linker(&mut mm, linker))?;
-            let mut registers = Registers { x: [0; 32], f: [0; 32], pc: entry & !1, fcsr: 0 };
+            let mut registers = Registers { pc: entry & !1, ..Registers::default() };
             registers.x[SP] = stack::build_stack(&mut mm, &program, &invocation, random)?;
             Ok(registers)
         });
@@ -146,7 +133,7 @@ impl Kernel {
         process.actions.reset_for_exec();
         let thread = self.thread_mut(pid);
         thread.name = loaded.name;
-        thread.signals.reset_for_exec();
+        thread.signals.stack = Default::default();
         thread.calls = Default::default();
         let (old, files) = (std::mem::replace(&mut thread.space, loaded.space), thread.files);
         self.files[files].close_for_exec();
@@ -175,7 +162,7 @@ impl Kernel {
 
     /// Adds to the dynamic linker's own message, if it is the caller and gives up on a library.
     pub(super) fn explain_exit(&mut self, hart: usize, tid: Tid) {
-        let layout = &self.memory.spaces[self.threads[&tid].space].layout;
+        let layout = &self.space(tid).layout;
         if let Some(first) = layout.missing.first()
             && layout.linker.contains(&self.machine.harts[hart].pc)
         {
@@ -195,10 +182,8 @@ fn file_name(path: &[u8]) -> &[u8] {
 /// Maps the dynamic linker where the first `mmap` would go, and returns its entry point.
 fn map_linker(mm: &mut Mm, mut linker: Program) -> Result<u64, String> {
     let ends = linker.segments.iter().map(|segment| segment.virtual_address + segment.memory_size);
-    let room = ends
-        .max()
-        .and_then(|end| mm.mappings_top().checked_sub(end))
-        .filter(|_| linker.position_independent);
+    let end = ends.max().filter(|_| linker.position_independent);
+    let room = end.and_then(|end| mm.mappings_top().checked_sub(end));
     let base = room.map_or(0, |room| room - room % PAGE_SIZE);
     linker.relocate(base).map_err(|error| error.to_string())?;
     let end = map_program(mm, &linker).map_err(|reason| format!("its dynamic linker: {reason}"))?;

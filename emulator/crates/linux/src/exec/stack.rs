@@ -4,8 +4,8 @@ use machine::elf::{PROGRAM_HEADER_SIZE, Program};
 use machine::memory::PAGE_SIZE;
 use rustix::process as host;
 
-use super::{CLOCK_TICKS, Invocation, MAX_ARGUMENT_BYTES, NO_MEMORY};
-use crate::abi::Record;
+use super::{Invocation, MAX_ARGUMENT_BYTES, NO_MEMORY};
+use crate::abi::{CLOCK_TICKS, Record};
 use crate::mm::{Mm, Placement, Protection, STACK, USER, Vma};
 
 /// Lays out `argc`, `argv`, `envp` and the auxiliary vector, and returns the stack pointer.
@@ -36,15 +36,10 @@ pub fn build_stack(
     layout.arguments = argv[0]..rest[0];
     layout.environment = rest[0]..name[0];
     let auxiliary = auxiliary_vector(program, layout.linker.start, text_address, name[0]);
-    let vectors = Record::default()
-        .u64(args.len() as u64)
-        .words(argv)
-        .u64(0)
-        .words(envp)
-        .u64(0)
-        .words(auxiliary.as_flattened());
-    mm.space_mut().auxiliary_vector =
-        auxiliary.as_flattened().iter().flat_map(|word| word.to_le_bytes()).collect();
+    let auxiliary = Record::of(auxiliary.as_flattened());
+    let vectors =
+        Record::of(&[&[args.len() as u64], argv, &[0], envp, &[0]].concat()).bytes(&auxiliary);
+    mm.space_mut().auxiliary_vector = auxiliary.to_vec();
     let stack_pointer = (text_address - vectors.len() as u64) & !15;
     mm.space_mut().layout.stack_pointer = stack_pointer;
 

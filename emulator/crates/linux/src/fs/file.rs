@@ -15,16 +15,23 @@ use super::flags::*;
 use super::{HostFile, Stat};
 use crate::errno::Errno;
 
-/// What one kind of file does. `offset` is none for the file's own position.
+/// What one kind of file does. By default it can be neither read nor written.
+/// `offset` is none for the file's own position.
 pub trait File: Any + Send + Sync {
-    fn read(&self, buffer: &mut [u8], offset: Option<u64>) -> Result<usize, Errno>;
+    fn read(&self, _buffer: &mut [u8], _offset: Option<u64>) -> Result<usize, Errno> {
+        Err(Errno::INVAL)
+    }
 
-    fn write(&self, bytes: &[u8], offset: Option<u64>) -> Result<usize, Errno>;
+    fn write(&self, _bytes: &[u8], _offset: Option<u64>) -> Result<usize, Errno> {
+        Err(Errno::INVAL)
+    }
 
     /// Those of `events` that hold now, with any error or hang-up.
     fn poll(&self, events: PollFlags) -> PollFlags;
 
-    fn stat(&self) -> Result<Stat, Errno>;
+    fn stat(&self) -> Result<Stat, Errno> {
+        Stat::of(self.host_fd().ok_or(Errno::BADF)?)
+    }
 
     /// The host's descriptor behind the file.
     fn host_fd(&self) -> Option<&Arc<OwnedFd>> {
@@ -48,12 +55,8 @@ pub struct OpenFile {
 impl OpenFile {
     /// `flags` are the guest's `O_` flags.
     pub fn new(file: impl File, flags: u32) -> Arc<Self> {
-        let lasting = flags & !(O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC);
-        Arc::new(Self {
-            flags: AtomicU32::new(lasting),
-            file: Box::new(file),
-            aliases: Mutex::default(),
-        })
+        let flags = AtomicU32::new(flags & !(O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC));
+        Arc::new(Self { flags, file: Box::new(file), aliases: Mutex::default() })
     }
 
     pub fn flags(&self) -> u32 {
@@ -113,7 +116,7 @@ impl OpenFile {
 
     /// The file if it is a regular one on the host.
     pub fn regular(&self) -> Option<&HostFile> {
-        self.kind::<HostFile>().filter(|file| file.is_regular())
+        self.kind::<HostFile>().filter(|file| file.file_type == FileType::RegularFile)
     }
 }
 

@@ -11,9 +11,6 @@ use rustix::io;
 use super::{File, Inode, Stat, host_link};
 use crate::errno::Errno;
 
-/// What a pipe that polls as writable takes without blocking.
-const PIPE_BUF: usize = 4096;
-
 /// Who can make a file ready: only guests, or the outside world too. Both ends of a channel
 /// share one.
 #[derive(Clone)]
@@ -72,17 +69,13 @@ impl HostFile {
         let modes = [OFlags::RDWR, rustix::fs::fcntl_getfl(&self.fd)? & OFlags::ACCMODE];
         let open =
             |mode| rustix::fs::open(host_link(&self.fd), mode | OFlags::CLOEXEC, Mode::empty());
-        let fresh =
-            modes.into_iter().filter(|_| self.is_regular()).find_map(|mode| open(mode).ok());
+        let is_regular = self.file_type == FileType::RegularFile;
+        let fresh = modes.into_iter().filter(|_| is_regular).find_map(|mode| open(mode).ok());
         fresh.map_or_else(|| io::fcntl_dupfd_cloexec(&self.fd, 0), Ok)
     }
 
     pub fn last_added(&self) -> MutexGuard<'_, Vec<u8>> {
         self.last_added.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn is_regular(&self) -> bool {
-        self.file_type == FileType::RegularFile
     }
 }
 
@@ -107,7 +100,8 @@ impl File for HostFile {
         if self.may_block && self.poll(PollFlags::OUT).is_empty() {
             return Err(Errno::AGAIN);
         }
-        let length = if self.may_block { bytes.len().min(PIPE_BUF) } else { bytes.len() };
+        // A pipe that polls as writable takes this much without blocking.
+        let length = if self.may_block { bytes.len().min(libc::PIPE_BUF) } else { bytes.len() };
         // Rust programs ignore SIGPIPE, so a closed pipe gives EPIPE here.
         io::retry_on_intr(|| io::write(&self.fd, &bytes[..length]))
     }
@@ -118,10 +112,6 @@ impl File for HostFile {
             Ok(_) => fds[0].revents(),
             Err(_) => PollFlags::empty(),
         }
-    }
-
-    fn stat(&self) -> Result<Stat, Errno> {
-        Stat::of(&self.fd)
     }
 
     fn host_fd(&self) -> Option<&Arc<OwnedFd>> {

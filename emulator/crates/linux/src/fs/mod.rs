@@ -23,5 +23,5 @@ pub use proc::{Listing, ProcView};
 pub use random::RandomDevice;
 pub use roots::{CROSS_SYSROOT, Roots};
 pub use stat::{Inode, Stat};
-pub use table::{Descriptor, FdTable, close_inherited_descriptors, inherited_descriptors};
+pub use table::{FdTable, close_inherited_descriptors, inherited_descriptors};
 pub use transit::Transit;

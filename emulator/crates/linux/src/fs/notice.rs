@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustix::event::{EventfdFlags, PollFlags, eventfd};
 use rustix::io;
 
-use super::{File, Stat};
+use super::File;
 use crate::errno::Errno;
 use crate::timer::{Readings, Schedule};
 
@@ -69,17 +69,9 @@ impl File for TimerFile {
         if count == 0 { Err(Errno::AGAIN) } else { Ok(out.len()) }
     }
 
-    fn write(&self, _: &[u8], _: Option<u64>) -> Result<usize, Errno> {
-        Err(Errno::INVAL)
-    }
-
     fn poll(&self, events: PollFlags) -> PollFlags {
         let now = self.readings.now.load(Relaxed);
         self.bell.poll(self.next_expiry().is_some_and(|next| next <= now), events)
-    }
-
-    fn stat(&self) -> Result<Stat, Errno> {
-        Stat::of(&self.bell.fd)
     }
 
     fn host_fd(&self) -> Option<&Arc<OwnedFd>> {
@@ -95,20 +87,8 @@ pub struct SignalFile {
 }
 
 impl File for SignalFile {
-    fn read(&self, _: &mut [u8], _: Option<u64>) -> Result<usize, Errno> {
-        Err(Errno::INVAL)
-    }
-
-    fn write(&self, _: &[u8], _: Option<u64>) -> Result<usize, Errno> {
-        Err(Errno::INVAL)
-    }
-
     fn poll(&self, events: PollFlags) -> PollFlags {
         self.bell.poll(self.readings.pending.load(Relaxed) & self.mask.load(Relaxed) != 0, events)
-    }
-
-    fn stat(&self) -> Result<Stat, Errno> {
-        Stat::of(&self.bell.fd)
     }
 
     fn host_fd(&self) -> Option<&Arc<OwnedFd>> {

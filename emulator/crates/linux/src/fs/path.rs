@@ -121,11 +121,12 @@ impl Resolver<'_> {
         let mut path = path.to_vec();
         for _ in 0..=MAX_LINKS {
             let absolute = path.starts_with(b"/");
-            match if absolute {
+            let step = if absolute {
                 self.walk_roots(&path, follow)
             } else {
                 self.walk(start, &path, follow)
-            }? {
+            };
+            match step? {
                 Step::Done(target) => return Ok(target),
                 Step::Restart(next) => path = next,
             }

@@ -5,11 +5,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
 
-use machine::error::Error;
 use rustix::fs::CWD;
 
 use super::{Stat, open_directory, path_of};
-use crate::errno::Errno;
+use crate::{Errno, Error};
 
 /// Where Debian's cross packages put the C library.
 pub const CROSS_SYSROOT: &str = "/usr/riscv64-linux-gnu";
@@ -20,7 +19,6 @@ const HOST_TREES: [&[u8]; 3] = [b"proc", b"sys", b"dev"];
 const HOST_DIRECTORIES: [&str; 9] =
     ["", "home", "media", "mnt", "root", "run", "tmp", "var", "var/tmp"];
 
-#[derive(Clone)]
 pub struct Sysroot {
     pub directory: Arc<OwnedFd>,
     /// Absolute, and through no link.
@@ -33,7 +31,6 @@ impl Sysroot {
     }
 }
 
-#[derive(Clone)]
 pub struct Roots {
     pub host: Arc<OwnedFd>,
     pub sysroot: Option<Sysroot>,

@@ -20,9 +20,9 @@ fn check(result: isize) -> Result<usize, Errno> {
     usize::try_from(result).map_err(|_| errno::last())
 }
 
-/// The options that hold neither a pointer nor a descriptor, which would be the emulator's.
-fn is_plain_option(level: i32, name: i32) -> bool {
-    match level {
+/// Refuses the options that hold a pointer or a descriptor, which would be the emulator's.
+fn require_plain_option(level: i32, name: i32) -> Result<(), Errno> {
+    let is_plain = match level {
         libc::SOL_SOCKET => {
             matches!(name, 1..=21 | 25 | 29..=31 | 34..=36 | 38..=43 | 46 | 47 | 49)
         }
@@ -31,7 +31,8 @@ fn is_plain_option(level: i32, name: i32) -> bool {
         libc::IPPROTO_TCP => matches!(name, 1..=13 | 16..=18 | 23 | 25 | 30 | 36),
         libc::IPPROTO_UDP | libc::IPPROTO_UDPLITE => matches!(name, 1 | 10 | 11 | 103 | 104),
         _ => false,
-    }
+    };
+    if is_plain { Ok(()) } else { Err(Errno::NOPROTOOPT) }
 }
 
 /// Cuts a control buffer into each message's level, type and data. None if a length is wrong.
@@ -54,6 +55,7 @@ pub struct Received {
     /// It exceeds the buffer if `MSG_TRUNC` asked for a datagram's whole length.
     pub length: usize,
     pub address: Vec<u8>,
+    pub control: Vec<u8>,
     pub flags: i32,
     /// The descriptors that `control` now names, in order.
     pub files: Vec<OwnedFd>,
@@ -111,9 +113,7 @@ impl Socket<'_> {
 
     /// An option's value, cut to `size` bytes.
     pub fn option(self, level: i32, name: i32, size: usize) -> Result<Vec<u8>, Errno> {
-        if !is_plain_option(level, name) {
-            return Err(Errno::NOPROTOOPT);
-        }
+        require_plain_option(level, name)?;
         let (fd, mut value, mut length) = (self.0.as_raw_fd(), vec![0; size], size as _);
         let pointer = value.as_mut_ptr().cast();
         // SAFETY: for a plain option the host writes at most `length` bytes to `value`.
@@ -123,9 +123,7 @@ impl Socket<'_> {
     }
 
     pub fn set_option(self, level: i32, name: i32, value: &[u8]) -> Result<(), Errno> {
-        if !is_plain_option(level, name) {
-            return Err(Errno::NOPROTOOPT);
-        }
+        require_plain_option(level, name)?;
         let (fd, length) = (self.0.as_raw_fd(), value.len() as _);
         // SAFETY: for a plain option the host reads just `length` bytes of `value`.
         check(unsafe { libc::setsockopt(fd, level, name, value.as_ptr().cast(), length) } as _)
@@ -147,27 +145,23 @@ impl Socket<'_> {
         check(unsafe { libc::sendmsg(self.0.as_raw_fd(), &header, flags) })
     }
 
-    /// Cuts `control` to what came.
-    pub fn receive(
-        self,
-        buffer: &mut [u8],
-        control: &mut Vec<u8>,
-        flags: i32,
-    ) -> Result<Received, Errno> {
-        let mut address = vec![0; MAX_ADDRESS];
+    /// `room` is the most bytes of control messages to take.
+    pub fn receive(self, buffer: &mut [u8], room: usize, flags: i32) -> Result<Received, Errno> {
+        let (mut address, mut control) = (vec![0; MAX_ADDRESS], vec![0; room]);
         let mut data = libc::iovec { iov_base: buffer.as_mut_ptr().cast(), iov_len: buffer.len() };
-        let mut header = header(&mut address, &mut data, control);
+        let mut header = header(&mut address, &mut data, &mut control);
         let flags = flags | libc::MSG_DONTWAIT | libc::MSG_CMSG_CLOEXEC;
         // SAFETY: the header describes three live slices, and the host writes only within them.
         let length = check(unsafe { libc::recvmsg(self.0.as_raw_fd(), &mut header, flags) })?;
         address.truncate(header.msg_namelen as _);
         control.truncate(header.msg_controllen as _);
-        let messages = control_messages(control).unwrap_or_default();
+        let messages = control_messages(&mut control).unwrap_or_default();
         let files = (messages.iter().filter(|(kind, _)| *kind == RIGHTS))
             .flat_map(|(_, data)| data.as_chunks().0)
             // SAFETY: the host has just opened each of these for us.
             .map(|&fd| unsafe { OwnedFd::from_raw_fd(i32::from_le_bytes(fd)) })
             .collect();
-        Ok(Received { length, address, flags: header.msg_flags & !libc::MSG_CMSG_CLOEXEC, files })
+        let flags = header.msg_flags & !libc::MSG_CMSG_CLOEXEC;
+        Ok(Received { length, address, control, flags, files })
     }
 }

@@ -4,8 +4,7 @@ use std::os::fd::AsFd;
 
 use rustix::fs::{AtFlags, FileType, StatxFlags, StatxTimestamp};
 
-use crate::abi::Record;
-use crate::errno::Errno;
+use crate::{Errno, Record};
 
 /// A device's major and minor number.
 type Device = (u32, u32);
@@ -31,11 +30,6 @@ pub struct Stat {
     pub blocks: u64,
     /// Last access, modification and status change, as seconds and nanoseconds.
     pub times: [[u64; 2]; 3],
-}
-
-/// A `dev_t`.
-fn encode((major, minor): Device) -> u64 {
-    rustix::fs::makedev(major, minor)
 }
 
 impl Stat {
@@ -75,12 +69,9 @@ impl Stat {
 
     /// A `struct stat`.
     pub fn to_stat(self) -> Record {
-        Record::default()
-            .words(&[encode(self.inode.device), self.inode.number])
-            .u32(self.mode)
-            .u32(self.links)
-            .u32(self.uid)
-            .u32(self.gid)
+        let encode = |(major, minor): Device| rustix::fs::makedev(major, minor);
+        Record::of(&[encode(self.inode.device), self.inode.number])
+            .ints(&[self.mode, self.links, self.uid, self.gid])
             .words(&[encode(self.special), 0, self.size, self.block_size.into(), self.blocks])
             .words(self.times.as_flattened())
             .pad_to(128)
@@ -90,19 +81,11 @@ impl Stat {
     pub fn to_statx(self) -> Record {
         let [accessed, modified, changed] = self.times;
         Record::default()
-            .u32(StatxFlags::BASIC_STATS.bits())
-            .u32(self.block_size)
-            .u64(0)
-            .u32(self.links)
-            .u32(self.uid)
-            .u32(self.gid)
-            .u32(self.mode)
+            .ints(&[StatxFlags::BASIC_STATS.bits(), self.block_size, 0, 0])
+            .ints(&[self.links, self.uid, self.gid, self.mode])
             .words(&[self.inode.number, self.size, self.blocks, 0])
             .words([accessed, [0, 0], changed, modified].as_flattened())
-            .u32(self.special.0)
-            .u32(self.special.1)
-            .u32(self.inode.device.0)
-            .u32(self.inode.device.1)
+            .ints(&[self.special.0, self.special.1, self.inode.device.0, self.inode.device.1])
             .pad_to(256)
     }
 }

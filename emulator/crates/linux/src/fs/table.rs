@@ -55,8 +55,7 @@ impl FdTable {
         let mut table = Self::default();
         for fd in inherited_descriptors() {
             // SAFETY: it came from our parent, and nothing in this program closes it.
-            let host = unsafe { BorrowedFd::borrow_raw(fd) };
-            table.copy_in(fd, host)?;
+            table.copy_in(fd, unsafe { BorrowedFd::borrow_raw(fd) })?;
         }
         for (fd, stream) in
             (0..).zip(streams).filter_map(|(fd, stream)| Some((fd, stream.as_ref()?)))
@@ -68,8 +67,7 @@ impl FdTable {
 
     fn copy_in(&mut self, fd: i32, host: BorrowedFd) -> io::Result<()> {
         let flags = flags::from_host(rustix::fs::fcntl_getfl(host)?);
-        let file = OpenFile::new(HostFile::new(host.try_clone_to_owned()?)?, flags);
-        self.set(fd, Descriptor { file, close_on_exec: false });
+        self.set(fd, OpenFile::new(HostFile::new(host.try_clone_to_owned()?)?, flags), false);
         Ok(())
     }
 
@@ -78,9 +76,9 @@ impl FdTable {
     }
 
     /// Opens `fd`, in place of whatever it was.
-    pub fn set(&mut self, fd: i32, descriptor: Descriptor) {
+    pub fn set(&mut self, fd: i32, file: Arc<OpenFile>, close_on_exec: bool) {
         let _ = self.close(fd);
-        self.open.insert(fd, descriptor);
+        self.open.insert(fd, Descriptor { file, close_on_exec });
     }
 
     pub fn set_close_on_exec(&mut self, fd: i32, close: bool) -> Result<(), Errno> {

@@ -1,12 +1,6 @@
 //! What the kernel knows of a heap of our own in a process: its lock, and its threads' counters.
 
-use machine::memory::Ram;
-
-use crate::Kernel;
-use crate::errno::Errno;
-use crate::mm::AddressSpace;
-use crate::process::Tid;
-use crate::wait::Wait;
+use crate::{AddressSpace, Kernel, Ram, Tid, Wait};
 
 /// The most threads that a space's heap can count for.
 pub const MAX_THREADS: usize = 4096;
@@ -31,22 +25,6 @@ impl AddressSpace {
 }
 
 impl Kernel {
-    /// A thread has `words` counters at `address`, all zeros.
-    pub(crate) fn open_counters(
-        &mut self,
-        tid: Tid,
-        address: u64,
-        words: usize,
-    ) -> Result<(), Errno> {
-        let counted = &mut self.memory.spaces[self.threads[&tid].space].heap.counted;
-        if counted.len() >= MAX_THREADS {
-            return Err(Errno::NOMEM);
-        }
-        counted.insert(address, vec![0; words]);
-        self.heap_counts.resize(words, 0);
-        Ok(())
-    }
-
     /// Moves the counts of a thread's space into the totals, before it is copied or freed.
     pub(crate) fn count_heap(&mut self, tid: Tid) {
         let (space, ram) =
@@ -62,19 +40,17 @@ impl Kernel {
     pub fn heap_totals<const WORDS: usize>(&self) -> [u64; WORDS] {
         let mut totals =
             std::array::from_fn(|index| self.heap_counts.get(index).copied().unwrap_or(0));
-        self.memory
-            .spaces
-            .iter()
-            .for_each(|space| space.add_uncounted(&self.machine.bus.ram, &mut totals));
+        for space in self.memory.spaces.iter() {
+            space.add_uncounted(&self.machine.bus.ram, &mut totals);
+        }
         totals
     }
 
     /// What a `fork` has to wait for: a child would never get a lock that another thread holds.
     pub(crate) fn heap_before_fork(&mut self, tid: Tid) -> Option<Wait> {
         self.count_heap(tid);
-        let (space, mut word) = (self.threads[&tid].space, [0; 4]);
-        let lock = Some(self.memory.spaces[space].heap.lock).filter(|&lock| lock != 0)?;
-        self.memory.peek(&self.machine, space, lock, &mut word)?;
+        let mut word = [0; 4];
+        self.peek(tid, Some(self.space(tid).heap.lock).filter(|&lock| lock != 0)?, &mut word)?;
         (word != [0; 4]).then(|| Wait::until(self.scheduler.now() + LOCK_WAIT))
     }
 }

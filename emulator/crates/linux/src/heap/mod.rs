@@ -2,23 +2,20 @@
 
 mod counters;
 mod preload;
-mod replacement;
 mod service;
 mod splice;
 mod trampoline;
 
 use std::path::PathBuf;
 
-use engine::Machine;
-use engine::options::Options;
 use machine::Mode;
-use machine::error::Error;
 use timing::parameters::Parameter;
 
 pub use self::counters::MAX_THREADS;
 pub(crate) use self::preload::Preload;
 pub(crate) use self::service::HeapState;
 pub use self::service::{Caller, Errno, Service};
+use crate::{Error, Machine, Options};
 
 /// Where the guest's heap comes from.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

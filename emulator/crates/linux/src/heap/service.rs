@@ -5,19 +5,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use machine::hart::Hart;
-use machine::memory::VirtAddr;
 use timing::Activity;
 use unwind::Rule;
 
-use crate::Kernel;
 use crate::census::Key;
 pub use crate::errno::Errno;
-use crate::mm::AddressSpace;
-use crate::process::{Pid, Thread, Tid};
-use crate::wait::Wait;
-use crate::work::Cost;
-
-const A0: usize = 10;
+use crate::{A0, AddressSpace, Cost, Kernel, Pid, Thread, Tid, Wait};
 
 pub trait Service: Send {
     /// The call's number, which Linux must not use.
@@ -111,12 +104,18 @@ impl Caller<'_> {
 
     /// Names so many counters of the thread, all zeros, for [`Kernel::heap_totals`].
     pub fn open_counters(&mut self, address: u64, words: usize) -> Result<u64, Errno> {
-        self.kernel.open_counters(self.tid, address, words).map(|()| 0)
+        let counted = &mut self.space().heap.counted;
+        if counted.len() >= super::MAX_THREADS {
+            return Err(Errno::NOMEM);
+        }
+        counted.insert(address, vec![0; words]);
+        self.kernel.heap_counts.resize(words, 0);
+        Ok(0)
     }
 
     /// It has no effect on the guest.
     pub fn peek(&self, address: u64, buffer: &mut [u8]) -> Option<()> {
-        self.kernel.peek(self.tid, VirtAddr(address), buffer)
+        self.kernel.peek(self.tid, address, buffer)
     }
 
     pub fn write(&mut self, address: u64, bytes: &[u8]) -> Result<u64, Errno> {
@@ -140,7 +139,7 @@ impl Caller<'_> {
     /// What the census knows the object by that the thread is allocating.
     pub fn request(&self) -> Option<Key> {
         let request = self.kernel.threads[&self.tid].calls.request.as_ref()?;
-        self.kernel.watcher.census.as_ref()?.key(self.tid, request.sample?, request.size())
+        self.kernel.watcher.census.as_ref()?.key(self.tid, request.sample?, request.asked.size())
     }
 
     pub fn charge(&mut self, activity: Activity, cycles: u64) {
@@ -173,14 +172,10 @@ impl Caller<'_> {
 
     /// Gives that hart to another thread of the process, which takes no more signals.
     pub fn adopt(&mut self, tid: Tid, name: &[u8]) -> Result<(), Errno> {
-        let (pid, hart) =
-            (self.kernel.threads[&self.tid].pid, self.kernel.service_hart.ok_or(Errno::INVAL)?);
-        let thread = self
-            .kernel
-            .threads
-            .get_mut(&tid)
-            .filter(|thread| thread.pid == pid)
-            .ok_or(Errno::SRCH)?;
+        let hart = self.kernel.service_hart.ok_or(Errno::INVAL)?;
+        let pid = self.kernel.threads[&self.tid].pid;
+        let thread = self.kernel.threads.get_mut(&tid);
+        let thread = thread.filter(|thread| thread.pid == pid).ok_or(Errno::SRCH)?;
         (thread.ties.barred_harts, thread.name) = (!(1 << hart), name.into());
         self.kernel.set_signal_mask(tid, u64::MAX);
         self.space().heap.thread = Some(tid);
@@ -191,9 +186,7 @@ impl Caller<'_> {
 
 impl Kernel {
     pub(crate) fn is_service(&self, tid: Tid) -> bool {
-        self.threads
-            .get(&tid)
-            .is_some_and(|thread| self.memory.spaces[thread.space].heap.thread == Some(tid))
+        self.threads.contains_key(&tid) && self.space(tid).heap.thread == Some(tid)
     }
 
     /// Gives a new process a copy of its parent's service, just as that stands. With the copy of

@@ -6,11 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use machine::elf::Program;
-use machine::error::Error;
-use machine::memory::PAGE_SIZE;
-
 use super::trampoline::{self, PATCH_BYTES};
+use crate::{Error, PAGE_SIZE, Program};
 
 const SLOT_PREFIX: &str = "memento_next_";
 

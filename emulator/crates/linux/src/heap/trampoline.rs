@@ -31,8 +31,8 @@ pub fn is_lone_jump(body: &[u8]) -> bool {
         && instructions(body).next().is_some_and(|(.., first)| first.opcode == Opcode::Jal)
 }
 
-fn encode(opcode: Opcode, rd: u8, rs1: u8, upper_bits: u32) -> [u8; 4] {
-    (opcode.row().bits | u32::from(rd % 32) << 7 | u32::from(rs1) << 15 | upper_bits).to_le_bytes()
+fn encode(opcode: Opcode, rd: u8, rs1: u8, upper_bits: u32) -> u32 {
+    opcode.row().bits | u32::from(rd % 32) << 7 | u32::from(rs1) << 15 | upper_bits
 }
 
 /// At `pc`, an `auipc` to `base` and then a `second` of `rd` and `base`, which together reach `target`.
@@ -40,11 +40,8 @@ fn far(pc: u64, target: u64, base: u8, second: Opcode, rd: u8) -> Result<[u8; 8]
     let rounded = i32::try_from(target.wrapping_sub(pc).wrapping_add(0x800) as i64);
     let upper = rounded.map_err(|_| "the program spans more than 2 GiB")? as u32 & !0xfff;
     let lower = (target.wrapping_sub(pc) as u32) << 20;
-    let mut pair = [0; 8];
-    pair.copy_from_slice(
-        [encode(Opcode::Auipc, base, 0, upper), encode(second, rd, base, lower)].as_flattened(),
-    );
-    Ok(pair)
+    let (first, second) = (encode(Opcode::Auipc, base, 0, upper), encode(second, rd, base, lower));
+    Ok((u64::from(first) | u64::from(second) << 32).to_le_bytes())
 }
 
 /// The jump that goes at a function's `entry`.
@@ -83,20 +80,14 @@ pub fn build(body: &[u8], entry: u64, here: u64) -> Result<Vec<u8>, Refusal> {
             Opcode::Jal => code.extend(far(pc, target, scratch, Opcode::Jalr, operands.rd)?),
             branch if has(instruction, Field::BranchTo) => {
                 // The opposite condition, which is the low bit of funct3, skips 12 bytes.
-                let mut skip = encode(branch, 12, operands.rs1, u32::from(operands.rs2) << 20);
-                skip[1] ^= 0x10;
-                code.extend(skip);
+                let skip = encode(branch, 12, operands.rs1, u32::from(operands.rs2) << 20);
+                code.extend((skip ^ 0x1000).to_le_bytes());
                 code.extend(far(pc + 4, target, scratch, Opcode::Jalr, 0)?);
             }
             _ => code.extend(bytes),
         }
     }
-    code.extend(far(
-        here + code.len() as u64,
-        entry + moved_bytes as u64,
-        scratch,
-        Opcode::Jalr,
-        0,
-    )?);
+    let (pc, rest) = (here + code.len() as u64, entry + moved_bytes as u64);
+    code.extend(far(pc, rest, scratch, Opcode::Jalr, 0)?);
     Ok(code)
 }

@@ -8,13 +8,9 @@ use std::ops::Range;
 use std::os::fd::OwnedFd;
 use std::sync::{Arc, OnceLock};
 
-use machine::elf::Program;
-use machine::memory::{PAGE_SIZE, PhysAddr, Ram};
-
-use super::frames::{Frames, Use};
-use super::{Fault, IN_RAM, frame_bytes};
-use crate::errno::Errno;
+use super::{Fault, Frames, IN_RAM, Use, frame_bytes};
 use crate::fs::{HostFile, Inode, Stat, host_link, path_of};
+use crate::{Errno, PAGE_SIZE, PhysAddr, Program, Ram};
 
 /// Where an object's bytes come from.
 pub enum Source {
@@ -48,7 +44,8 @@ impl Source {
 
 /// Something that can be mapped. Its pages stay cached while anyone holds it.
 pub struct Object {
-    number: u64,
+    /// No other object has had it, or will.
+    pub number: u64,
     source: Source,
     /// See [`Self::image`].
     image: OnceLock<Option<Program>>,
@@ -81,11 +78,6 @@ impl Object {
 
     pub fn inode(&self) -> Option<Inode> {
         if let Source::File(inode, _) = self.source { Some(inode) } else { None }
-    }
-
-    /// No other object has had it, or will.
-    pub fn number(&self) -> u64 {
-        self.number
     }
 }
 
@@ -163,10 +155,8 @@ impl PageCache {
         }
         let purpose = object.source.purpose();
         let frame = frames.allocate(purpose)?;
-        object
-            .source
-            .read(offset, frame_bytes(ram, frame))
-            .inspect_err(|_| frames.release(frame, purpose))?;
+        let page = frame_bytes(ram, frame);
+        object.source.read(offset, page).inspect_err(|_| frames.release(frame, purpose))?;
         if purpose == Use::User {
             frames.work.zero_page(frame);
         }
@@ -220,11 +210,9 @@ impl PageCache {
     pub fn drop_from(&mut self, frames: &mut Frames, inode: Inode, end: u64) {
         if let Some(entry) = self.file_mut(inode) {
             entry.dirty.split_off(&end);
-            entry
-                .pages
-                .split_off(&end)
-                .into_values()
-                .for_each(|frame| frames.release(frame, Use::File));
+            for frame in entry.pages.split_off(&end).into_values() {
+                frames.release(frame, Use::File);
+            }
         }
     }
 

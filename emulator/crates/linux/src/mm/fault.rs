@@ -3,13 +3,12 @@
 use std::ops::Range;
 
 use machine::memory::sv39::Pte;
-use machine::memory::{Access, PAGE_SIZE, PhysAddr, VirtAddr};
 
 use super::frames::{Frames, Use, ZERO_FRAME};
 use super::huge::frames_of;
 use super::resident::is_resident;
 use super::{Mm, Vma, pages};
-use crate::work::Cost;
+use crate::{Access, Cost, PAGE_SIZE, PhysAddr, VirtAddr};
 
 /// Why the kernel cannot give a program a page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -12,10 +12,11 @@ impl Mm<'_> {
         let table = self.memory.spaces[child].table;
         // An object belongs to the process that allocated it, so the child's census starts empty.
         let objects = std::mem::take(&mut self.space_mut().objects);
-        let copy = super::AddressSpace { table, region: None, mappings: 0, ..self.space().clone() };
+        let mut copy =
+            super::AddressSpace { table, region: None, mappings: 0, ..self.space().clone() };
         self.space_mut().objects = objects;
+        copy.resident.peak = copy.resident.pages;
         self.memory.spaces[child] = copy;
-        self.memory.spaces[child].resident.reset_peak();
         self.memory.count_mappings(child);
         let copied = self.share_pages(child).and_then(|()| self.copy_region(child));
         if copied.is_err() {

@@ -42,6 +42,7 @@ impl Tally {
     }
 }
 
+#[derive(Default)]
 pub struct Frames {
     pub user: Tally,
     pub kernel: Tally,
@@ -53,7 +54,8 @@ pub struct Frames {
     references: Vec<u32>,
     free: Vec<PhysAddr>,
     free_huge: Vec<PhysAddr>,
-    peak: u64,
+    /// The most frames that were ever in use at once.
+    pub peak: u64,
     /// The part of `user` that caches files.
     file_pages: u64,
     /// A table for each huge leaf, so that splitting one cannot fail.
@@ -66,20 +68,9 @@ fn index(frame: PhysAddr) -> usize {
 
 impl Frames {
     pub fn new(ram_bytes: u64, work: Work) -> Self {
+        let total = (ram_bytes / PAGE_SIZE).max(1);
         // The zero frame always counts as shared, so a write to it makes a copy.
-        Self {
-            user: Tally::default(),
-            kernel: Tally::default(),
-            metadata: Metadata::default(),
-            work,
-            total: (ram_bytes / PAGE_SIZE).max(1),
-            references: vec![2],
-            free: Vec::new(),
-            free_huge: Vec::new(),
-            peak: 1,
-            file_pages: 0,
-            spare_tables: Vec::new(),
-        }
+        Self { work, total, references: vec![2], peak: 1, ..Self::default() }
     }
 
     pub fn available(&self) -> u64 {
@@ -88,11 +79,6 @@ impl Frames {
 
     pub fn in_use(&self) -> u64 {
         (self.references.len() - self.free.len()) as u64 - HUGE_FRAMES * self.free_huge.len() as u64
-    }
-
-    /// The most frames that were ever in use at once.
-    pub fn peak(&self) -> u64 {
-        self.peak
     }
 
     /// The pages of all processes that no file stands behind.
@@ -113,7 +99,10 @@ impl Frames {
         self.metadata.count(0, self.in_use(), change);
     }
 
-    fn count(&mut self, purpose: Use, cost: Cost, swing: Swing) {
+    /// Counts one allocation of so many frames, or with a negative number one release.
+    fn count(&mut self, purpose: Use, frames: i64) {
+        let swing = Swing { taken: frames.max(0) as u64, net: frames, high: frames.max(0) };
+        let cost = if frames > 0 { Cost::AllocatePage } else { Cost::FreePage };
         self.work.add(cost, u64::from(purpose != Use::File));
         self.peak = self.peak.max(self.in_use());
         self.metadata.count(swing.taken, self.in_use(), 0);
@@ -130,7 +119,7 @@ impl Frames {
     /// A frame with one reference and whatever its last user left in it.
     pub fn allocate(&mut self, purpose: Use) -> Result<PhysAddr, Fault> {
         let frame = self.take()?;
-        self.count(purpose, Cost::AllocatePage, Swing { taken: 1, net: 1, high: 1 });
+        self.count(purpose, 1);
         Ok(frame)
     }
 
@@ -178,12 +167,7 @@ impl Frames {
             self.references[index(frame)] = 1;
             self.work.zero_page(frame);
         }
-        let pages = HUGE_FRAMES as i64;
-        self.count(
-            Use::User,
-            Cost::AllocatePage,
-            Swing { taken: HUGE_FRAMES, net: pages, high: pages },
-        );
+        self.count(Use::User, HUGE_FRAMES as i64);
         Some(first)
     }
 
@@ -193,11 +177,7 @@ impl Frames {
             return frames_from(first).for_each(|frame| self.release(frame, Use::User));
         }
         self.free_huge.push(first);
-        self.count(
-            Use::User,
-            Cost::FreePage,
-            Swing { net: -(HUGE_FRAMES as i64), ..Swing::default() },
-        );
+        self.count(Use::User, -(HUGE_FRAMES as i64));
     }
 
     pub fn allocate_copy(
@@ -227,7 +207,7 @@ impl Frames {
             *references -= 1;
             if *references == 0 {
                 self.free.push(frame);
-                self.count(purpose, Cost::FreePage, Swing { net: -1, ..Swing::default() });
+                self.count(purpose, -1);
             }
         }
     }

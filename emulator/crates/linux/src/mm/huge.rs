@@ -6,12 +6,11 @@
 use std::ops::Range;
 
 use machine::memory::sv39::{self, Pte};
-use machine::memory::{Access, PAGE_SIZE, PhysAddr};
 
 use super::fault::refitted;
 use super::page_table::EMPTY;
 use super::{Fault, IN_RAM, Mm, Vma, pages};
-use crate::errno::Errno;
+use crate::{Access, Errno, PAGE_SIZE, PhysAddr};
 
 pub const HUGE_PAGE: u64 = sv39::page_bytes(1);
 pub const HUGE_FRAMES: u64 = HUGE_PAGE / PAGE_SIZE;

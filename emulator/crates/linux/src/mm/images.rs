@@ -3,10 +3,8 @@
 
 use std::ops::Range;
 
-use machine::elf::Program;
-use machine::memory::Access;
-
 use super::{AddressSpace, USER, Vma};
+use crate::{Access, Program};
 
 /// The image whose code an area maps, moved to where it is loaded.
 fn image((range, vma): (Range<u64>, &Vma)) -> Option<Program> {
@@ -29,14 +27,9 @@ impl AddressSpace {
         self.areas().filter_map(|(range, vma)| image((range, &vma)))
     }
 
-    /// Goes up whenever [`Self::images`] may have changed.
-    pub fn code_changes(&self) -> u64 {
-        self.vmas.code_changes
-    }
-
     /// The image that has code at `address`.
     pub fn image_at(&self, address: u64) -> Option<Program> {
-        image(self.vma_at(address)?)
+        image(self.vmas.at(address)?)
     }
 
     /// An address as `main+0x1c`, or in a library as `free+0x8 in libc.so.6`.

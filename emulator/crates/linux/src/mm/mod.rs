@@ -24,7 +24,6 @@ use std::ops::Range;
 
 use cache::PageCache;
 pub use cache::{Object, Source};
-use engine::Machine;
 pub use fault::Fault;
 use frames::{Frames, Use};
 pub use huge::HugePages;
@@ -39,12 +38,13 @@ pub use shifts::Shifts;
 use vma::VmaMap;
 pub use vma::{Backing, Protection, Vma};
 
-use super::driver::Driver;
 use super::heap::HeapState;
 use super::shared::{Id, Shared};
 use super::watch::{Functions, Packing};
 use super::work::{Cost, Work};
+use super::{Driver, Machine};
 use crate::census::Objects;
+use crate::stats::OsStats;
 
 /// The addresses that a program may map.
 pub const USER: Range<u64> = PAGE_SIZE..1 << 38;
@@ -63,7 +63,7 @@ pub type SpaceId = Id<AddressSpace>;
 #[derive(Clone)]
 pub struct AddressSpace {
     table: PageTable,
-    vmas: VmaMap,
+    pub vmas: VmaMap,
     /// Present once the process has turned the hardware on.
     region: Option<RegionTables>,
     pub resident: Resident,
@@ -80,27 +80,13 @@ pub struct AddressSpace {
     pub auxiliary_vector: Vec<u8>,
 }
 
-impl AddressSpace {
-    pub fn vma_at(&self, address: u64) -> Option<(Range<u64>, &Vma)> {
-        self.vmas.at(address)
-    }
-}
-
-/// What the kernel did for memory, in events.
-#[derive(Clone, Copy, Default)]
-pub struct Counters {
-    pub page_faults: u64,
-    pub pool_refills: u64,
-    pub region_pages_released: u64,
-    pub huge_pages: u64,
-    pub huge_fallbacks: u64,
-}
-
 pub struct Memory {
     pub spaces: Shared<AddressSpace>,
     pub frames: Frames,
     pub cache: PageCache,
-    pub counters: Counters,
+    /// The events so far. `Kernel::os_stats` adds the sizes and the costs.
+    pub counters: OsStats,
+    pub region_pages_released: u64,
     pub shifts: Shifts,
     pub driver: Option<&'static Driver>,
     /// The space in each hart's CSRs, which counts as a user of it. It stays there while the
@@ -114,7 +100,8 @@ impl Memory {
             spaces: Shared::default(),
             frames: Frames::new(machine.bus.ram.size(), Work::new(machine.timing.is_some())),
             cache: PageCache::default(),
-            counters: Counters::default(),
+            counters: OsStats::default(),
+            region_pages_released: 0,
             shifts,
             driver,
             loaded: vec![None; machine.harts.len()],
@@ -125,7 +112,7 @@ impl Memory {
     pub fn create_space(&mut self, ram: &mut Ram) -> Result<SpaceId, Fault> {
         self.reserve(1)?;
         Ok(self.spaces.insert(AddressSpace {
-            table: PageTable::new(self.frames.allocate_zeroed(ram, Use::Kernel)?),
+            table: PageTable { root: self.frames.allocate_zeroed(ram, Use::Kernel)? },
             vmas: VmaMap::default(),
             region: None,
             resident: Resident::default(),
@@ -168,7 +155,7 @@ impl Memory {
         if let Some(driver) = self.driver {
             region::load(driver, machine, hart, space.and_then(|space| space.region));
         }
-        let satp = space.map_or(0, |space| sv39::satp(space.table.root(), 0));
+        let satp = space.map_or(0, |space| sv39::satp(space.table.root, 0));
         write_csr(machine, hart, csr::SATP, satp);
         machine.harts[hart].flush_tlb();
         let to = to.map(|id| self.spaces.share(id));
@@ -193,10 +180,8 @@ impl Memory {
 
     /// Takes the space off every hart, so that it can be freed.
     pub fn unload(&mut self, machine: &mut Machine, id: SpaceId) {
-        for hart in 0..self.loaded.len() {
-            if self.loaded[hart] == Some(id) {
-                self.switch(machine, hart, None);
-            }
+        while let Some(hart) = self.hart_with(id) {
+            self.switch(machine, hart, None);
         }
     }
 
@@ -249,9 +234,7 @@ impl Mm<'_> {
     /// Like [`Memory::reserve`], and as a last resort empties the hardware's pools.
     fn reserve(&mut self, count: u64) -> Result<(), Fault> {
         self.memory.reserve(count).or_else(|_| {
-            for hart in 0..self.machine.harts.len() {
-                self.memory.shrink_pool(self.machine, hart, 0);
-            }
+            self.memory.empty_pools(self.machine);
             self.memory.reserve(count)
         })
     }

@@ -3,20 +3,18 @@
 use std::ops::Range;
 
 use machine::memory::sv39::{self, Pte, ROOT_LEVEL};
-use machine::memory::{Access, PAGE_SIZE, PhysAddr, Ram, VirtAddr};
 
-use super::frames::{Frames, Use};
 use super::huge::{HUGE_FRAMES, HUGE_PAGE, is_huge, part_of};
 use super::resident::is_resident;
-use super::{Fault, IN_RAM, USER};
-use crate::work::Cost;
+use super::{Fault, Frames, IN_RAM, USER, Use};
+use crate::{Access, Cost, PAGE_SIZE, PhysAddr, Ram, VirtAddr};
 
 /// An unused entry. Any other entry owns a frame, even with V clear, as under `PROT_NONE`.
 pub const EMPTY: Pte = Pte(0);
 
 #[derive(Clone, Copy)]
 pub struct PageTable {
-    root: PhysAddr,
+    pub root: PhysAddr,
 }
 
 fn read(ram: &Ram, slot: PhysAddr) -> Pte {
@@ -51,14 +49,6 @@ fn split(ram: &mut Ram, frames: &mut Frames, slot: PhysAddr) {
 }
 
 impl PageTable {
-    pub fn new(root: PhysAddr) -> Self {
-        Self { root }
-    }
-
-    pub fn root(self) -> PhysAddr {
-        self.root
-    }
-
     /// The entry for `address` at `level`, or whatever stands above it in place of a table.
     pub fn entry(self, ram: &Ram, address: u64, level: u32) -> Pte {
         let mut pte = Pte::new(self.root, Pte::V);

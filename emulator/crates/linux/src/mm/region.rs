@@ -1,15 +1,12 @@
 //! A process's region, and each hart's page pool, for the hardware that a [`Driver`] describes.
 
-use engine::Machine;
 use machine::hart::Trap;
 use machine::memory::sv39::Pte;
-use machine::memory::{Access, PhysAddr, Ram};
 
-use super::frames::{Frames, Use};
-use super::page_table::PageTable;
-use super::{Fault, IN_RAM, Memory, Mm, REGION, SpaceId, read_csr, write_csr};
-use crate::driver::Driver;
-use crate::work::Cost;
+use super::{
+    Fault, Frames, IN_RAM, Memory, Mm, PageTable, REGION, SpaceId, Use, read_csr, write_csr,
+};
+use crate::{Access, Cost, Driver, Machine, PhysAddr, Ram};
 
 /// Pages added on each pool-empty trap.
 const POOL_BATCH: u64 = 64;
@@ -47,9 +44,8 @@ impl RegionTables {
 
 /// Points a hart's hardware at a region, or turns it off.
 pub fn load(driver: &Driver, machine: &mut Machine, hart: usize, region: Option<RegionTables>) {
-    let values = region.map_or([0; 4], |region| {
-        [REGION.start, REGION.end, region.table.root().0, region.context.0]
-    });
+    let values = region
+        .map_or([0; 4], |region| [REGION.start, REGION.end, region.table.root.0, region.context.0]);
     for (number, value) in driver.context.into_iter().zip(values) {
         write_csr(machine, hart, number, value);
     }
@@ -103,7 +99,7 @@ impl Mm<'_> {
     fn new_tables(&mut self, driver: &'static Driver) -> Result<RegionTables, Fault> {
         self.reserve(2)?;
         let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
-        let table = PageTable::new(frames.allocate_zeroed(ram, Use::Kernel)?);
+        let table = PageTable { root: frames.allocate_zeroed(ram, Use::Kernel)? };
         Ok(RegionTables { driver, table, context: frames.allocate_zeroed(ram, Use::Kernel)? })
     }
 
@@ -118,8 +114,7 @@ impl Mm<'_> {
         // If this hart's pool is not quite empty, taking it back would only give it the same pages.
         let held = read_csr(self.machine, hart, length);
         self.reserve(1)?;
-        let (mut head, mut count) =
-            (read_csr(self.machine, hart, first), read_csr(self.machine, hart, length));
+        let [mut head, mut count] = [first, length].map(|csr| read_csr(self.machine, hart, csr));
         for _ in 0..POOL_BATCH.min(self.memory.frames.available()) {
             let frame = self.memory.frames.allocate(Use::Pool)?;
             self.memory.frames.work.touch(Cost::PoolRefill, Access::Store, frame, 8);
@@ -150,7 +145,11 @@ impl Memory {
         }
     }
 
-    pub fn shrink_pool(&mut self, machine: &mut Machine, hart: usize, keep: u64) {
+    pub fn empty_pools(&mut self, machine: &mut Machine) {
+        (0..machine.harts.len()).for_each(|hart| self.shrink_pool(machine, hart, 0));
+    }
+
+    fn shrink_pool(&mut self, machine: &mut Machine, hart: usize, keep: u64) {
         let Some(&Driver { pool: [first, length], .. }) = self.driver else { return };
         let (mut head, count) = (read_csr(machine, hart, first), read_csr(machine, hart, length));
         self.frames.work.add(Cost::PoolTakeBack, u64::from(count > keep));

@@ -13,26 +13,14 @@ pub fn is_resident(leaf: Pte) -> bool {
 
 #[derive(Clone, Copy, Default)]
 pub struct Resident {
-    pages: u64,
-    peak: u64,
+    pub pages: u64,
+    pub peak: u64,
 }
 
 impl Resident {
     pub fn change(&mut self, pages: i64) {
         self.pages = self.pages.saturating_add_signed(pages);
         self.peak = self.peak.max(self.pages);
-    }
-
-    pub fn now(self) -> u64 {
-        self.pages
-    }
-
-    pub fn peak(self) -> u64 {
-        self.peak
-    }
-
-    pub(super) fn reset_peak(&mut self) {
-        self.peak = self.pages;
     }
 }
 
@@ -41,8 +29,7 @@ impl Memory {
     pub fn count_region_pages(&mut self, machine: &mut Machine, id: SpaceId) {
         let Some(driver) = self.driver else { return };
         let swings = (driver.take_swings)(&mut machine.bus);
-        self.counters.region_pages_released +=
-            swings.arenas.taken.wrapping_sub(swings.arenas.net as u64);
+        self.region_pages_released += swings.arenas.taken.wrapping_sub(swings.arenas.net as u64);
         self.frames.user.follow(swings.arenas);
         self.frames.kernel.follow(swings.tables);
         let resident = &mut self.spaces[id].resident;

@@ -5,12 +5,9 @@
 
 use std::ops::Range;
 
-use machine::memory::PAGE_SIZE;
-
-use super::{Mm, SpaceId, USER};
-use crate::Kernel;
-use crate::errno::Errno;
+use super::{Mm, USER};
 use crate::fs::Inode;
+use crate::{Errno, Kernel, PAGE_SIZE};
 
 impl Mm<'_> {
     /// Writes what was stored in `range` to the files that it maps.
@@ -52,9 +49,8 @@ impl Kernel {
         self.memory.cache.refresh(&mut self.machine.bus.ram, inode, range);
         if may_shrink && let Some(size) = self.memory.cache.file_size(inode) {
             let end = size.next_multiple_of(PAGE_SIZE);
-            let spaces: Vec<SpaceId> = self.threads.values().map(|thread| thread.space).collect();
-            for id in spaces {
-                Mm { memory: &mut self.memory, machine: &mut self.machine, id }.cut_off(inode, end);
+            for tid in self.threads.keys().copied().collect::<Vec<_>>() {
+                self.mm(tid).cut_off(inode, end);
             }
             self.memory.cache.drop_from(&mut self.memory.frames, inode, end);
         }

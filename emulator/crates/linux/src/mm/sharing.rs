@@ -2,13 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use machine::memory::{PAGE_SIZE, PhysAddr};
 use rustc_hash::FxHashSet;
 
 use super::huge::frames_of;
 use super::resident::is_resident;
 use super::{Mm, USER};
-use crate::work::Cost;
+use crate::{Cost, PAGE_SIZE, PhysAddr};
 
 /// The numbers of some pages in each file, by its path on the host.
 pub type FilePages = BTreeMap<String, BTreeSet<u32>>;

@@ -1,10 +1,10 @@
 //! The seeded layouts over which a study repeats a run. Cycles depend on where things lie, and an
 //! interval must cover what another shell or another kernel would give.
 
-use engine::options::Options;
-use machine::memory::PAGE_SIZE;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
+
+use crate::{Options, PAGE_SIZE};
 
 /// How far, in bytes, each part of an address space lies from its usual place.
 #[derive(Default)]
@@ -29,11 +29,7 @@ impl Shifts {
         let [stack, mappings, heap] = [16, PAGE_SIZE, PAGE_SIZE].map(|step| step * below(4096));
         let variable =
             |number| format!("MEMENTO_LAYOUT_{number}={}", "x".repeat(below(200) as usize));
-        Self {
-            stack,
-            mappings,
-            heap,
-            variables: (0..count).map(variable).map(Into::into).collect(),
-        }
+        let variables = (0..count).map(variable).map(Into::into).collect();
+        Self { stack, mappings, heap, variables }
     }
 }

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use engine::Machine;
 use machine::memory::sv39::{self, Pte};
-use machine::memory::{Access, PAGE_SIZE, PhysAddr, Ram, VirtAddr};
 
-use super::{AddressSpace, Fault, IN_RAM, Memory, Mm, REGION, SpaceId, USER};
+use super::{AddressSpace, Fault, IN_RAM, Mm, REGION, USER};
+use crate::{Access, Kernel, PAGE_SIZE, PhysAddr, Ram, Tid, VirtAddr};
 
 /// [`machine::hart::pieces`], for the plain addresses that system calls pass.
 fn pieces(address: u64, length: usize) -> impl Iterator<Item = (u64, Range<usize>)> {
@@ -25,8 +24,7 @@ impl Mm<'_> {
         // A store to a clean page goes through the fault path, which marks it dirty.
         let needed = if access == Access::Store { Pte::W | Pte::D } else { Pte::R };
         loop {
-            match sv39::lookup(&self.machine.bus.ram, self.space().table.root(), VirtAddr(address))
-            {
+            match sv39::lookup(&self.machine.bus.ram, self.space().table.root, VirtAddr(address)) {
                 Some((pte, physical)) if pte.has(needed) => return Ok(physical),
                 _ => self.fault(address, access)?,
             }
@@ -36,10 +34,8 @@ impl Mm<'_> {
     /// Only the hardware populates the region, so a hart that has it loaded makes the access:
     /// the one that trapped, if it has.
     fn resolve_in_region(&mut self, address: u64, access: Access) -> Result<PhysAddr, Fault> {
-        let hart = self
-            .harts()
-            .min_by_key(|&hart| hart != self.machine.last_hart())
-            .ok_or(Fault::Unmapped)?;
+        let last = self.machine.last_hart();
+        let hart = self.harts().min_by_key(|&hart| hart != last).ok_or(Fault::Unmapped)?;
         loop {
             let machine = &mut *self.machine;
             let translated =
@@ -63,29 +59,38 @@ impl Mm<'_> {
         Ok(())
     }
 
+    pub fn read_array<const N: usize>(&mut self, address: u64) -> Result<[u8; N], Fault> {
+        let mut bytes = [0; N];
+        self.read(address, &mut bytes).map(|()| bytes)
+    }
+
+    pub fn read_words<const N: usize>(&mut self, address: u64) -> Result<[u64; N], Fault> {
+        let mut words = [[0; 8]; N];
+        self.read(address, words.as_flattened_mut()).map(|()| words.map(u64::from_le_bytes))
+    }
+
+    pub fn read_vec(&mut self, address: u64, length: usize) -> Result<Vec<u8>, Fault> {
+        let mut bytes = vec![0; length];
+        self.read(address, &mut bytes).map(|()| bytes)
+    }
+
     pub fn write(&mut self, address: u64, bytes: &[u8]) -> Result<(), Fault> {
-        self.write_through(address, bytes, |mm, at| mm.resolve(at, Access::Store))
+        self.store(address, bytes, false)
     }
 
     /// Writes as a debugger does, even to code.
     pub fn poke(&mut self, address: u64, bytes: &[u8]) -> Result<(), Fault> {
-        self.write_through(address, bytes, |mm, at| {
-            if mm.in_region(at) {
-                mm.resolve(at, Access::Store)
-            } else {
-                mm.force_store(VirtAddr(at))
-            }
-        })
+        self.store(address, bytes, true)
     }
 
-    fn write_through(
-        &mut self,
-        address: u64,
-        bytes: &[u8],
-        resolve: impl Fn(&mut Self, u64) -> Result<PhysAddr, Fault>,
-    ) -> Result<(), Fault> {
+    /// A `forced` store gets a private copy of a read-only page.
+    fn store(&mut self, address: u64, bytes: &[u8], forced: bool) -> Result<(), Fault> {
         for (at, part) in pieces(address, bytes.len()) {
-            let physical = resolve(self, at)?;
+            let physical = if forced && !self.in_region(at) {
+                self.force_store(VirtAddr(at))?
+            } else {
+                self.resolve(at, Access::Store)?
+            };
             self.memory.frames.work.copy(Access::Store, physical, part.len());
             let target = self.machine.bus.ram.bytes_mut(physical, part.len()).expect(IN_RAM);
             target.copy_from_slice(&bytes[part]);
@@ -131,19 +136,14 @@ impl AddressSpace {
     }
 }
 
-impl Memory {
+impl Kernel {
     /// Reads as a debugger does: with no regard for protection and with no side effects, so a
     /// page that was never touched reads as it would if it were.
-    pub fn peek(
-        &self,
-        machine: &Machine,
-        id: SpaceId,
-        address: u64,
-        buffer: &mut [u8],
-    ) -> Option<()> {
-        let (space, ram) = (&self.spaces[id], &machine.bus.ram);
+    pub(crate) fn peek(&self, tid: Tid, address: u64, buffer: &mut [u8]) -> Option<()> {
+        let (id, Self { memory, machine, .. }) = (self.threads.get(&tid)?.space, self);
+        let (space, ram) = (&memory.spaces[id], &machine.bus.ram);
         if REGION.contains(&address) {
-            let hart = self.hart_with(id)?;
+            let hart = memory.hart_with(id)?;
             return machine.harts[hart].peek(&machine.bus, VirtAddr(address), buffer);
         }
         for (at, part) in pieces(address, buffer.len()) {
@@ -151,12 +151,10 @@ impl Memory {
             let (page, offset) = (VirtAddr(at).page().0, VirtAddr(at).offset() as usize);
             let mut bytes = [0; PAGE_SIZE as usize];
             match (space.table.get(ram, at), &vma.backing) {
-                (Some(pte), _) => {
-                    bytes.copy_from_slice(ram.bytes(pte.address(), PAGE_SIZE as usize)?)
-                }
+                (Some(pte), _) => bytes = ram.bytes(pte.address(), bytes.len())?.try_into().ok()?,
                 (None, Some(backing)) => {
                     let offset = backing.offset + (page - area.start);
-                    self.cache.peek(ram, &backing.object, offset, &mut bytes)?;
+                    memory.cache.peek(ram, &backing.object, offset, &mut bytes)?;
                 }
                 (None, None) => {}
             }

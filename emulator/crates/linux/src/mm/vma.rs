@@ -112,7 +112,7 @@ impl Vma {
 pub struct VmaMap {
     /// From an area's start to its end and the area.
     areas: BTreeMap<u64, (u64, Vma)>,
-    /// How many areas of a file's code have come or gone.
+    /// How many areas of a file's code have come or gone, and so changed the space's images.
     pub code_changes: u64,
 }
 

@@ -2,11 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::{Action, Effect, JobChange, SigInfo, Signal};
-use crate::Kernel;
-use crate::mm::Fault;
-use crate::process::Tid;
-use crate::wait::Wait;
+use super::{Action, Effect, SigInfo, Signal};
+use crate::family::Change;
+use crate::{Fault, Kernel, Tid, Wait};
 
 impl Kernel {
     /// Acts on the signals of the thread on `hart`, which may end or stop it.
@@ -35,7 +33,7 @@ impl Kernel {
                 Effect::Handle => self.run_handler(hart, tid, signal, info, "a signal came"),
                 Effect::Stop => {
                     self.process_mut(pid).actions.stopped = true;
-                    self.announce_job(pid, JobChange::Stopped(signal));
+                    self.announce_job(pid, Change::Stopped(signal));
                 }
                 Effect::Kill => {
                     let cause = match info.sender() {

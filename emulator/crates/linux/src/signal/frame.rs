@@ -1,14 +1,12 @@
 //! The signal frame of riscv64 Linux, a `siginfo_t` and then a `ucontext_t`, and the stack that
 //! it goes on.
 
+use linux_raw_sys::general::{SS_AUTODISARM, SS_DISABLE, SS_ONSTACK};
 use machine::hart::Registers;
-use machine::memory::PAGE_SIZE;
 
 use super::{Action, AltStack, SigInfo, Signal};
-use crate::Kernel;
-use crate::errno::Errno;
 use crate::mm::{Fault, MMAP_TOP, Mm, Placement, Protection, Vma};
-use crate::process::Tid;
+use crate::{A0, Errno, Kernel, PAGE_SIZE, RA, SP, Tid};
 
 // Places in the frame, in words.
 const CONTEXT: usize = 16;
@@ -26,13 +24,6 @@ const TRAMPOLINE: u64 = MMAP_TOP;
 /// `li a7, 139` and `ecall`. Unwinders and gdb know a signal frame by these very words.
 const SIGRETURN: [u32; 2] = [0x08b0_0893, 0x0000_0073];
 
-const RA: usize = 1;
-const SP: usize = 2;
-const A0: usize = 10;
-
-const SS_ONSTACK: u32 = 1;
-const SS_DISABLE: u32 = 2;
-const SS_AUTODISARM: u32 = 1 << 31;
 const MINSIGSTKSZ: u64 = 2048;
 
 impl AltStack {
@@ -63,7 +54,7 @@ impl AltStack {
 
 /// Maps the trampoline on first use, so that a program without handlers does not pay for it.
 fn map_trampoline(mm: &mut Mm) -> Result<(), Fault> {
-    if mm.space().vma_at(TRAMPOLINE).is_some() {
+    if mm.space().vmas.at(TRAMPOLINE).is_some() {
         return Ok(());
     }
     let code = Vma::anonymous(Protection::new(true, false, true));
@@ -118,10 +109,8 @@ impl Kernel {
 
     /// Takes up the state in the frame at the stack pointer, as the handler has left it.
     pub(crate) fn pop_frame(&mut self, hart: usize, tid: Tid) -> Result<(), Fault> {
-        let mut frame = [[0; 8]; WORDS];
         let address = self.machine.harts[hart].x(SP);
-        self.mm(tid).read(address, frame.as_flattened_mut())?;
-        let frame = frame.map(u64::from_le_bytes);
+        let frame: [u64; WORDS] = self.mm(tid).read_words(address)?;
         let registers = Registers {
             x: std::array::from_fn(|n| if n == 0 { 0 } else { frame[INTEGERS + n] }),
             f: std::array::from_fn(|n| frame[FLOATS + n]),

@@ -1,13 +1,9 @@
 //! Where a signal came from: the `siginfo_t`.
 
-use super::Signal;
-use crate::abi::Record;
-use crate::process::Pid;
+use libc::{SI_KERNEL, SI_TIMER, SI_TKILL, SI_USER};
 
-const SI_USER: i32 = 0;
-const SI_KERNEL: i32 = 0x80;
-const SI_TIMER: i32 = -2;
-const SI_TKILL: i32 = -6;
+use super::Signal;
+use crate::{Pid, Record};
 
 #[derive(Clone, Copy)]
 pub struct SigInfo {
@@ -43,8 +39,8 @@ impl SigInfo {
         Self::new(code, pair(pid, rustix::process::getuid().as_raw()), pair(status, 0))
     }
 
-    pub fn fault(code: i32, address: u64) -> Self {
-        Self::new(code, address, 0)
+    pub fn fault(code: u32, address: u64) -> Self {
+        Self::new(code as i32, address, 0)
     }
 
     pub fn timer(id: i32, overrun: u32, value: u64) -> Self {
@@ -75,9 +71,8 @@ impl SigInfo {
         let [first, second, ..] = self.fields;
         let (sender, timer) = if self.code == SI_TIMER { (0, first) } else { (first, 0) };
         let (value, status) = if self.code < 0 { (second, 0) } else { (0, second) };
-        let record = self.header(signal).u64(sender).u32(0).u32(timer as u32).u32(0);
-        let record = record.u32((timer >> 32) as u32).u32(0).u32(status as u32);
-        record.u32(value as u32).u64(value).pad_to(128)
+        let middle = [0, timer as u32, 0, (timer >> 32) as u32, 0, status as u32, value as u32];
+        self.header(signal).u64(sender).ints(&middle).u64(value).pad_to(128)
     }
 
     fn header(&self, signal: Signal) -> Record {

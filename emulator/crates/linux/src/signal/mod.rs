@@ -10,7 +10,7 @@ mod state;
 use std::fmt;
 
 pub use info::SigInfo;
-pub use state::{Action, Actions, AltStack, Effect, JobChange, ThreadSignals};
+pub use state::{Action, Actions, AltStack, Effect, ThreadSignals};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Signal(u8);

@@ -1,8 +1,8 @@
 //! Making signals pending, choosing the thread that takes each, and taking them.
 
-use super::{Action, Effect, JobChange, SigInfo, Signal};
-use crate::Kernel;
-use crate::process::{FIRST_PID, Pid, Tid};
+use super::{Action, Effect, SigInfo, Signal};
+use crate::family::Change;
+use crate::{FIRST_PID, Kernel, Pid, Tid};
 
 /// `SIGHUP`, `SIGINT`, `SIGQUIT`, `SIGUSR1`, `SIGUSR2` and `SIGTERM`.
 const FROM_OUTSIDE: u64 = 0x4a07;
@@ -31,7 +31,7 @@ impl Kernel {
             self.discard_signals(pid, Signal::STOPPING);
             if std::mem::take(&mut self.process_mut(pid).actions.stopped) {
                 self.wake_process(pid);
-                self.announce_job(pid, JobChange::Continued);
+                self.announce_job(pid, Change::Continued);
             }
         } else if signal.bit() & Signal::STOPPING != 0 {
             self.discard_signals(pid, Signal::CONT.bit());
@@ -41,12 +41,13 @@ impl Kernel {
         if !blocked && self.processes[&pid].actions.effect(signal) == Effect::Ignore {
             return true;
         }
-        let queued = match tid.filter(|_| signal != Signal::KILL) {
+        let tid = tid.filter(|_| signal != Signal::KILL);
+        let queued = match tid {
             Some(tid) => self.thread_mut(tid).signals.pending.add(signal, info),
             None => self.process_mut(pid).actions.pending.add(signal, info),
         };
         // Even a thread that blocks the signal may be waiting for it, on a signalfd for one.
-        match tid.filter(|_| signal != Signal::KILL).or_else(|| self.receiver(pid, signal)) {
+        match tid.or_else(|| self.receiver(pid, signal)) {
             Some(tid) => self.scheduler.wake(tid),
             None => self.wake_process(pid),
         }
@@ -60,17 +61,13 @@ impl Kernel {
     }
 
     /// Tells a process's parent that it has stopped or continued.
-    pub(super) fn announce_job(&mut self, pid: Pid, change: JobChange) {
+    pub(super) fn announce_job(&mut self, pid: Pid, change: Change) {
         let process = self.process_mut(pid);
         process.actions.job = Some(change);
         let parent = process.parent;
-        let (code, signal) = match change {
-            JobChange::Stopped(signal) => (libc::CLD_STOPPED, signal),
-            JobChange::Continued => (libc::CLD_CONTINUED, Signal::CONT),
-        };
         let Some(process) = self.processes.get(&parent) else { return };
         if !process.actions.get(Signal::CHLD).has(Action::NOCLDSTOP) {
-            self.signal_process(parent, Signal::CHLD, SigInfo::child(code, pid, signal.0.into()));
+            self.signal_process(parent, Signal::CHLD, change.info(pid));
         }
         self.wake_process(parent);
     }
@@ -99,15 +96,11 @@ impl Kernel {
     }
 
     pub(crate) fn set_signal_action(&mut self, pid: Pid, signal: Signal, action: Action) {
-        let actions = &mut self.process_mut(pid).actions;
-        actions.set(signal, action);
-        if actions.effect(signal) == Effect::Ignore {
+        self.process_mut(pid).actions.set(signal, action);
+        let is_pending = |tid| self.pending_signals(tid) & signal.bit() != 0;
+        if self.processes[&pid].actions.effect(signal) == Effect::Ignore {
             self.discard_signals(pid, signal.bit());
-        } else if self
-            .threads_of(pid)
-            .iter()
-            .all(|&tid| self.pending_signals(tid) & signal.bit() == 0)
-        {
+        } else if !self.threads_of(pid).into_iter().any(is_pending) {
             self.resume_timers(pid, signal, None);
         }
     }
@@ -130,10 +123,9 @@ impl Kernel {
         let thread = &self.threads[&tid];
         let shared = self.processes[&thread.pid].actions.pending.set();
         let open = !thread.signals.blocked;
-        Signal::each(thread.signals.pending.set() & open).chain(
-            Signal::each(shared & open)
-                .filter(move |&signal| self.receiver(thread.pid, signal) == Some(tid)),
-        )
+        let is_mine = move |&signal: &Signal| self.receiver(thread.pid, signal) == Some(tid);
+        let own = Signal::each(thread.signals.pending.set() & open);
+        own.chain(Signal::each(shared & open).filter(is_mine))
     }
 
     /// Takes the lowest pending signal in `set`, from the thread's own before its process's.
@@ -170,17 +162,15 @@ impl Kernel {
         for pid in targets.map(|process| process.pid).collect::<Vec<_>>() {
             self.signal_process(pid, signal, SigInfo::user(0));
         }
-        self.deliver_signals(self.scheduler.current_hart());
+        self.deliver_signals(self.scheduler.current);
         true
     }
 
     /// Whether a signal from outside could set a guest going whose threads all wait.
     pub(crate) fn awaits_outside_signal(&self) -> bool {
-        let actions = self.processes.get(&FIRST_PID).map(|process| &process.actions);
-        self.forwards_signals
-            && actions.is_some_and(|actions| {
-                Signal::each(FROM_OUTSIDE)
-                    .any(|signal| self.expects(signal) && actions.effect(signal) != Effect::Ignore)
-            })
+        let Some(process) = self.processes.get(&FIRST_PID) else { return false };
+        let acts =
+            |signal| self.expects(signal) && process.actions.effect(signal) != Effect::Ignore;
+        self.forwards_signals && Signal::each(FROM_OUTSIDE).any(acts)
     }
 }

@@ -1,9 +1,10 @@
 //! What each process and each thread keeps about signals.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use super::{SigInfo, Signal};
-use crate::timer::Timers;
+use crate::family::Change;
+use crate::timer::Timer;
 
 const SIG_DFL: u64 = 0;
 const SIG_IGN: u64 = 1;
@@ -84,21 +85,15 @@ impl Pending {
     }
 }
 
-/// News of a child for `wait4`.
-#[derive(Clone, Copy)]
-pub enum JobChange {
-    Stopped(Signal),
-    Continued,
-}
-
 /// A process's actions, with the signal state that all its threads share.
 pub struct Actions {
     table: [Action; 64],
     pub pending: Pending,
-    pub timers: Timers,
+    /// By their number. The three of `setitimer` have negative ones.
+    pub timers: BTreeMap<i32, Timer>,
     pub stopped: bool,
     /// The last stop or continuation, until the parent has waited for it.
-    pub job: Option<JobChange>,
+    pub job: Option<Change>,
 }
 
 impl Default for Actions {
@@ -106,7 +101,7 @@ impl Default for Actions {
         Self {
             table: [Action::default(); 64],
             pending: Pending::default(),
-            timers: Timers::default(),
+            timers: BTreeMap::new(),
             stopped: false,
             job: None,
         }
@@ -133,9 +128,8 @@ impl Actions {
     /// The signals set to `SIG_IGN`, and those that have a handler.
     pub fn ignored_and_caught(&self) -> [u64; 2] {
         let set = |is_member: fn(u64) -> bool| {
-            self.table
-                .iter()
-                .rfold(0, |set, action| set << 1 | u64::from(is_member(action.handler)))
+            let members = self.table.iter().map(|action| is_member(action.handler));
+            members.rfold(0, |set, is_in| set << 1 | u64::from(is_in))
         };
         [set(|handler| handler == SIG_IGN), set(|handler| handler > SIG_IGN)]
     }
@@ -155,7 +149,7 @@ impl Actions {
             let handler = if action.handler == SIG_IGN { SIG_IGN } else { SIG_DFL };
             *action = Action { handler, ..Action::default() };
         }
-        self.timers.reset_for_exec();
+        self.timers.retain(|&id, _| id < 0);
     }
 }
 
@@ -178,18 +172,4 @@ pub struct ThreadSignals {
     /// Whether the thread has blocked in a call that it has yet to finish. Handlers wait for the
     /// call's next attempt, which decides whether they interrupt it.
     pub in_call: bool,
-}
-
-impl ThreadSignals {
-    pub fn for_thread(&self) -> Self {
-        Self { blocked: self.blocked, ..Self::default() }
-    }
-
-    pub fn for_fork(&self) -> Self {
-        Self { stack: self.stack, ..self.for_thread() }
-    }
-
-    pub fn reset_for_exec(&mut self) {
-        self.stack = AltStack::default();
-    }
 }

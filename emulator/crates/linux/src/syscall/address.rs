@@ -38,8 +38,7 @@ impl Address {
         change: Change,
     ) -> Outcome<Self> {
         require(length as u32 as usize <= MAX_ADDRESS, Errno::INVAL)?;
-        let mut bytes = vec![0; length as u32 as usize];
-        call.mm().read(pointer, &mut bytes)?;
+        let bytes = call.mm().read_vec(pointer, length as u32 as usize)?;
         let Some(path @ [1..=u8::MAX, ..]) = bytes.strip_prefix(&UNIX_FAMILY) else {
             return Ok(Self { bytes, detour: None });
         };
@@ -85,7 +84,8 @@ impl Address {
 
 /// Reads the `socklen_t` at `pointer`.
 pub fn read_length(call: &mut Call, pointer: u64) -> Outcome<usize> {
-    Ok(usize::try_from(i32::from_le_bytes(call.read(pointer)?)).map_err(|_| Errno::INVAL)?)
+    Ok(usize::try_from(i32::from_le_bytes(call.mm().read_array(pointer)?))
+        .map_err(|_| Errno::INVAL)?)
 }
 
 /// Stores as much of an address as the length at `length` allows, and its whole length there.

@@ -3,11 +3,8 @@
 
 use std::ops::Range;
 
-use machine::memory::Access;
-
 use super::{Call, Outcome, require};
-use crate::errno::Errno;
-use crate::mm::USER;
+use crate::{Access, Errno, USER};
 
 /// It holds the largest datagram that Linux's default socket buffers allow.
 pub const CHUNK: u64 = 256 << 10;

@@ -3,14 +3,10 @@
 use std::sync::Arc;
 
 use super::{Outcome, require};
-use crate::Kernel;
 use crate::abi::{NANOS_PER_SECOND, Record};
-use crate::errno::Errno;
 use crate::fs::flags::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
-use crate::fs::{Descriptor, FdTable, Follow, Listing, OpenFile, PATH_MAX, Target};
-use crate::mm::Mm;
-use crate::process::{Pid, Process, Thread, Tid};
-use crate::work::Cost;
+use crate::fs::{FdTable, Follow, Listing, OpenFile, PATH_MAX, Target};
+use crate::{Cost, Errno, Kernel, Mm, Pid, Process, Thread, Tid};
 
 /// Simulated time stops short of this, about 146 years, so that sums of times cannot overflow.
 const END_OF_TIME: u64 = 1 << 62;
@@ -68,20 +64,12 @@ impl Call<'_> {
 
     /// Opens `file` as `fd`, and returns that number.
     pub fn install(&mut self, fd: i32, file: Arc<OpenFile>, close_on_exec: bool) -> Outcome {
-        self.files().set(fd, Descriptor { file, close_on_exec });
+        self.files().set(fd, file, close_on_exec);
         Ok(fd as u64)
     }
 
-    pub fn read<const N: usize>(&mut self, address: u64) -> Outcome<[u8; N]> {
-        let mut bytes = [0; N];
-        self.mm().read(address, &mut bytes)?;
-        Ok(bytes)
-    }
-
     pub fn read_words<const N: usize>(&mut self, address: u64) -> Outcome<[u64; N]> {
-        let mut words = [[0; 8]; N];
-        self.mm().read(address, words.as_flattened_mut())?;
-        Ok(words.map(u64::from_le_bytes))
+        Ok(self.mm().read_words(address)?)
     }
 
     /// Stores a result, and returns 0 as most calls then do.
@@ -91,12 +79,16 @@ impl Call<'_> {
     }
 
     pub fn write_words(&mut self, address: u64, words: &[u64]) -> Outcome {
-        self.write(address, &Record::default().words(words))
+        self.write(address, &Record::of(words))
     }
 
     /// Stores a result that the caller may decline with a null pointer.
+    pub fn write_if_asked(&mut self, address: u64, bytes: &[u8]) -> Outcome {
+        if address == 0 { Ok(0) } else { self.write(address, bytes) }
+    }
+
     pub fn write_optional(&mut self, address: u64, words: &[u64]) -> Outcome {
-        if address == 0 { Ok(0) } else { self.write_words(address, words) }
+        self.write_if_asked(address, &Record::of(words))
     }
 
     /// Reads a `struct timespec`, as nanoseconds.
@@ -154,11 +146,8 @@ impl Call<'_> {
             && let Ok(directory) = self.file(dirfd)
             && let Some(listing) = directory.kind::<Listing>()
         {
-            return self.resolve_path(
-                dirfd,
-                &[listing.path.as_bytes(), b"/", path].concat(),
-                follow,
-            );
+            let path = [listing.path.as_bytes(), b"/", path].concat();
+            return self.resolve_path(dirfd, &path, follow);
         }
         let start = if dirfd as i32 == AT_FDCWD || path.starts_with(b"/") {
             Arc::clone(&self.process().cwd)

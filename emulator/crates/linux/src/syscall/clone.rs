@@ -1,45 +1,34 @@
 //! `clone` and `clone3`, which make threads and processes.
 
-use machine::memory::PAGE_SIZE;
+use linux_raw_sys::general::{
+    CLONE_CHILD_CLEARTID, CLONE_CHILD_SETTID, CLONE_CLEAR_SIGHAND, CLONE_FILES, CLONE_FS,
+    CLONE_PARENT, CLONE_PARENT_SETTID, CLONE_SETTLS, CLONE_SIGHAND, CLONE_THREAD, CLONE_VFORK,
+    CLONE_VM, CSIGNAL,
+};
 
 use super::Arg::{Hex, Long};
-use super::{A0, Call, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
+use super::{Call, Outcome, Syscall, require, syscall};
 use crate::family::Ties;
 use crate::process::{INIT_PID, Thread, Tid};
-use crate::signal::Signal;
-use crate::work::Cost;
+use crate::{A0, Cost, Errno, PAGE_SIZE, SP, Signal};
 
 pub const CALLS: &[Syscall] = &[
     syscall(220, "clone", &[Hex, Hex, Hex, Hex, Hex], |call| {
         let [flags, stack, parent_tid, tls, child_tid, _] = call.args;
-        let (flags, exit_signal) = (u64::from(flags as u32) & !SIGNAL, flags & SIGNAL);
+        let (flags, exit_signal) = ((flags as u32 & !CSIGNAL).into(), flags & u64::from(CSIGNAL));
         clone(call, Request { flags, exit_signal, stack, parent_tid, tls, child_tid })
     }),
     syscall(435, "clone3", &[Hex, Long], clone3),
 ];
 
-const SIGNAL: u64 = 0xff;
-const VM: u64 = 0x100;
-const FS: u64 = 0x200;
-const FILES: u64 = 0x400;
-const SIGHAND: u64 = 0x800;
-const VFORK: u64 = 0x4000;
-const PARENT: u64 = 0x8000;
-const THREAD: u64 = 0x1_0000;
-const SETTLS: u64 = 0x8_0000;
-const PARENT_SETTID: u64 = 0x10_0000;
-const CHILD_CLEARTID: u64 = 0x20_0000;
-const CHILD_SETTID: u64 = 0x100_0000;
-const CLEAR_SIGHAND: u64 = 1 << 32;
 /// PTRACE, SYSVSEM, DETACHED, UNTRACED and IO concern nothing that this kernel has.
-const IGNORED: u64 = 0x2000 | 0x4_0000 | 0x40_0000 | 0x80_0000 | 0x8000_0000;
+const IGNORED: u32 = 0x2000 | 0x4_0000 | 0x40_0000 | 0x80_0000 | 0x8000_0000;
 /// What threads must share, and processes cannot.
-const THREAD_ONLY: u64 = THREAD | FS | SIGHAND;
-const KNOWN: u64 = (THREAD_ONLY | VM | FILES | VFORK | PARENT | SETTLS | CLEAR_SIGHAND)
-    | (PARENT_SETTID | CHILD_CLEARTID | CHILD_SETTID | IGNORED);
+const THREAD_ONLY: u32 = CLONE_THREAD | CLONE_FS | CLONE_SIGHAND;
+const KNOWN: u32 =
+    (THREAD_ONLY | CLONE_VM | CLONE_FILES | CLONE_VFORK | CLONE_PARENT | CLONE_SETTLS)
+        | (CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID | CLONE_CHILD_SETTID | IGNORED);
 
-const SP: usize = 2;
 const TP: usize = 4;
 
 struct Request {
@@ -53,8 +42,8 @@ struct Request {
 }
 
 impl Request {
-    fn has(&self, flags: u64) -> bool {
-        self.flags & flags == flags
+    fn has(&self, flags: impl Into<u64>) -> bool {
+        !self.flags & flags.into() == 0
     }
 }
 
@@ -66,8 +55,7 @@ fn clone3(call: &mut Call) -> Outcome {
     let [flags, _, child_tid, parent_tid, exit_signal, stack, stack_size, tls] =
         call.read_words(address)?;
     // The later fields choose the child's number and control group.
-    let mut rest = vec![0; (size - FIRST_SIZE) as usize];
-    call.mm().read(address + FIRST_SIZE, &mut rest)?;
+    let rest = call.mm().read_vec(address + FIRST_SIZE, (size - FIRST_SIZE) as usize)?;
     require(rest.iter().all(|&byte| byte == 0), Errno::INVAL)?;
     require(exit_signal <= 64 && (stack == 0) == (stack_size == 0), Errno::INVAL)?;
     let stack = stack.checked_add(stack_size).ok_or(Errno::INVAL)?;
@@ -75,10 +63,10 @@ fn clone3(call: &mut Call) -> Outcome {
 }
 
 fn clone(call: &mut Call, request: Request) -> Outcome {
-    let is_thread = request.has(THREAD_ONLY | VM) && !request.has(CLEAR_SIGHAND);
-    require(request.flags & !KNOWN == 0, Errno::INVAL)?;
-    require(is_thread || request.flags & THREAD_ONLY == 0, Errno::INVAL)?;
-    if !request.has(VM)
+    let is_thread = request.has(THREAD_ONLY | CLONE_VM) && !request.has(CLONE_CLEAR_SIGHAND);
+    require(request.flags & !(u64::from(KNOWN) | CLONE_CLEAR_SIGHAND) == 0, Errno::INVAL)?;
+    require(is_thread || request.flags as u32 & THREAD_ONLY == 0, Errno::INVAL)?;
+    if !request.has(CLONE_VM)
         && let Some(wait) = call.kernel.heap_before_fork(call.tid)
     {
         return Err(wait.into());
@@ -91,10 +79,10 @@ fn clone(call: &mut Call, request: Request) -> Outcome {
         call.process().family.threads.insert(tid);
     } else {
         let mut process = call.process().fork(tid, Signal::new(request.exit_signal as i32));
-        if request.has(PARENT) && call.process().parent != INIT_PID {
+        if request.has(CLONE_PARENT) && call.process().parent != INIT_PID {
             process.parent = call.process().parent;
         }
-        if request.has(CLEAR_SIGHAND) {
+        if request.has(CLONE_CLEAR_SIGHAND) {
             process.actions.reset_for_exec();
         }
         call.kernel.process_mut(process.parent).family.offspring.insert(tid);
@@ -102,15 +90,15 @@ fn clone(call: &mut Call, request: Request) -> Outcome {
     }
     call.kernel.threads.insert(tid, thread);
     // Linux ignores a bad pointer in either of these.
-    if request.has(PARENT_SETTID) {
+    if request.has(CLONE_PARENT_SETTID) {
         call.mm().write(request.parent_tid, &tid.to_le_bytes()).ok();
     }
-    if request.has(CHILD_SETTID) {
+    if request.has(CLONE_CHILD_SETTID) {
         call.kernel.mm(tid).write(request.child_tid, &tid.to_le_bytes()).ok();
     }
-    call.thread().ties.in_vfork = request.has(VFORK);
+    call.thread().ties.in_vfork = request.has(CLONE_VFORK);
     call.kernel.scheduler.add(tid);
-    if !request.has(VM) {
+    if !request.has(CLONE_VM) {
         call.kernel.copy_service(call.hart, tid);
     }
     Ok(tid as u64)
@@ -119,30 +107,37 @@ fn clone(call: &mut Call, request: Request) -> Outcome {
 /// The child's thread, in the caller's process or else in `new_process`.
 fn new_thread(call: &mut Call, request: &Request, new_process: Option<Tid>) -> Outcome<Thread> {
     let (space, files) = (call.thread().space, call.thread().files);
-    let space =
-        if request.has(VM) { call.kernel.memory.spaces.share(space) } else { call.mm().fork()? };
+    let space = if request.has(CLONE_VM) {
+        call.kernel.memory.spaces.share(space)
+    } else {
+        call.mm().fork()?
+    };
     let tables = &mut call.kernel.files;
-    let files =
-        if request.has(FILES) { tables.share(files) } else { tables.insert(tables[files].clone()) };
+    let files = if request.has(CLONE_FILES) {
+        tables.share(files)
+    } else {
+        tables.insert(tables[files].clone())
+    };
 
     let mut registers = call.kernel.machine.harts[call.hart].registers();
     (registers.pc, registers.x[A0]) = (registers.pc + 4, 0);
     if request.stack != 0 {
         registers.x[SP] = request.stack;
     }
-    if request.has(SETTLS) {
+    if request.has(CLONE_SETTLS) {
         registers.x[TP] = request.tls;
     }
     let parent = &call.kernel.threads[&call.tid];
     let mut thread = Thread::new(new_process.unwrap_or(parent.pid), space, files, registers);
     thread.name = parent.name.clone();
+    thread.signals.blocked = parent.signals.blocked;
     // Two threads that run at once in one address space cannot share an alternate stack.
-    let side_by_side = request.has(VM) && !request.has(VFORK);
-    thread.signals =
-        if side_by_side { parent.signals.for_thread() } else { parent.signals.for_fork() };
+    if !request.has(CLONE_VM) || request.has(CLONE_VFORK) {
+        thread.signals.stack = parent.signals.stack;
+    }
     thread.ties = Ties {
-        clear_tid: if request.has(CHILD_CLEARTID) { request.child_tid } else { 0 },
-        vfork_parent: request.has(VFORK).then_some(call.tid),
+        clear_tid: if request.has(CLONE_CHILD_CLEARTID) { request.child_tid } else { 0 },
+        vfork_parent: request.has(CLONE_VFORK).then_some(call.tid),
         barred_harts: parent.ties.barred_harts,
         nice: parent.ties.nice,
         ..Ties::default()

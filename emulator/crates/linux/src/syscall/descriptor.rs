@@ -4,8 +4,8 @@ use rustix::fs::{self, SealFlags};
 use rustix::pipe;
 
 use super::Arg::{Hex, Int, OpenFlags};
-use super::lock::{F_GETLK, F_OFD_GETLK, F_OFD_SETLKW, F_SETLKW, record_lock};
-use super::{Call, Outcome, Syscall, require, syscall};
+use super::lock::record_lock;
+use super::{Call, Outcome, Syscall, done, require, syscall};
 use crate::errno::Errno;
 use crate::fs::flags::O_CLOEXEC;
 
@@ -13,44 +13,24 @@ pub const CALLS: &[Syscall] = &[
     syscall(23, "dup", &[Int], |call| duplicate(call, 0, false)),
     syscall(24, "dup3", &[Int, Int, OpenFlags], dup3),
     syscall(25, "fcntl", &[Int, Int, Hex], fcntl),
-    syscall(57, "close", &[Int], close),
+    syscall(57, "close", &[Int], |call| {
+        let fd = call.args[0] as i32;
+        done(call.files().close(fd))
+    }),
     syscall(436, "close_range", &[Int, Int, Hex], close_range),
 ];
 
-const F_DUPFD: i32 = 0;
-const F_GETFD: i32 = 1;
-const F_SETFD: i32 = 2;
-const F_GETFL: i32 = 3;
-const F_SETFL: i32 = 4;
-const F_DUPFD_CLOEXEC: i32 = 1030;
-const F_SETPIPE_SZ: i32 = 1031;
-const F_GETPIPE_SZ: i32 = 1032;
-const F_ADD_SEALS: i32 = 1033;
-const F_GET_SEALS: i32 = 1034;
-
-fn close(call: &mut Call) -> Outcome {
-    let fd = call.args[0] as i32;
-    call.files().close(fd)?;
-    Ok(0)
-}
-
 fn close_range(call: &mut Call) -> Outcome {
-    const CLOSE_RANGE_CLOEXEC: u32 = 4;
     let [first, last, flags, ..] = call.args.map(|arg| arg as u32);
-    require(first <= last && flags & !CLOSE_RANGE_CLOEXEC == 0, Errno::INVAL)?;
+    require(first <= last && flags & !libc::CLOSE_RANGE_CLOEXEC == 0, Errno::INVAL)?;
     let [first, last] = [first, last].map(|fd| i32::try_from(fd).unwrap_or(i32::MAX));
     for fd in call.files().numbers(first..=last) {
         if flags == 0 {
             call.files().close(fd)?;
         } else {
-            set_close_on_exec(call, fd as u64, true)?;
+            call.files().set_close_on_exec(fd, true)?;
         }
     }
-    Ok(0)
-}
-
-pub fn set_close_on_exec(call: &mut Call, fd: u64, close: bool) -> Outcome {
-    call.files().set_close_on_exec(fd as i32, close)?;
     Ok(0)
 }
 
@@ -72,31 +52,31 @@ fn fcntl(call: &mut Call) -> Outcome {
     let file = call.file(fd)?;
     let host = |errno| file.host_fd().ok_or(errno);
     match command as i32 {
-        command @ (F_DUPFD | F_DUPFD_CLOEXEC) => {
+        command @ (libc::F_DUPFD | libc::F_DUPFD_CLOEXEC) => {
             let from = argument as u32;
             require(u64::from(from) < call.process().limits.open_files(), Errno::INVAL)?;
-            duplicate(call, from as i32, command == F_DUPFD_CLOEXEC)
+            duplicate(call, from as i32, command == libc::F_DUPFD_CLOEXEC)
         }
-        F_GETFD => Ok(call.files().get(fd as i32)?.close_on_exec.into()),
-        F_SETFD => set_close_on_exec(call, fd, argument & 1 != 0),
-        F_GETFL => Ok(file.flags().into()),
-        F_SETFL => Ok(file.set_flags(argument as u32).map(|()| 0)?),
-        command @ (F_GETLK..=F_SETLKW | F_OFD_GETLK..=F_OFD_SETLKW) => {
+        libc::F_GETFD => Ok(call.files().get(fd as i32)?.close_on_exec.into()),
+        libc::F_SETFD => done(call.files().set_close_on_exec(fd as i32, argument & 1 != 0)),
+        libc::F_GETFL => Ok(file.flags().into()),
+        libc::F_SETFL => done(file.set_flags(argument as u32)),
+        command @ (libc::F_GETLK..=libc::F_SETLKW | libc::F_OFD_GETLK..=libc::F_OFD_SETLKW) => {
             record_lock(call, &file, command, argument)
         }
-        F_SETPIPE_SZ => {
+        libc::F_SETPIPE_SZ => {
             let size = i32::try_from(argument as u32).map_err(|_| Errno::INVAL)?;
             Ok(pipe::fcntl_setpipe_size(host(Errno::BADF)?, size as usize)? as u64)
         }
-        F_GETPIPE_SZ => Ok(pipe::fcntl_getpipe_size(host(Errno::BADF)?)? as u64),
-        F_ADD_SEALS => {
+        libc::F_GETPIPE_SZ => Ok(pipe::fcntl_getpipe_size(host(Errno::BADF)?)? as u64),
+        libc::F_ADD_SEALS => {
             if let Some(file) = file.regular() {
                 call.kernel.flush_file(file.inode, 0..u64::MAX)?;
             }
             fs::fcntl_add_seals(host(Errno::INVAL)?, SealFlags::from_bits_retain(argument as u32))?;
             Ok(0)
         }
-        F_GET_SEALS => Ok(fs::fcntl_get_seals(host(Errno::INVAL)?)?.bits().into()),
+        libc::F_GET_SEALS => Ok(fs::fcntl_get_seals(host(Errno::INVAL)?)?.bits().into()),
         _ => Err(Errno::INVAL.into()),
     }
 }

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use machine::memory::Access;
 use rustix::buffer::spare_capacity;
 use rustix::event::epoll::{self, CreateFlags, EventData, EventFlags};
 use rustix::event::{PollFlags, Timespec};
@@ -12,11 +11,9 @@ use rustix::event::{PollFlags, Timespec};
 use super::Arg::{Hex, Int, Long};
 use super::poll::Timeout;
 use super::{Call, Outcome, Syscall, require, syscall};
-use crate::abi::Record;
-use crate::errno::Errno;
 use crate::fs::flags::{O_CLOEXEC, O_RDWR};
-use crate::fs::{File, HostFile, OpenFile, Stat};
-use crate::mm::USER;
+use crate::fs::{File, HostFile, OpenFile};
+use crate::{Access, Errno, Record, USER};
 
 pub const CALLS: &[Syscall] = &[
     syscall(20, "epoll_create1", &[Hex], epoll_create1),
@@ -52,20 +49,8 @@ impl Epoll {
 }
 
 impl File for Epoll {
-    fn read(&self, _: &mut [u8], _: Option<u64>) -> Result<usize, Errno> {
-        Err(Errno::INVAL)
-    }
-
-    fn write(&self, _: &[u8], _: Option<u64>) -> Result<usize, Errno> {
-        Err(Errno::INVAL)
-    }
-
     fn poll(&self, events: PollFlags) -> PollFlags {
         self.host.poll(events)
-    }
-
-    fn stat(&self) -> Result<Stat, Errno> {
-        self.host.stat()
     }
 
     fn host_fd(&self) -> Option<&Arc<OwnedFd>> {
@@ -86,19 +71,17 @@ fn epoll_create1(call: &mut Call) -> Outcome {
 }
 
 fn epoll_ctl(call: &mut Call) -> Outcome {
-    const ADD: u32 = 1;
-    const DELETE: u32 = 2;
-    const MODIFY: u32 = 3;
     let [fd, operation, number, pointer, ..] = call.args;
-    let operation = operation as u32;
-    let [events, data] = if operation == DELETE { [0; 2] } else { call.read_words(pointer)? };
+    let operation = operation as i32;
+    let [events, data] =
+        if operation == libc::EPOLL_CTL_DEL { [0; 2] } else { call.read_words(pointer)? };
     let (events, data) = (EventFlags::from_bits_retain(events as u32), EventData::new_u64(data));
     let (file, target) = (call.file(fd)?, call.file(number)?);
     let source = target.host_fd_for(number as i32)?;
     let set = file.kind::<Epoll>().ok_or(Errno::INVAL)?;
     let (key, mut watched) = ((number as i32, Arc::as_ptr(&target).addr()), set.watched());
     match operation {
-        ADD => {
+        libc::EPOLL_CTL_ADD => {
             epoll::add(&set.host.fd, source, data, events)?;
             watched.insert(key, Arc::downgrade(&target));
             // Files that were closed have left the host's set by themselves.
@@ -106,11 +89,11 @@ fn epoll_ctl(call: &mut Call) -> Outcome {
                 watched.retain(|_, file| file.strong_count() > 0);
             }
         }
-        DELETE => {
+        libc::EPOLL_CTL_DEL => {
             epoll::delete(&set.host.fd, source)?;
             watched.remove(&key);
         }
-        MODIFY => epoll::modify(&set.host.fd, source, data, events)?,
+        libc::EPOLL_CTL_MOD => epoll::modify(&set.host.fd, source, data, events)?,
         _ => return Err(Errno::INVAL.into()),
     }
     Ok(0)

@@ -6,14 +6,10 @@ use linux_raw_sys::general::{
 
 use super::Arg::{Hex, Int};
 use super::{Call, Outcome, Syscall, require, syscall};
-use crate::abi::{NANOS_PER_SECOND, Record};
-use crate::errno::Errno;
-use crate::exec::CLOCK_TICKS;
+use crate::abi::{Record, ticks};
 use crate::family::Change;
-use crate::process::{Pid, Process};
-use crate::signal::Signal;
-use crate::usage::Rusage;
-use crate::wait::Wait;
+use crate::usage::Usage;
+use crate::{Errno, Pid, Process, Signal, Wait};
 
 pub const CALLS: &[Syscall] = &[
     syscall(95, "waitid", &[Int, Int, Hex, Hex, Hex], waitid),
@@ -40,7 +36,7 @@ enum Children {
 }
 
 /// Takes the news of one child, or blocks. None is the answer to `WNOHANG`.
-fn wait(call: &mut Call, which: Children, options: u32) -> Outcome<Option<(Pid, Change, Rusage)>> {
+fn wait(call: &mut Call, which: Children, options: u32) -> Outcome<Option<(Pid, Change, Usage)>> {
     let (parent, own_group) = (call.process().pid, call.process().family.group);
     let kernel = &*call.kernel;
     let range = if let Children::One(pid) = which { pid..=pid } else { 0..=Pid::MAX };
@@ -58,7 +54,7 @@ fn wait(call: &mut Call, which: Children, options: u32) -> Outcome<Option<(Pid, 
     });
     let first = children.next().ok_or(Errno::CHILD)?;
     let news = std::iter::once(first).chain(children).find_map(|child| {
-        let change = child.news()?;
+        let change = child.family.end.or(child.actions.job)?;
         let option = match change {
             Change::Exited(_) | Change::Killed(_) => WEXITED,
             Change::Stopped(_) => WSTOPPED,
@@ -83,10 +79,6 @@ fn wait(call: &mut Call, which: Children, options: u32) -> Outcome<Option<(Pid, 
     Ok(news)
 }
 
-fn write_if_asked(call: &mut Call, address: u64, bytes: &[u8]) -> Outcome {
-    if address == 0 { Ok(0) } else { call.write(address, bytes) }
-}
-
 fn wait4(call: &mut Call) -> Outcome {
     let [pid, status, options, rusage, ..] = call.args;
     require(options as u32 & !COMMON_OPTIONS == 0, Errno::INVAL)?;
@@ -98,8 +90,8 @@ fn wait4(call: &mut Call) -> Outcome {
     let Some((pid, change, used)) = wait(call, which, options as u32 | WEXITED)? else {
         return Ok(0);
     };
-    write_if_asked(call, status, &change.wait_status().to_le_bytes())?;
-    write_if_asked(call, rusage, &used.record())?;
+    call.write_if_asked(status, &change.wait_status().to_le_bytes())?;
+    call.write_if_asked(rusage, &used.record())?;
     Ok(pid as u64)
 }
 
@@ -116,13 +108,10 @@ fn waitid(call: &mut Call) -> Outcome {
     };
     let mut record = Record::default();
     if let Some((pid, change, used)) = wait(call, which, options)? {
-        write_if_asked(call, rusage, &used.record())?;
-        let (code, status) = change.code_and_status();
-        let uid = rustix::process::getuid().as_raw();
-        let fields = [Signal::CHLD.number().into(), 0, code, 0, pid as u32, uid, status];
-        record = fields.into_iter().fold(record, Record::u32);
+        call.write_if_asked(rusage, &used.record())?;
+        record = change.info(pid).record(Signal::CHLD);
     }
-    write_if_asked(call, info, &record.pad_to(28))
+    call.write_if_asked(info, &record.pad_to(28))
 }
 
 /// The process, living or not, that a `pid` argument names.
@@ -161,23 +150,19 @@ fn setsid(call: &mut Call) -> Outcome {
 }
 
 fn times(call: &mut Call) -> Outcome {
-    let ticks = |nanos| nanos / (NANOS_PER_SECOND / CLOCK_TICKS);
     let process = call.process();
-    let used = [process.own_usage(), process.family.children];
+    let used = [process.usage, process.family.children];
     let words = used.map(|used| used.user_and_system_nanos().map(ticks));
     call.write_optional(call.args[0], words.as_flattened())?;
     Ok(ticks(call.now()))
 }
 
 fn getrusage(call: &mut Call) -> Outcome {
-    const CHILDREN: i32 = -1;
-    const SELF: i32 = 0;
-    const THREAD: i32 = 1;
     call.kernel.note_peak(call.tid);
     let used = match call.args[0] as i32 {
-        CHILDREN => call.process().family.children,
-        SELF => call.process().own_usage(),
-        THREAD => Rusage { cpu_nanos: call.thread().cpu_nanos, usage: call.thread().usage },
+        libc::RUSAGE_CHILDREN => call.process().family.children,
+        libc::RUSAGE_SELF => call.process().usage,
+        libc::RUSAGE_THREAD => call.thread().usage,
         _ => return Err(Errno::INVAL.into()),
     };
     call.write(call.args[1], &used.record())

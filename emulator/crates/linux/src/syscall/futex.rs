@@ -1,19 +1,16 @@
 //! `futex`, and the calls that register futexes for a thread's end.
 
 use linux_raw_sys::general::{
-    FUTEX_CLOCK_REALTIME, FUTEX_CMP_REQUEUE, FUTEX_LOCK_PI, FUTEX_LOCK_PI2, FUTEX_PRIVATE_FLAG,
-    FUTEX_REQUEUE, FUTEX_TRYLOCK_PI, FUTEX_UNLOCK_PI, FUTEX_WAIT, FUTEX_WAIT_BITSET, FUTEX_WAKE,
-    FUTEX_WAKE_BITSET, FUTEX_WAKE_OP,
+    FUTEX_CLOCK_REALTIME, FUTEX_CMP_REQUEUE, FUTEX_LOCK_PI, FUTEX_LOCK_PI2, FUTEX_OWNER_DIED,
+    FUTEX_PRIVATE_FLAG, FUTEX_REQUEUE, FUTEX_TID_MASK, FUTEX_TRYLOCK_PI, FUTEX_UNLOCK_PI,
+    FUTEX_WAIT, FUTEX_WAIT_BITSET, FUTEX_WAITERS, FUTEX_WAKE, FUTEX_WAKE_BITSET, FUTEX_WAKE_OP,
 };
 
 use super::Arg::{Hex, Int, Long};
 use super::time::EPOCH;
 use super::{Call, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
-use crate::futex::{ANY, FutexKey, OWNER, OWNER_DIED, WAITERS};
-use crate::mm::USER;
-use crate::process::Tid;
-use crate::wait::Wait;
+use crate::futex::{ANY, FutexKey};
+use crate::{Errno, Tid, USER, Wait};
 
 pub const CALLS: &[Syscall] = &[
     syscall(96, "set_tid_address", &[Hex], |call| {
@@ -35,20 +32,18 @@ pub const CALLS: &[Syscall] = &[
 
 const ROBUST_HEAD_BYTES: u64 = 24;
 
+fn command(operation: u64) -> u32 {
+    operation as u32 & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME)
+}
+
 /// Whether `operation` waits for a priority-inheriting lock, which no signal makes fail.
 pub fn takes_lock(operation: u64) -> bool {
-    matches!(
-        operation as u32 & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME),
-        FUTEX_LOCK_PI | FUTEX_LOCK_PI2
-    )
+    matches!(command(operation), FUTEX_LOCK_PI | FUTEX_LOCK_PI2)
 }
 
 fn futex(call: &mut Call) -> Outcome {
     let [address, operation, value, timeout, _, bits] = call.args;
-    let (command, realtime) = (
-        operation as u32 & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME),
-        operation as u32 & FUTEX_CLOCK_REALTIME != 0,
-    );
+    let (command, realtime) = (command(operation), operation as u32 & FUTEX_CLOCK_REALTIME != 0);
     require(!realtime || matches!(command, FUTEX_WAIT_BITSET | FUTEX_LOCK_PI2), Errno::NOSYS)?;
     let deadline = match command {
         FUTEX_WAIT if timeout != 0 => {
@@ -85,7 +80,7 @@ fn futex(call: &mut Call) -> Outcome {
             sleep(call, key, ANY, deadline)
         }
         FUTEX_UNLOCK_PI => {
-            require(load(call, address)? & OWNER == call.tid as u32, Errno::PERM)?;
+            require(load(call, address)? & FUTEX_TID_MASK == call.tid as u32, Errno::PERM)?;
             key(call, address)?;
             store(call, address, 0)?;
             wake(call, address, ANY, i32::MAX as u64).map(|_| 0)
@@ -156,13 +151,14 @@ fn wake_op(call: &mut Call) -> Outcome {
 /// Takes a priority-inheriting lock, or marks it as waited for. Threads have no priorities here.
 fn try_lock(call: &mut Call, key: FutexKey, address: u64) -> Outcome<bool> {
     let word = load(call, address)?;
-    let owner = (word & OWNER) as Tid;
+    let owner = (word & FUTEX_TID_MASK) as Tid;
     require(owner != call.tid, Errno::DEADLK)?;
     if owner == 0 {
-        let others = call.kernel.scheduler.futex_waiters(key, ANY).next().map_or(0, |_| WAITERS);
-        store(call, address, call.tid as u32 | word & OWNER_DIED | others)?;
+        let others =
+            call.kernel.scheduler.futex_waiters(key, ANY).next().map_or(0, |_| FUTEX_WAITERS);
+        store(call, address, call.tid as u32 | word & FUTEX_OWNER_DIED | others)?;
     } else {
-        store(call, address, word | WAITERS)?;
+        store(call, address, word | FUTEX_WAITERS)?;
         require(call.kernel.threads.contains_key(&owner), Errno::SRCH)?;
     }
     Ok(owner == 0)

@@ -5,7 +5,7 @@ use rustix::process::{getegid, geteuid, getgroups};
 
 use super::Arg::{Hex, Int};
 use super::{Call, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
+use crate::{Errno, uapi};
 
 pub const CALLS: &[Syscall] = &[
     syscall(143, "setregid", &[Int, Int], |call| keep(&call.args[..2], getegid().as_raw())),
@@ -25,9 +25,8 @@ fn keep(wanted: &[u64], current: u32) -> Outcome {
 }
 
 fn setgroups(call: &mut Call) -> Outcome {
-    const NGROUPS_MAX: u32 = 65_536;
     let [count, pointer, ..] = call.args;
-    require(count as u32 <= NGROUPS_MAX, Errno::INVAL)?;
+    require(count as u32 <= uapi::NGROUPS_MAX, Errno::INVAL)?;
     let mut wanted = vec![[0; 4]; count as u32 as usize];
     call.mm().read(pointer, wanted.as_flattened_mut())?;
     let current = getgroups()?.into_iter().map(|group| group.as_raw().to_le_bytes());

@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
-use machine::memory::Access;
 use rustix::event::PollFlags;
 use rustix::fs::{self, FallocateFlags, SeekFrom};
 use rustix::pipe::{self, SpliceFlags};
@@ -12,15 +11,16 @@ use rustix::pipe::{self, SpliceFlags};
 use super::Arg::{Hex, In, Int, Long, Out};
 use super::buffers::{Buffers, CHUNK, MAX_TRANSFER};
 use super::message::{self, Envelope};
-use super::{Call, Failure, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
+use super::{Call, Failure, Outcome, Syscall, done, require, syscall};
 use crate::fs::flags::O_APPEND;
 use crate::fs::{HostFile, OpenFile, RandomDevice};
-use crate::signal::Signal;
-use crate::wait::Wait;
+use crate::{Access, Errno, Signal, Wait};
 
 pub const CALLS: &[Syscall] = &[
-    syscall(46, "ftruncate", &[Int, Long], ftruncate),
+    syscall(46, "ftruncate", &[Int, Long], |call| {
+        let length = call.args[1];
+        change(call, length..u64::MAX, |fd| fs::ftruncate(fd, length))
+    }),
     syscall(47, "fallocate", &[Int, Hex, Long, Long], fallocate),
     syscall(62, "lseek", &[Int, Long, Int], lseek),
     syscall(63, "read", &[Int, Out, Long], |call| transfer(call, read, single, None)),
@@ -31,7 +31,10 @@ pub const CALLS: &[Syscall] = &[
     syscall(68, "pwrite64", &[Int, In, Long, Long], |call| positioned(call, write, single)),
     syscall(69, "preadv", &[Int, Hex, Int, Long], |call| positioned(call, read, vector)),
     syscall(70, "pwritev", &[Int, Hex, Int, Long], |call| positioned(call, write, vector)),
-    syscall(71, "sendfile", &[Int, Int, Hex, Long], sendfile),
+    syscall(71, "sendfile", &[Int, Int, Hex, Long], |call| {
+        let [to, from, offset, length, ..] = call.args;
+        copy(call, [from, offset, to, 0, length])
+    }),
     syscall(76, "splice", &[Int, Hex, Int, Hex, Long, Hex], splice),
     syscall(81, "sync", &[], |call| {
         call.kernel.memory.cache.write_back_all(&call.kernel.machine.bus.ram);
@@ -67,8 +70,7 @@ fn positioned(call: &mut Call, direction: Direction, layout: Layout) -> Outcome 
 
 /// An offset of -1 stands for the file's position.
 fn with_flags(call: &mut Call, direction: Direction) -> Outcome {
-    const RWF_HIPRI: u32 = 1;
-    require(call.args[5] as u32 & !RWF_HIPRI == 0, Errno::OPNOTSUPP)?;
+    require(call.args[5] as i32 & !libc::RWF_HIPRI == 0, Errno::OPNOTSUPP)?;
     if call.args[3] == u64::MAX {
         transfer(call, direction, vector, None)
     } else {
@@ -102,7 +104,7 @@ fn or_wait<T>(result: Result<T, Errno>, file: &Arc<OpenFile>, events: PollFlags)
 fn read(call: &mut Call, file: &Arc<OpenFile>, buffers: &Buffers, offset: Option<u64>) -> Outcome {
     require(file.is_readable(), Errno::BADF)?;
     if file.socket().is_some() && offset.is_none() && buffers.len() > 0 {
-        return Ok(message::receive(call, file, buffers, &mut Vec::new(), 0)?.length as u64);
+        return Ok(message::receive(call, file, buffers, 0, 0)?.length as u64);
     }
     let mut done = 0;
     while done < buffers.len() {
@@ -169,11 +171,6 @@ fn write_once(
     Ok(count)
 }
 
-fn sendfile(call: &mut Call) -> Outcome {
-    let [to, from, offset, length, ..] = call.args;
-    copy(call, [from, offset, to, 0, length])
-}
-
 fn copy_file_range(call: &mut Call) -> Outcome {
     let [arguments @ .., flags] = call.args;
     require(flags as u32 == 0 && call.file(arguments[2])?.regular().is_some(), Errno::INVAL)?;
@@ -197,14 +194,8 @@ fn splice(call: &mut Call) -> Outcome {
     let (length, flags) = (length.min(MAX_TRANSFER), SpliceFlags::from_bits_retain(flags as u32));
     flush_mapped(call, &from, from_offset, length)?;
     let (start, host_flags) = (to_offset, flags | SpliceFlags::NONBLOCK);
-    let result = pipe::splice(
-        source,
-        from_offset.as_mut(),
-        target,
-        to_offset.as_mut(),
-        length as usize,
-        host_flags,
-    );
+    let (from_at, to_at) = (from_offset.as_mut(), to_offset.as_mut());
+    let result = pipe::splice(source, from_at, target, to_at, length as usize, host_flags);
     let count = match result {
         Err(Errno::PIPE) => return Err(broken_pipe(call)),
         _ if flags == host_flags => result?,
@@ -276,8 +267,7 @@ fn refresh_written(
 fn on_host(call: &mut Call, action: impl FnOnce(&OwnedFd) -> Result<(), Errno>) -> Outcome {
     let file = call.file(call.args[0])?;
     flush_mapped(call, &file, Some(0), u64::MAX)?;
-    action(file.host_fd().ok_or(Errno::INVAL)?)?;
-    Ok(0)
+    done(action(file.host_fd().ok_or(Errno::INVAL)?))
 }
 
 /// The same, for something that may change the file's bytes in `range`.
@@ -291,11 +281,6 @@ fn change(
         call.kernel.file_changed(host.inode, range);
     }
     Ok(0)
-}
-
-fn ftruncate(call: &mut Call) -> Outcome {
-    let length = call.args[1];
-    change(call, length..u64::MAX, |fd| fs::ftruncate(fd, length))
 }
 
 fn fallocate(call: &mut Call) -> Outcome {

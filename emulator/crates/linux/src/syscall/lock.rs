@@ -2,22 +2,16 @@
 
 use std::ops::Range;
 
+use libc::{F_GETLK, F_OFD_GETLK, F_OFD_SETLKW, F_SETLKW, LOCK_NB};
 use rustix::fs::FlockOperation;
 
 use super::Arg::Int;
-use super::{Call, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
+use super::{Call, Outcome, Syscall, done, require, syscall};
 use crate::fs::lock::{self, Lock};
 use crate::fs::{HostFile, OpenFile};
-use crate::process::Pid;
-use crate::wait::Wait;
+use crate::{Errno, Pid, Wait};
 
 pub const CALLS: &[Syscall] = &[syscall(32, "flock", &[Int, Int], flock)];
-
-pub const F_GETLK: i32 = 5;
-pub const F_SETLKW: i32 = 7;
-pub const F_OFD_GETLK: i32 = 36;
-pub const F_OFD_SETLKW: i32 = 38;
 
 const READ: u8 = 0;
 const WRITE: u8 = 1;
@@ -31,7 +25,7 @@ const RETRY_NANOS: u64 = 1_000_000;
 
 /// Serves one of `fcntl`'s lock commands.
 pub fn record_lock(call: &mut Call, file: &OpenFile, command: i32, pointer: u64) -> Outcome {
-    let mut lock: Lock = call.read(pointer)?;
+    let mut lock: Lock = call.mm().read_array(pointer)?;
     let host = file.kind::<HostFile>().ok_or(Errno::BADF)?;
     let tests = matches!(command, F_GETLK | F_OFD_GETLK);
     let action = if tests { lock::test } else { lock::set };
@@ -98,12 +92,11 @@ fn wait_for<T>(call: &Call, file: &HostFile, attempt: Result<T, Errno>) -> Outco
 }
 
 fn flock(call: &mut Call) -> Outcome {
-    const LOCK_NB: u32 = 4;
-    let (file, request) = (call.file(call.args[0])?, call.args[1] as u32);
+    let (file, request) = (call.file(call.args[0])?, call.args[1] as i32);
     let operation = match request & !LOCK_NB {
-        1 => FlockOperation::NonBlockingLockShared,
-        2 => FlockOperation::NonBlockingLockExclusive,
-        8 => FlockOperation::NonBlockingUnlock,
+        libc::LOCK_SH => FlockOperation::NonBlockingLockShared,
+        libc::LOCK_EX => FlockOperation::NonBlockingLockExclusive,
+        libc::LOCK_UN => FlockOperation::NonBlockingUnlock,
         _ => return Err(Errno::INVAL.into()),
     };
     let host = file.kind::<HostFile>().ok_or(Errno::INVAL)?;
@@ -111,5 +104,5 @@ fn flock(call: &mut Call) -> Outcome {
         overlay::with(|overlay| overlay.will_lock(&host.fd));
     }
     let attempt = rustix::fs::flock(&host.fd, operation);
-    if request & LOCK_NB == 0 { wait_for(call, host, attempt) } else { Ok(attempt.map(|()| 0)?) }
+    if request & LOCK_NB == 0 { wait_for(call, host, attempt) } else { done(attempt) }
 }

@@ -3,16 +3,22 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use machine::memory::PAGE_SIZE;
+use linux_raw_sys::general::{
+    MADV_DONTNEED, MADV_FREE, MADV_HUGEPAGE, MADV_NOHUGEPAGE, MAP_ANONYMOUS, MAP_FIXED,
+    MAP_FIXED_NOREPLACE, MAP_HUGETLB, MAP_POPULATE, MAP_PRIVATE, MAP_SHARED, MAP_STACK, MAP_TYPE,
+};
 use rustix::fs::SealFlags;
 
 use super::Arg::{Hex, Int, Long, MapFlags, Prot};
-use super::{Call, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
+use super::{Call, Outcome, Syscall, done, require, syscall};
 use crate::mm::{Backing, HugePages, Placement, Protection, Source, USER, Vma};
+use crate::{Errno, PAGE_SIZE, uapi};
 
 pub const CALLS: &[Syscall] = &[
-    syscall(214, "brk", &[Hex], brk),
+    syscall(214, "brk", &[Hex], |call| {
+        let wanted = call.args[0];
+        Ok(call.mm().set_break(wanted))
+    }),
     syscall(215, "munmap", &[Hex, Long], munmap),
     syscall(216, "mremap", &[Hex, Long, Long, Hex, Hex], mremap),
     syscall(222, "mmap", &[Hex, Long, Prot, MapFlags, Int, Hex], mmap),
@@ -31,32 +37,21 @@ pub const CALLS: &[Syscall] = &[
         require(call.args[2] <= 1, Errno::INVAL).map(|()| 0)
     }),
     syscall(284, "mlock2", &[Hex, Long, Hex], |call| {
-        const ON_FAULT: u32 = 1;
-        require(call.args[2] as u32 <= ON_FAULT, Errno::INVAL)?;
-        lock(call, call.args[2] as u32 != ON_FAULT)
+        require(call.args[2] as u32 <= uapi::MLOCK_ONFAULT, Errno::INVAL)?;
+        lock(call, call.args[2] as u32 != uapi::MLOCK_ONFAULT)
     }),
 ];
 
-const MAP_SHARED: u64 = 1;
-const MAP_PRIVATE: u64 = 2;
-const MAP_TYPE: u64 = 0xf;
-const MAP_FIXED: u64 = 0x10;
-const MAP_ANONYMOUS: u64 = 0x20;
-const MAP_POPULATE: u64 = 0x8000;
-const MAP_STACK: u64 = 0x2_0000;
-const MAP_HUGETLB: u64 = 0x4_0000;
-const MAP_FIXED_NOREPLACE: u64 = 0x10_0000;
-
-pub const PROT_NAMES: &[(u64, &str)] = &[(1, "PROT_READ"), (2, "PROT_WRITE"), (4, "PROT_EXEC")];
-pub const MAP_NAMES: &[(u64, &str)] = &[
+pub const PROT_NAMES: &[(u32, &str)] = &[(1, "PROT_READ"), (2, "PROT_WRITE"), (4, "PROT_EXEC")];
+pub const MAP_NAMES: &[(u32, &str)] = &[
     (MAP_SHARED, "MAP_SHARED"),
     (MAP_PRIVATE, "MAP_PRIVATE"),
     (MAP_FIXED, "MAP_FIXED"),
     (MAP_ANONYMOUS, "MAP_ANONYMOUS"),
-    (0x800, "MAP_DENYWRITE"),
-    (0x4000, "MAP_NORESERVE"),
+    (uapi::MAP_DENYWRITE, "MAP_DENYWRITE"),
+    (uapi::MAP_NORESERVE, "MAP_NORESERVE"),
     (MAP_POPULATE, "MAP_POPULATE"),
-    (0x2_0000, "MAP_STACK"),
+    (MAP_STACK, "MAP_STACK"),
     (MAP_HUGETLB, "MAP_HUGETLB"),
     (MAP_FIXED_NOREPLACE, "MAP_FIXED_NOREPLACE"),
 ];
@@ -80,13 +75,9 @@ fn mapped(call: &mut Call) -> Outcome<Range<u64>> {
     Ok(range)
 }
 
-fn brk(call: &mut Call) -> Outcome {
-    let wanted = call.args[0];
-    Ok(call.mm().set_break(wanted))
-}
-
 fn mmap(call: &mut Call) -> Outcome {
-    let [address, length, protection, flags, _, offset] = call.args;
+    let [address, length, protection, _, _, offset] = call.args;
+    let flags = call.args[3] as u32;
     require(length > 0 && offset.is_multiple_of(PAGE_SIZE), Errno::INVAL)?;
     require(matches!(flags & MAP_TYPE, 1..=3), Errno::INVAL)?;
     // As on a Linux with no huge pages set aside.
@@ -100,7 +91,7 @@ fn mmap(call: &mut Call) -> Outcome {
     };
     // Before the cache gets an object that a failure would leave behind.
     call.mm().place(placement, length)?;
-    let backing = backing(call, length)?;
+    let backing = backing(call, length, flags)?;
     let huge =
         backing.is_none() && flags & MAP_STACK == 0 && call.mm().huge_pages() == HugePages::Always;
     let vma = Vma { protection: Protection::from_bits(protection), backing, huge };
@@ -116,10 +107,9 @@ fn mmap(call: &mut Call) -> Outcome {
 }
 
 /// What the arguments of `mmap` ask to map.
-fn backing(call: &mut Call, length: u64) -> Outcome<Option<Backing>> {
-    const PROT_WRITE: u64 = 2;
+fn backing(call: &mut Call, length: u64, flags: u32) -> Outcome<Option<Backing>> {
     const DEV_ZERO: u32 = 5;
-    let [_, _, protection, flags, fd, offset] = call.args;
+    let [_, _, protection, _, fd, offset] = call.args;
     let shared = flags & MAP_SHARED != 0;
     let file = if flags & MAP_ANONYMOUS == 0 { Some(call.file(fd)?) } else { None };
     let is_zeros = |stat: crate::fs::Stat| stat.memory_device() == Some(DEV_ZERO);
@@ -132,7 +122,7 @@ fn backing(call: &mut Call, length: u64) -> Outcome<Option<Backing>> {
     let host = file.regular().ok_or(Errno::NODEV)?;
     let sealed = rustix::fs::fcntl_get_seals(&host.fd)
         .is_ok_and(|seals| seals.intersects(SealFlags::WRITE | SealFlags::FUTURE_WRITE));
-    if shared && protection & PROT_WRITE != 0 {
+    if shared && protection as u32 & uapi::PROT_WRITE != 0 {
         require(file.is_writable(), Errno::ACCESS)?;
         require(!sealed, Errno::PERM)?;
     }
@@ -150,15 +140,13 @@ fn msync(call: &mut Call) -> Outcome {
     let flags = call.args[2] as u32;
     require(flags < 8 && flags & ASYNC_AND_SYNC != ASYNC_AND_SYNC, Errno::INVAL)?;
     let range = mapped(call)?;
-    call.mm().write_back(range)?;
-    Ok(0)
+    done(call.mm().write_back(range))
 }
 
 fn munmap(call: &mut Call) -> Outcome {
     let range = page_range(call.args[0], call.args[1], Errno::INVAL)?;
     require(!range.is_empty(), Errno::INVAL)?;
-    call.mm().unmap(range)?;
-    Ok(0)
+    done(call.mm().unmap(range))
 }
 
 fn mprotect(call: &mut Call) -> Outcome {
@@ -167,10 +155,9 @@ fn mprotect(call: &mut Call) -> Outcome {
     require(protection & !(0xf | PROT_GROWSDOWN) == 0, Errno::INVAL)?;
     let mut range = page_range(start, length, Errno::NOMEM)?;
     if protection & PROT_GROWSDOWN != 0 {
-        range.start = call.mm().space().vma_at(start).ok_or(Errno::NOMEM)?.0.start;
+        range.start = call.mm().space().vmas.at(start).ok_or(Errno::NOMEM)?.0.start;
     }
-    call.mm().protect(range, Protection::from_bits(protection))?;
-    Ok(0)
+    done(call.mm().protect(range, Protection::from_bits(protection)))
 }
 
 fn mremap(call: &mut Call) -> Outcome {
@@ -182,7 +169,7 @@ fn mremap(call: &mut Call) -> Outcome {
     let length = whole_pages(length).ok_or(Errno::NOMEM)?;
     let kept = start..old.end.min(start + length);
     let mut mm = call.mm();
-    let (area, vma) = mm.space().vma_at(start).ok_or(Errno::FAULT)?;
+    let (area, vma) = mm.space().vmas.at(start).ok_or(Errno::FAULT)?;
     require(kept.end <= area.end, Errno::FAULT)?;
     let vma = vma.skip(start - area.start);
     let new = if flags == MOVE_TO {
@@ -206,19 +193,16 @@ fn mremap(call: &mut Call) -> Outcome {
 }
 
 fn madvise(call: &mut Call) -> Outcome {
-    const DONTNEED: u32 = 4;
-    const FREE: u32 = 8;
-    const HUGEPAGE: u32 = 14;
-    const NOHUGEPAGE: u32 = 15;
     let advice = call.args[2] as u32;
     // The others are hints: about the order of access, merging, dumps and ageing.
-    require(matches!(advice, 0..=DONTNEED | FREE | 12..=17 | 20 | 21), Errno::INVAL)?;
+    require(matches!(advice, 0..=MADV_DONTNEED | MADV_FREE | 12..=17 | 20 | 21), Errno::INVAL)?;
     let range = mapped(call)?;
-    if matches!(advice, DONTNEED | FREE) {
+    if matches!(advice, MADV_DONTNEED | MADV_FREE) {
         call.mm().discard(range);
-    } else if matches!(advice, HUGEPAGE | NOHUGEPAGE) && call.mm().huge_pages() != HugePages::Never
+    } else if matches!(advice, MADV_HUGEPAGE | MADV_NOHUGEPAGE)
+        && call.mm().huge_pages() != HugePages::Never
     {
-        call.mm().advise_huge(range, advice == HUGEPAGE)?;
+        call.mm().advise_huge(range, advice == MADV_HUGEPAGE)?;
     }
     Ok(0)
 }

@@ -4,7 +4,6 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::Arc;
 
 use libc::{MSG_CMSG_CLOEXEC, MSG_CTRUNC, MSG_DONTWAIT, MSG_ERRQUEUE, MSG_NOSIGNAL, MSG_OOB};
-use machine::memory::Access;
 use overlay::Change;
 use rustix::event::PollFlags;
 use rustix::net::{SocketType, sockopt};
@@ -15,10 +14,9 @@ use super::buffers::{Buffers, CHUNK, IOV_MAX};
 use super::io::{broken_pipe, with_progress};
 use super::socket::{not_ready, retry_later, socket_of, swap_pid};
 use super::{Call, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
-use crate::fs::OpenFile;
 use crate::fs::socket::{MAX_ADDRESS, RIGHTS, Received, Socket, control_messages};
 use crate::wait::Restart;
+use crate::{Access, Errno, OpenFile};
 
 pub const CALLS: &[Syscall] = &[
     syscall(206, "sendto", &[Int, In, Long, Hex, Hex, Int], sendto),
@@ -102,20 +100,14 @@ fn export(call: &mut Call, control: &mut [u8]) -> Outcome<Vec<Arc<OpenFile>>> {
     Ok(files)
 }
 
-/// The other way round: opens the descriptors that came, and renumbers them in `control`.
-fn import(
-    call: &mut Call,
-    socket: &OpenFile,
-    control: &mut [u8],
-    received: &mut Received,
-    close_on_exec: bool,
-) {
+/// The other way round: opens the descriptors that came, and gives them the guest's numbers.
+fn import(call: &mut Call, socket: &OpenFile, received: &mut Received, close_on_exec: bool) {
     let mut files = std::mem::take(&mut received.files).into_iter();
     let open = |call: &mut Call, fd: OwnedFd| {
         let (file, number) = (call.kernel.transit.received(fd, socket)?, call.free_fd(0)?);
         call.install(number, file, close_on_exec)
     };
-    for (kind, data) in control_messages(control).unwrap_or_default() {
+    for (kind, data) in control_messages(&mut received.control).unwrap_or_default() {
         if kind == CREDENTIALS {
             swap_pid(data, std::process::id() as i32, call.process().pid);
         } else if kind == RIGHTS {
@@ -127,12 +119,12 @@ fn import(
     }
 }
 
-/// Fills `buffers` and `control`, which it cuts to what came.
+/// Fills `buffers`, and takes at most `room` bytes of control messages.
 pub fn receive(
     call: &mut Call,
     file: &Arc<OpenFile>,
     buffers: &Buffers,
-    control: &mut Vec<u8>,
+    room: usize,
     flags: i32,
 ) -> Outcome<Received> {
     let socket = socket_of(file)?;
@@ -141,8 +133,8 @@ pub fn receive(
     loop {
         let done = call.thread().restart.progress;
         let chunk = buffers.chunk(call, done, Access::Store)?;
-        let (mut bytes, mut came) = (vec![0; chunk.len()], control.clone());
-        let mut received = match socket.receive(&mut bytes, &mut came, flags) {
+        let mut bytes = vec![0; chunk.len()];
+        let mut received = match socket.receive(&mut bytes, room, flags) {
             Err(Errno::AGAIN) if flags & (MSG_DONTWAIT | MSG_ERRQUEUE | MSG_OOB) == 0 => {
                 return Err(not_ready(call, file, PollFlags::IN, Errno::AGAIN));
             }
@@ -151,10 +143,10 @@ pub fn receive(
         let count = received.length;
         chunk.scatter(call, &bytes[..count.min(bytes.len())])?;
         received.length += done as usize;
-        if !wants_all || count == 0 || received.length as u64 >= buffers.len() || !came.is_empty() {
-            import(call, file, &mut came, &mut received, flags & MSG_CMSG_CLOEXEC != 0);
+        let is_full = received.length as u64 >= buffers.len();
+        if !wants_all || count == 0 || is_full || !received.control.is_empty() {
+            import(call, file, &mut received, flags & MSG_CMSG_CLOEXEC != 0);
             received.flags |= flags & MSG_CMSG_CLOEXEC;
-            *control = came;
             return Ok(received);
         }
         call.thread().restart.progress = received.length as u64;
@@ -173,7 +165,7 @@ fn recvfrom(call: &mut Call) -> Outcome {
     let [fd, pointer, length, flags, address, size] = call.args;
     let (buffers, file) = (Buffers::single(pointer, length)?, call.file(fd)?);
     with_progress(call, |call| {
-        let received = receive(call, &file, &buffers, &mut Vec::new(), flags as i32)?;
+        let received = receive(call, &file, &buffers, 0, flags as i32)?;
         if address != 0 {
             write_address(call, received.address, address, size)?;
         }
@@ -211,8 +203,7 @@ fn sendmsg(call: &mut Call, pointer: u64, flags: i32) -> Outcome {
     let (file, header) = (call.file(call.args[0])?, Header::read(call, pointer)?);
     let address = Address::read(call, header.address, header.address_size, Change::Read)?;
     require(header.control_size <= MAX_CONTROL, Errno::NOBUFS)?;
-    let mut control = vec![0; header.control_size as usize];
-    call.mm().read(header.control, &mut control)?;
+    let control = call.mm().read_vec(header.control, header.control_size as usize)?;
     let envelope = Envelope { address, control, flags };
     with_progress(call, |call| send(call, &file, &header.buffers, envelope))
 }
@@ -220,14 +211,13 @@ fn sendmsg(call: &mut Call, pointer: u64, flags: i32) -> Outcome {
 fn recvmsg(call: &mut Call, pointer: u64, flags: i32) -> Outcome {
     let (file, header) = (call.file(call.args[0])?, Header::read(call, pointer)?);
     let room = if header.control == 0 { 0 } else { header.control_size.min(MAX_CONTROL) };
-    let mut control = vec![0; room as usize];
     with_progress(call, |call| {
-        let received = receive(call, &file, &header.buffers, &mut control, flags)?;
+        let received = receive(call, &file, &header.buffers, room as usize, flags)?;
         if header.address != 0 {
             write_address(call, received.address, header.address, pointer + Header::ADDRESS_SIZE)?;
         }
-        call.write(header.control, &control)?;
-        call.write_words(pointer + Header::CONTROL_SIZE, &[control.len() as u64])?;
+        call.write(header.control, &received.control)?;
+        call.write_words(pointer + Header::CONTROL_SIZE, &[received.control.len() as u64])?;
         call.write(pointer + Header::FLAGS, &received.flags.to_le_bytes())?;
         Ok(received.length as u64)
     })

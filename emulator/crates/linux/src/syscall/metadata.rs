@@ -6,25 +6,46 @@ use overlay::Change;
 use rustix::fs::{self, Access, AtFlags, FileType, Gid, Mode, OFlags, Timespec, Timestamps, Uid};
 
 use super::Arg::{DirFd, Hex, Int, Long, Octal, Path};
-use super::{Call, Outcome, Syscall, require, syscall};
-use crate::abi::Record;
-use crate::errno::Errno;
+use super::{Call, Outcome, Syscall, done, require, syscall};
 use crate::fs::flags::{AT_EACCESS, AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 use crate::fs::{Entry, Stat, Target};
+use crate::{Errno, Record};
 
 pub const CALLS: &[Syscall] = &[
-    syscall(43, "statfs", &[Path, Hex], statfs),
-    syscall(44, "fstatfs", &[Int, Hex], fstatfs),
+    syscall(43, "statfs", &[Path, Hex], |call| {
+        let fd = open(call, OFlags::PATH)?;
+        write_statfs(call, fd)
+    }),
+    syscall(44, "fstatfs", &[Int, Hex], |call| {
+        let file = call.file(call.args[0])?;
+        write_statfs(call, file.host_fd().ok_or(Errno::INVAL)?)
+    }),
     syscall(45, "truncate", &[Path, Long], truncate),
     syscall(48, "faccessat", &[DirFd, Path, Octal], |call| access(call, 0)),
     syscall(52, "fchmod", &[Int, Octal], fchmod),
-    syscall(53, "fchmodat", &[DirFd, Path, Octal], fchmodat),
-    syscall(54, "fchownat", &[DirFd, Path, Int, Int, Hex], fchownat),
-    syscall(55, "fchown", &[Int, Int, Int], fchown),
-    syscall(79, "newfstatat", &[DirFd, Path, Hex, Hex], newfstatat),
-    syscall(80, "fstat", &[Int, Hex], fstat),
+    syscall(53, "fchmodat", &[DirFd, Path, Octal], |call| {
+        let target = target(call, 0, 0)?.for_change(Change::Attributes)?;
+        done(change_mode(target, Mode::from_raw_mode(call.args[2] as u32)))
+    }),
+    syscall(54, "fchownat", &[DirFd, Path, Int, Int, Hex], |call| {
+        change_owner(target(call, call.args[4], 0)?, call.args[2], call.args[3])
+    }),
+    syscall(55, "fchown", &[Int, Int, Int], |call| {
+        change_owner(Target::Open(call.file(call.args[0])?), call.args[1], call.args[2])
+    }),
+    syscall(79, "newfstatat", &[DirFd, Path, Hex, Hex], |call| {
+        let stat = target(call, call.args[3], STAT_HINTS)?.stat()?;
+        call.write(call.args[2], &stat.to_stat())
+    }),
+    syscall(80, "fstat", &[Int, Hex], |call| {
+        let stat = call.file(call.args[0])?.stat()?;
+        call.write(call.args[1], &stat.to_stat())
+    }),
     syscall(88, "utimensat", &[DirFd, Path, Hex, Hex], utimensat),
-    syscall(291, "statx", &[DirFd, Path, Hex, Hex, Hex], statx),
+    syscall(291, "statx", &[DirFd, Path, Hex, Hex, Hex], |call| {
+        let stat = target(call, call.args[2], STAT_HINTS)?.stat()?;
+        call.write(call.args[4], &stat.to_statx())
+    }),
     syscall(439, "faccessat2", &[DirFd, Path, Octal, Hex], |call| access(call, call.args[3])),
 ];
 
@@ -42,21 +63,6 @@ fn locate(target: Target) -> Outcome<(Entry, AtFlags)> {
 
 /// `AT_NO_AUTOMOUNT` and the `AT_STATX_` flags, which change nothing here.
 const STAT_HINTS: u32 = 0x6800;
-
-fn fstat(call: &mut Call) -> Outcome {
-    let stat = call.file(call.args[0])?.stat()?;
-    call.write(call.args[1], &stat.to_stat())
-}
-
-fn newfstatat(call: &mut Call) -> Outcome {
-    let stat = target(call, call.args[3], STAT_HINTS)?.stat()?;
-    call.write(call.args[2], &stat.to_stat())
-}
-
-fn statx(call: &mut Call) -> Outcome {
-    let stat = target(call, call.args[2], STAT_HINTS)?.stat()?;
-    call.write(call.args[4], &stat.to_statx())
-}
 
 fn access(call: &mut Call, flags: u64) -> Outcome {
     let wanted = call.args[2] as u32;
@@ -86,31 +92,11 @@ fn change_mode(target: Target, mode: Mode) -> Result<(), Errno> {
     fs::chmodat(&entry.directory, &entry.name[..], mode, AtFlags::empty())
 }
 
-fn fchmodat(call: &mut Call) -> Outcome {
-    let target = target(call, 0, 0)?.for_change(Change::Attributes)?;
-    change_mode(target, Mode::from_raw_mode(call.args[2] as u32))?;
-    Ok(0)
-}
-
-fn fchown(call: &mut Call) -> Outcome {
-    change_owner(Target::Open(call.file(call.args[0])?), call.args[1], call.args[2])
-}
-
-fn fchownat(call: &mut Call) -> Outcome {
-    change_owner(target(call, call.args[4], 0)?, call.args[2], call.args[3])
-}
-
 fn change_owner(target: Target, user: u64, group: u64) -> Outcome {
     let [user, group] = [user, group].map(|id| Some(id as u32).filter(|&id| id != u32::MAX));
+    let (user, group) = (user.map(Uid::from_raw), group.map(Gid::from_raw));
     let (entry, flags) = locate(target.for_change(Change::Attributes)?)?;
-    fs::chownat(
-        &entry.directory,
-        &entry.name[..],
-        user.map(Uid::from_raw),
-        group.map(Gid::from_raw),
-        flags,
-    )?;
-    Ok(0)
+    done(fs::chownat(&entry.directory, &entry.name[..], user, group, flags))
 }
 
 fn utimensat(call: &mut Call) -> Outcome {
@@ -123,8 +109,7 @@ fn utimensat(call: &mut Call) -> Outcome {
     let target =
         if by_descriptor { Target::Open(call.file(dirfd)?) } else { target(call, flags, 0)? };
     let (entry, flags) = locate(target.for_change(Change::Attributes)?)?;
-    fs::utimensat(&entry.directory, &entry.name[..], &times, flags)?;
-    Ok(0)
+    done(fs::utimensat(&entry.directory, &entry.name[..], &times, flags))
 }
 
 /// Opens the path in the first argument, for a call that the host offers only on descriptors.
@@ -149,21 +134,11 @@ fn truncate(call: &mut Call) -> Outcome {
     Ok(0)
 }
 
-fn statfs(call: &mut Call) -> Outcome {
-    let fd = open(call, OFlags::PATH)?;
-    write_statfs(call, fd)
-}
-
-fn fstatfs(call: &mut Call) -> Outcome {
-    let file = call.file(call.args[0])?;
-    write_statfs(call, file.host_fd().ok_or(Errno::INVAL)?)
-}
-
 fn write_statfs(call: &mut Call, fd: impl AsFd) -> Outcome {
     let (host, more) = (fs::fstatfs(&fd)?, fs::fstatvfs(&fd)?);
-    let record = Record::default()
-        .words(&[host.f_type as u64, more.f_bsize, more.f_blocks, more.f_bfree, more.f_bavail])
-        .words(&[more.f_files, more.f_ffree, more.f_fsid, more.f_namemax, more.f_frsize])
-        .u64(host.f_flags as u64);
+    let record =
+        Record::of(&[host.f_type as u64, more.f_bsize, more.f_blocks, more.f_bfree, more.f_bavail])
+            .words(&[more.f_files, more.f_ffree, more.f_fsid, more.f_namemax, more.f_frsize])
+            .u64(host.f_flags as u64);
     call.write(call.args[1], &record.pad_to(120))
 }

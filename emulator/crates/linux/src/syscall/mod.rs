@@ -38,13 +38,10 @@ use call::Call;
 use engine::observer::SystemCall;
 use strace::Arg;
 
-use super::Kernel;
-use super::errno::Errno;
 use super::heap::Caller;
-use super::mm::Fault;
-use super::process::Tid;
 use super::wait::{Restart, Wait};
 use super::work::costs_of_call;
+use super::{A0, Errno, Fault, Kernel, Tid};
 
 const FAMILIES: &[&[Syscall]] = &[
     clone::CALLS,
@@ -76,7 +73,6 @@ const FAMILIES: &[&[Syscall]] = &[
 
 /// Above the highest number that Linux has given out.
 const NUMBERS: usize = 512;
-const A0: usize = 10;
 const A7: usize = 17;
 
 static BY_NUMBER: LazyLock<[Option<&Syscall>; NUMBERS]> = LazyLock::new(|| {
@@ -125,6 +121,11 @@ fn require(condition: bool, errno: Errno) -> Outcome<()> {
     if condition { Ok(()) } else { Err(errno.into()) }
 }
 
+/// For a call that returns 0 if its last step succeeds.
+fn done(result: Result<(), impl Into<Failure>>) -> Outcome {
+    result.map(|()| 0).map_err(Into::into)
+}
+
 fn register(result: Result<u64, Errno>) -> u64 {
     result.unwrap_or_else(|errno| -i64::from(errno.raw_os_error()) as u64)
 }
@@ -160,11 +161,12 @@ impl Kernel {
         }
         let args = std::array::from_fn(|n| self.machine.harts[hart].x(A0 + n));
         let syscall = BY_NUMBER.get(number as usize).copied().flatten();
-        let line = self.strace.then(|| strace::Line::begin(self, tid, number, syscall, args));
         let earlier = std::mem::take(&mut self.thread_mut(tid).restart.work);
         self.work().resume(earlier);
+        let mut call = Call { kernel: self, hart, tid, args };
+        let line = call.kernel.strace.then(|| strace::Line::begin(&call, number, syscall));
         let outcome = match syscall {
-            Some(syscall) => Call { kernel: self, hart, tid, args }.attempt(syscall),
+            Some(syscall) => call.attempt(syscall),
             None => {
                 self.warn_once(format!(
                     "system call {number} is not implemented: it returns ENOSYS"
@@ -187,14 +189,10 @@ impl Kernel {
             Err(Failure::Jumped) => Ok(self.machine.harts[hart].x(A0)),
             Err(Failure::OutOfMemory) => return self.out_of_memory(hart, tid),
         };
-        self.syscalls += 1;
+        self.memory.counters.syscalls += 1;
         if let Some(observer) = &mut self.machine.observers.system_call {
-            observer(SystemCall {
-                thread: tid,
-                number,
-                arguments: args,
-                result: register(result) as i64,
-            });
+            let result = register(result) as i64;
+            observer(SystemCall { thread: tid, number, arguments: args, result });
         }
         if let Some(line) = line {
             line.finish(self, result);

@@ -5,7 +5,7 @@ use rustix::fs::{self, AtFlags, FileType, Mode, RenameFlags};
 
 use super::Arg::{DirFd, Hex, Long, Octal, Out, Path};
 use super::open::{creation_mode, host_masks};
-use super::{Call, Outcome, Syscall, require, syscall};
+use super::{Call, Outcome, Syscall, done, require, syscall};
 use crate::errno::Errno;
 use crate::fs::flags::{AT_EMPTY_PATH, AT_REMOVEDIR, AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW};
 use crate::fs::{Entry, Follow, Stat, Target};
@@ -14,7 +14,10 @@ pub const CALLS: &[Syscall] = &[
     syscall(33, "mknodat", &[DirFd, Path, Octal, Hex], mknodat),
     syscall(34, "mkdirat", &[DirFd, Path, Octal], mkdirat),
     syscall(35, "unlinkat", &[DirFd, Path, Hex], unlinkat),
-    syscall(36, "symlinkat", &[Path, DirFd, Path], symlinkat),
+    syscall(36, "symlinkat", &[Path, DirFd, Path], |call| {
+        let (text, entry) = (call.read_path(call.args[0])?, name(call, 1, Change::Create)?);
+        done(fs::symlinkat(text, &entry.directory, &entry.name[..]))
+    }),
     syscall(37, "linkat", &[DirFd, Path, DirFd, Path, Hex], linkat),
     syscall(78, "readlinkat", &[DirFd, Path, Out, Long], readlinkat),
     syscall(276, "renameat2", &[DirFd, Path, DirFd, Path, Hex], renameat2),
@@ -60,14 +63,7 @@ fn unlinkat(call: &mut Call) -> Outcome {
         _ => return Err(Errno::INVAL.into()),
     };
     let entry = name(call, 0, Change::Remove)?;
-    fs::unlinkat(&entry.directory, &entry.name[..], flags)?;
-    Ok(0)
-}
-
-fn symlinkat(call: &mut Call) -> Outcome {
-    let (text, entry) = (call.read_path(call.args[0])?, name(call, 1, Change::Create)?);
-    fs::symlinkat(text, &entry.directory, &entry.name[..])?;
-    Ok(0)
+    done(fs::unlinkat(&entry.directory, &entry.name[..], flags))
 }
 
 fn linkat(call: &mut Call) -> Outcome {
@@ -79,16 +75,14 @@ fn linkat(call: &mut Call) -> Outcome {
     let follow =
         if matches!(old, Target::Open(_)) { AtFlags::SYMLINK_FOLLOW } else { AtFlags::empty() };
     let (old, new) = (old.into_entry()?, name(call, 2, Change::Create)?);
-    fs::linkat(&old.directory, &old.name[..], &new.directory, &new.name[..], follow)?;
-    Ok(0)
+    done(fs::linkat(&old.directory, &old.name[..], &new.directory, &new.name[..], follow))
 }
 
 fn renameat2(call: &mut Call) -> Outcome {
     let flags = RenameFlags::from_bits_retain(call.args[4] as u32);
     let change = if flags.contains(RenameFlags::EXCHANGE) { Change::Move } else { Change::Replace };
     let (old, new) = (name(call, 0, Change::Move)?, name(call, 2, change)?);
-    fs::renameat_with(&old.directory, &old.name[..], &new.directory, &new.name[..], flags)?;
-    Ok(0)
+    done(fs::renameat_with(&old.directory, &old.name[..], &new.directory, &new.name[..], flags))
 }
 
 fn readlinkat(call: &mut Call) -> Outcome {

@@ -11,29 +11,36 @@ use rustix::pipe;
 
 use super::Arg::{DirFd, Hex, Int, Long, Octal, OpenFlags, Out, Path};
 use super::{Call, Outcome, Syscall, require, syscall};
-use crate::abi::Record;
-use crate::errno::Errno;
 use crate::fs::flags::*;
 use crate::fs::{
     Entry, Follow, HostFile, Listing, OpenFile, RandomDevice, Stat, Target, open_directory,
 };
-use crate::wait::Wait;
+use crate::{Errno, Record, Wait};
 
 pub const CALLS: &[Syscall] = &[
     syscall(17, "getcwd", &[Out, Long], getcwd),
-    syscall(49, "chdir", &[Path], chdir),
-    syscall(50, "fchdir", &[Int], fchdir),
+    syscall(49, "chdir", &[Path], |call| {
+        let target = call.resolve(AT_FDCWD as u64, call.args[0], Follow::Always)?;
+        change_directory(call, target)
+    }),
+    syscall(50, "fchdir", &[Int], |call| {
+        let file = call.file(call.args[0])?;
+        change_directory(call, Target::Open(file))
+    }),
     syscall(56, "openat", &[DirFd, Path, OpenFlags, Octal], |call| {
         let (path, opened) = (call.read_path(call.args[1])?, openat(call));
         call.kernel.note_open(call.hart, call.tid, path, opened.is_ok());
         opened
     }),
     syscall(61, "getdents64", &[Int, Hex, Long], getdents64),
-    syscall(166, "umask", &[Octal], umask),
+    syscall(166, "umask", &[Octal], |call| {
+        let mask = call.args[0] as u32 & 0o777;
+        Ok(std::mem::replace(&mut call.process().umask, mask).into())
+    }),
 ];
 
 fn openat(call: &mut Call) -> Outcome {
-    let [dirfd, path, flags, mode, ..] = call.args;
+    let [dirfd, path, flags, ..] = call.args;
     let flags = flags as u32;
     if let Some(fifo) = call.thread().restart.fifo.clone() {
         return finish_open(call, fifo, flags);
@@ -51,7 +58,7 @@ fn openat(call: &mut Call) -> Outcome {
     };
     let file = match target {
         Target::Host(entry) => {
-            let file = open_on_host(call, &entry, flags, mode, OFlags::NOFOLLOW)?;
+            let file = open_on_host(call, &entry, OFlags::NOFOLLOW)?;
             let is_fifo =
                 file.kind::<HostFile>().is_some_and(|host| host.file_type == FileType::Fifo);
             if is_fifo && flags & (O_ACCMODE | O_NONBLOCK | O_PATH) == O_RDONLY {
@@ -61,7 +68,7 @@ fn openat(call: &mut Call) -> Outcome {
         }
         // As on Linux, a regular file is opened afresh, with a position of its own.
         Target::Open(file) if file.regular().is_some() => {
-            open_on_host(call, &Target::Open(file).into_entry()?, flags, mode, OFlags::empty())?
+            open_on_host(call, &Target::Open(file).into_entry()?, OFlags::empty())?
         }
         Target::Open(file) => file,
         Target::Link(_) => return Err(Errno::LOOP.into()),
@@ -98,13 +105,8 @@ fn has_had_writer(fifo: &OpenFile) -> Result<bool, Errno> {
     Ok(copied != Ok(0) || !fifo.poll(PollFlags::IN).is_empty())
 }
 
-fn open_on_host(
-    call: &mut Call,
-    entry: &Entry,
-    flags: u32,
-    mode: u64,
-    extra: OFlags,
-) -> Outcome<Arc<OpenFile>> {
+fn open_on_host(call: &mut Call, entry: &Entry, extra: OFlags) -> Outcome<Arc<OpenFile>> {
+    let (flags, mode) = (call.args[2] as u32, call.args[3]);
     let before = Stat::at(&entry.directory, &entry.name).ok();
     match before.and_then(|stat| Some((stat, stat.memory_device()?))) {
         // The host's physical memory, its kernel's memory and its ports.
@@ -143,11 +145,6 @@ pub fn creation_mode(call: &mut Call, mode: u64) -> Mode {
 /// Whether the host's own mask takes more away, which then has to be put back.
 pub fn host_masks(call: &Call, mode: Mode) -> bool {
     mode.bits() & call.kernel.host_umask != 0
-}
-
-fn umask(call: &mut Call) -> Outcome {
-    let mask = call.args[0] as u32 & 0o777;
-    Ok(std::mem::replace(&mut call.process().umask, mask).into())
 }
 
 fn getdents64(call: &mut Call) -> Outcome {
@@ -199,7 +196,7 @@ fn getdents64(call: &mut Call) -> Outcome {
 /// A `struct linux_dirent64`. `numbers` are the inode and the position of the next entry.
 fn directory_entry(numbers: [u64; 2], kind: u8, name: &[u8]) -> Record {
     let length = (20 + name.len()).next_multiple_of(8);
-    Record::default().words(&numbers).u16(length as u16).bytes(&[kind]).bytes(name).pad_to(length)
+    Record::of(&numbers).u16(length as u16).bytes(&[kind]).bytes(name).pad_to(length)
 }
 
 /// Lists a directory of the guest's `/proc`, as it is now.
@@ -232,16 +229,6 @@ fn getcwd(call: &mut Call) -> Outcome {
     require(path.len() as u64 <= size, Errno::RANGE)?;
     call.write(address, &path)?;
     Ok(path.len() as u64)
-}
-
-fn chdir(call: &mut Call) -> Outcome {
-    let target = call.resolve(AT_FDCWD as u64, call.args[0], Follow::Always)?;
-    change_directory(call, target)
-}
-
-fn fchdir(call: &mut Call) -> Outcome {
-    let file = call.file(call.args[0])?;
-    change_directory(call, Target::Open(file))
 }
 
 fn change_directory(call: &mut Call, target: Target) -> Outcome {

@@ -9,10 +9,9 @@ use rustix::pipe::PipeFlags;
 
 use super::Arg::{Hex, Int, OpenFlags, Path};
 use super::{Call, Outcome, Syscall, require, syscall};
-use crate::abi::Record;
-use crate::errno::Errno;
 use crate::fs::flags::*;
 use crate::fs::{HostFile, OpenFile, Reach};
+use crate::{Errno, Record, uapi};
 
 pub const CALLS: &[Syscall] = &[
     syscall(19, "eventfd2", &[Int, Hex], eventfd2),
@@ -33,7 +32,7 @@ pub fn adopt(call: &mut Call, fd: OwnedFd, flags: u32, reach: Reach) -> Outcome 
 pub fn adopt_pair(call: &mut Call, address: u64, ends: [(OwnedFd, u32); 2]) -> Outcome {
     let first = call.free_fd(0)?;
     let second = call.free_fd(first + 1)?;
-    call.write(address, &Record::default().u32(first as u32).u32(second as u32))?;
+    call.write(address, &Record::default().ints(&[first as u32, second as u32]))?;
     let reach = Reach::guests();
     for (fd, flags) in ends {
         adopt(call, fd, flags, reach.clone())?;
@@ -53,11 +52,10 @@ fn pipe2(call: &mut Call) -> Outcome {
 }
 
 fn eventfd2(call: &mut Call) -> Outcome {
-    const EFD_SEMAPHORE: u32 = 1;
     let [count, flags, ..] = call.args.map(|arg| arg as u32);
-    require(flags & !(CREATION_FLAGS | EFD_SEMAPHORE) == 0, Errno::INVAL)?;
+    require(flags & !(CREATION_FLAGS | uapi::EFD_SEMAPHORE) == 0, Errno::INVAL)?;
     let mut host = EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK;
-    host.set(EventfdFlags::SEMAPHORE, flags & EFD_SEMAPHORE != 0);
+    host.set(EventfdFlags::SEMAPHORE, flags & uapi::EFD_SEMAPHORE != 0);
     let fd = rustix::event::eventfd(count, host)?;
     adopt(call, fd, O_RDWR | flags & CREATION_FLAGS, Reach::guests())
 }

@@ -7,9 +7,7 @@ use rustix::event::PollFlags;
 use super::Arg::{Hex, Int, Long};
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::abi::timespec;
-use crate::errno::Errno;
-use crate::fs::OpenFile;
-use crate::wait::Wait;
+use crate::{Errno, OpenFile, Wait};
 
 pub const CALLS: &[Syscall] = &[
     syscall(72, "pselect6", &[Int, Hex, Hex, Hex, Hex, Hex], pselect6),

@@ -3,14 +3,15 @@
 use rustix::process as host;
 
 use super::Arg::{Hex, Int};
-use super::{Call, Outcome, Syscall, require, syscall};
-use crate::abi::Record;
-use crate::errno::Errno;
-use crate::mm::REGION;
+use super::{Call, Outcome, Syscall, done, require, syscall};
 use crate::process::{Ending, Thread};
+use crate::{Errno, REGION, Record};
 
 pub const CALLS: &[Syscall] = &[
-    syscall(93, "exit", &[Int], exit),
+    syscall(93, "exit", &[Int], |call| {
+        call.kernel.exit_thread(call.tid, call.args[0] as u8);
+        Ok(0)
+    }),
     syscall(94, "exit_group", &[Int], exit_group),
     syscall(148, "getresuid", &[Hex, Hex, Hex], |call| {
         write_ids(call, host::getuid().as_raw(), host::geteuid().as_raw())
@@ -33,11 +34,6 @@ pub const CALLS: &[Syscall] = &[
         limit(call, std::array::from_fn(|n| call.args[n]))
     }),
 ];
-
-fn exit(call: &mut Call) -> Outcome {
-    call.kernel.exit_thread(call.tid, call.args[0] as u8);
-    Ok(0)
-}
 
 fn exit_group(call: &mut Call) -> Outcome {
     call.kernel.explain_exit(call.hart, call.tid);
@@ -74,24 +70,20 @@ fn limit(call: &mut Call, [pid, resource, new, old]: [u64; 4]) -> Outcome {
 }
 
 fn prctl(call: &mut Call) -> Outcome {
-    const PR_SET_NAME: u64 = 15;
-    const PR_GET_NAME: u64 = 16;
     let [option, rest @ ..] = call.args;
-    let (option, driver) =
-        (u64::from(option as u32), call.kernel.memory.driver.filter(|_| call.kernel.offers_region));
-    match (option, rest) {
+    let driver = call.kernel.memory.driver.filter(|_| call.kernel.offers_region);
+    match (option as i32, rest) {
         (_, [command, out, 0, 0, _])
-            if driver.is_some_and(|driver| driver.prctl == [option, command]) =>
+            if driver.is_some_and(|driver| driver.prctl == [option as u32 as u64, command]) =>
         {
             call.write_words(out, &[REGION.start, REGION.end])?;
-            driver.map_or(Ok(()), |driver| call.mm().enable_region(driver))?;
-            Ok(0)
+            done(driver.map_or(Ok(()), |driver| call.mm().enable_region(driver)))
         }
-        (PR_SET_NAME, [name, ..]) => {
+        (libc::PR_SET_NAME, [name, ..]) => {
             call.thread().name = call.mm().read_string(name, Thread::MAX_NAME)?;
             Ok(0)
         }
-        (PR_GET_NAME, [out, ..]) => {
+        (libc::PR_GET_NAME, [out, ..]) => {
             let name = Record::default().bytes(&call.thread().name).pad_to(Thread::MAX_NAME + 1);
             call.write(out, &name)
         }

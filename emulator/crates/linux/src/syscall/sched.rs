@@ -1,16 +1,18 @@
 //! Which harts a thread may use, and its scheduling policy. There is one policy, and a `nice`
 //! value is kept but changes nothing.
 
+use linux_raw_sys::general::{SCHED_BATCH, SCHED_DEADLINE, SCHED_FIFO, SCHED_IDLE, SCHED_RR};
+
 use super::Arg::{Hex, Int, Long};
 use super::{Call, Outcome, Syscall, require, syscall};
+use crate::Errno;
 use crate::abi::timespec;
-use crate::errno::Errno;
 use crate::sched::SLICE;
 
 pub const CALLS: &[Syscall] = &[
     syscall(118, "sched_setparam", &[Int, Hex], |call| set_policy(call, OTHER, call.args[1])),
     syscall(119, "sched_setscheduler", &[Int, Int, Hex], |call| {
-        set_policy(call, call.args[1] as i32, call.args[2])
+        set_policy(call, call.args[1] as u32, call.args[2])
     }),
     syscall(120, "sched_getscheduler", &[Int], |call| check_thread(call).map(|()| OTHER as u64)),
     syscall(121, "sched_getparam", &[Int, Hex], |call| {
@@ -24,8 +26,8 @@ pub const CALLS: &[Syscall] = &[
         call.kernel.scheduler.end_slice(call.hart);
         Ok(0)
     }),
-    syscall(125, "sched_get_priority_max", &[Int], |call| Ok(priorities(call.args[0] as i32)?[1])),
-    syscall(126, "sched_get_priority_min", &[Int], |call| Ok(priorities(call.args[0] as i32)?[0])),
+    syscall(125, "sched_get_priority_max", &[Int], |call| Ok(priorities(call.args[0] as u32)?[1])),
+    syscall(126, "sched_get_priority_min", &[Int], |call| Ok(priorities(call.args[0] as u32)?[0])),
     syscall(127, "sched_rr_get_interval", &[Int, Hex], |call| {
         check_thread(call)?;
         call.write_words(call.args[1], &timespec(SLICE))
@@ -35,7 +37,7 @@ pub const CALLS: &[Syscall] = &[
     syscall(283, "membarrier", &[Int, Hex, Int], membarrier),
 ];
 
-const OTHER: i32 = 0;
+const OTHER: u32 = 0;
 
 fn check_thread(call: &mut Call) -> Outcome<()> {
     require(call.args[0] as i32 >= 0, Errno::INVAL)?;
@@ -43,20 +45,19 @@ fn check_thread(call: &mut Call) -> Outcome<()> {
 }
 
 /// The lowest and the highest priority of a policy.
-fn priorities(policy: i32) -> Result<[u64; 2], Errno> {
+fn priorities(policy: u32) -> Result<[u64; 2], Errno> {
     match policy {
-        // FIFO and RR.
-        1 | 2 => Ok([1, 99]),
-        // BATCH, IDLE and DEADLINE.
-        OTHER | 3 | 5 | 6 => Ok([0, 0]),
+        SCHED_FIFO | SCHED_RR => Ok([1, 99]),
+        OTHER | SCHED_BATCH | SCHED_IDLE | SCHED_DEADLINE => Ok([0, 0]),
         _ => Err(Errno::INVAL),
     }
 }
 
-fn set_policy(call: &mut Call, policy: i32, parameters: u64) -> Outcome {
+fn set_policy(call: &mut Call, policy: u32, parameters: u64) -> Outcome {
     require(parameters != 0, Errno::INVAL)?;
     check_thread(call)?;
-    let (priority, [min, max]) = (u32::from_le_bytes(call.read(parameters)?), priorities(policy)?);
+    let (priority, [min, max]) =
+        (u32::from_le_bytes(call.mm().read_array(parameters)?), priorities(policy)?);
     require((min..=max).contains(&priority.into()), Errno::INVAL)?;
     require(policy == OTHER, Errno::PERM).map(|()| 0)
 }

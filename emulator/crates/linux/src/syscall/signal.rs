@@ -7,12 +7,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Arg::{Hex, Int, Long, Sig};
 use super::timer::install_notice;
 use super::{Call, Failure, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
 use crate::fs::flags::{O_CLOEXEC, O_NONBLOCK};
 use crate::fs::{Bell, SignalFile};
-use crate::process::{Pid, Tid};
 use crate::signal::{Action, SigInfo, Signal};
-use crate::wait::Wait;
+use crate::{Errno, Pid, SP, Tid, Wait};
 
 pub const CALLS: &[Syscall] = &[
     syscall(74, "signalfd4", &[Int, Hex, Long, Hex], signalfd4),
@@ -40,7 +38,6 @@ pub const CALLS: &[Syscall] = &[
 ];
 
 const SET_BYTES: u64 = 8;
-const SP: usize = 2;
 
 /// None for 0, which only asks whether the target exists.
 fn to_send(number: u64) -> Outcome<Option<Signal>> {
@@ -156,9 +153,7 @@ fn rt_sigtimedwait(call: &mut Call) -> Outcome {
     let set = call.read_signal_set(set, size)? & !Signal::UNSTOPPABLE;
     let nanos = (timeout != 0).then(|| call.read_timespec(timeout)).transpose()?;
     if let Some((signal, info)) = call.kernel.take_signal(call.tid, set) {
-        if out != 0 {
-            call.write(out, &info.record(signal))?;
-        }
+        call.write_if_asked(out, &info.record(signal))?;
         return Ok(signal.number().into());
     }
     let deadline = nanos.map(|nanos| call.deadline(nanos));

@@ -9,15 +9,17 @@ use rustix::net::{self, AddressFamily, Protocol, Shutdown, SocketFlags, SocketTy
 use super::Arg::{Hex, Int};
 use super::address::{Address, read_length, write_address};
 use super::pipe::{CREATION_FLAGS, adopt, adopt_pair};
-use super::{Call, Failure, Outcome, Syscall, require, syscall};
-use crate::errno::Errno;
+use super::{Call, Failure, Outcome, Syscall, done, require, syscall};
 use crate::fs::flags::O_RDWR;
 use crate::fs::socket::Socket;
 use crate::fs::{OpenFile, Reach};
-use crate::wait::Wait;
+use crate::{Errno, Wait};
 
 pub const CALLS: &[Syscall] = &[
-    syscall(198, "socket", &[Int, Hex, Int], socket),
+    syscall(198, "socket", &[Int, Hex, Int], |call| {
+        let (family, kind, protocol, flags) = kind(call)?;
+        adopt(call, net::socket_with(family, kind, HOST_FLAGS, protocol)?, flags, Reach::outside())
+    }),
     syscall(199, "socketpair", &[Int, Hex, Int, Hex], socketpair),
     syscall(200, "bind", &[Int, Hex, Int], bind),
     syscall(201, "listen", &[Int, Int], listen),
@@ -51,17 +53,9 @@ fn kind(call: &Call) -> Outcome<(AddressFamily, SocketType, Option<Protocol>, u3
             | (libc::AF_NETLINK, libc::NETLINK_ROUTE)
     );
     require(known, Errno::AFNOSUPPORT)?;
-    Ok((
-        AddressFamily::from_raw(family as _),
-        SocketType::from_raw(kind & TYPE),
-        protocol.try_into().ok().map(Protocol::from_raw),
-        O_RDWR | kind & CREATION_FLAGS,
-    ))
-}
-
-fn socket(call: &mut Call) -> Outcome {
-    let (family, kind, protocol, flags) = kind(call)?;
-    adopt(call, net::socket_with(family, kind, HOST_FLAGS, protocol)?, flags, Reach::outside())
+    let family = AddressFamily::from_raw(family as _);
+    let protocol = protocol.try_into().ok().map(Protocol::from_raw);
+    Ok((family, SocketType::from_raw(kind & TYPE), protocol, O_RDWR | kind & CREATION_FLAGS))
 }
 
 fn socketpair(call: &mut Call) -> Outcome {
@@ -130,7 +124,7 @@ fn connect(call: &mut Call) -> Outcome {
         }
         // A Unix listener's queue is full, and no event tells of room.
         Err(Errno::AGAIN) => Err(retry_later(not_ready(call, &file, PollFlags::OUT, Errno::AGAIN))),
-        result => Ok(result.map(|()| 0)?),
+        result => done(result),
     }
 }
 
@@ -176,10 +170,8 @@ fn setsockopt(call: &mut Call) -> Outcome {
     let file = call.file(fd)?;
     let socket = socket_of(&file)?;
     require(length as i32 >= 0, Errno::INVAL)?;
-    let mut value = vec![0; MAX_OPTION.min(length as u32 as usize)];
-    call.mm().read(pointer, &mut value)?;
-    socket.set_option(level as i32, name as i32, &value)?;
-    Ok(0)
+    let value = call.mm().read_vec(pointer, MAX_OPTION.min(length as u32 as usize))?;
+    done(socket.set_option(level as i32, name as i32, &value))
 }
 
 fn getsockopt(call: &mut Call) -> Outcome {
@@ -204,6 +196,5 @@ pub fn swap_pid(credentials: &mut [u8], from: i32, to: i32) {
 fn shutdown(call: &mut Call) -> Outcome {
     let file = call.file(call.args[0])?;
     let (socket, ways) = (socket_of(&file)?, [Shutdown::Read, Shutdown::Write, Shutdown::Both]);
-    net::shutdown(socket.0, *ways.get(call.args[1] as u32 as usize).ok_or(Errno::INVAL)?)?;
-    Ok(0)
+    done(net::shutdown(socket.0, *ways.get(call.args[1] as u32 as usize).ok_or(Errno::INVAL)?))
 }

@@ -2,14 +2,10 @@
 
 use std::io::{self, Write};
 
-use machine::memory::VirtAddr;
-
-use super::{Syscall, memory};
-use crate::Kernel;
+use super::{Call, Syscall, memory};
 use crate::errno::{self, Errno};
 use crate::fs::{PATH_MAX, flags};
-use crate::process::Tid;
-use crate::signal::Signal;
+use crate::{Kernel, Signal, Tid};
 
 /// How to show an argument.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,13 +40,8 @@ pub struct Line {
 }
 
 impl Line {
-    pub fn begin(
-        kernel: &Kernel,
-        tid: Tid,
-        number: u64,
-        syscall: Option<&Syscall>,
-        args: [u64; 6],
-    ) -> Self {
+    pub fn begin(call: &Call, number: u64, syscall: Option<&Syscall>) -> Self {
+        let (kernel, tid, args) = (&*call.kernel, call.tid, call.args);
         let name =
             syscall.map_or_else(|| format!("syscall_{number}"), |syscall| syscall.name.into());
         let kinds = syscall.map_or(&[Arg::Hex; 6][..], |syscall| syscall.arguments);
@@ -78,11 +69,8 @@ impl Line {
             Ok(value) => value.to_string(),
             Err(error) => {
                 let words = io::Error::from(error).to_string();
-                format!(
-                    "-1 {} ({})",
-                    errno::name(error),
-                    words.split(" (").next().unwrap_or_default()
-                )
+                let words = words.split(" (").next().unwrap_or_default();
+                format!("-1 {} ({words})", errno::name(error))
             }
         };
         // A closed standard error must not stop the guest.
@@ -106,7 +94,7 @@ fn scalar(kind: Arg, value: u64) -> String {
             flag_names(value, memory::MAP_NAMES.iter().copied()).join("|")
         }
         Arg::OpenFlags => {
-            let known = flags::OPEN.iter().map(|&(bits, name, _)| (bits.into(), name));
+            let known = flags::OPEN.iter().map(|&(bits, name, _)| (bits, name));
             let mut names = flag_names((value as u32).into(), known);
             if value as u32 & flags::O_ACCMODE == flags::O_RDONLY {
                 names.insert(0, "O_RDONLY".into());
@@ -118,9 +106,9 @@ fn scalar(kind: Arg, value: u64) -> String {
     }
 }
 
-fn flag_names<'a>(mut value: u64, known: impl Iterator<Item = (u64, &'a str)>) -> Vec<String> {
+fn flag_names<'a>(mut value: u64, known: impl Iterator<Item = (u32, &'a str)>) -> Vec<String> {
     let mut names = Vec::new();
-    for (bits, name) in known {
+    for (bits, name) in known.map(|(bits, name)| (u64::from(bits), name)) {
         if value & bits == bits {
             names.push(name.into());
             value &= !bits;
@@ -135,7 +123,7 @@ fn path(kernel: &Kernel, tid: Tid, address: u64) -> Option<String> {
     let mut bytes = Vec::new();
     while bytes.len() < PATH_MAX {
         let mut byte = [0];
-        kernel.peek(tid, VirtAddr(address) + bytes.len() as u64, &mut byte)?;
+        kernel.peek(tid, address + bytes.len() as u64, &mut byte)?;
         if byte == [0] {
             break;
         }
@@ -146,6 +134,6 @@ fn path(kernel: &Kernel, tid: Tid, address: u64) -> Option<String> {
 
 fn buffer(kernel: &Kernel, tid: Tid, address: u64, length: u64) -> Option<String> {
     let mut bytes = vec![0; length.min(SHOWN_BYTES) as usize];
-    kernel.peek(tid, VirtAddr(address), &mut bytes)?;
+    kernel.peek(tid, address, &mut bytes)?;
     Some(format!("\"{}\"{}", bytes.escape_ascii(), if length > SHOWN_BYTES { "..." } else { "" }))
 }

@@ -1,12 +1,11 @@
 //! What a program can learn about the machine, and random bytes.
 
-use machine::memory::{Access, PAGE_SIZE};
 use rand_chacha::rand_core::Rng;
 
 use super::Arg::{Hex, Long};
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::abi::{NANOS_PER_SECOND, Record};
-use crate::errno::Errno;
+use crate::{Access, Errno};
 
 pub const CALLS: &[Syscall] = &[
     syscall(160, "uname", &[Hex], uname),
@@ -47,21 +46,16 @@ fn riscv_hwprobe(call: &mut Call) -> Outcome {
 
 fn getcpu(call: &mut Call) -> Outcome {
     for (address, value) in call.args.into_iter().zip([call.hart as u32, 0]) {
-        if address != 0 {
-            call.write(address, &value.to_le_bytes())?;
-        }
+        call.write_if_asked(address, &value.to_le_bytes())?;
     }
     Ok(0)
 }
 
 fn sysinfo(call: &mut Call) -> Outcome {
-    let kernel = &call.kernel;
-    let (total, free) =
-        (kernel.machine.bus.ram.size(), kernel.memory.frames.available() * PAGE_SIZE);
-    let record = Record::default()
-        .words(&[call.now() / NANOS_PER_SECOND, 0, 0, 0, total, free])
+    let [total, free] = call.kernel.total_and_free_bytes();
+    let record = Record::of(&[call.now() / NANOS_PER_SECOND, 0, 0, 0, total, free])
         .pad_to(80)
-        .u16(kernel.threads.len() as u16)
+        .u16(call.kernel.threads.len() as u16)
         .pad_to(104)
         // The unit of the sizes, in bytes.
         .u32(1);

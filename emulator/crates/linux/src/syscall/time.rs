@@ -3,16 +3,24 @@
 use super::Arg::{Hex, Int};
 use super::{Call, Outcome, Syscall, syscall};
 use crate::abi::{NANOS_PER_SECOND, timespec, timeval};
-use crate::errno::Errno;
 use crate::timer::Clock;
-use crate::wait::Wait;
+use crate::{Errno, Wait};
 
 pub const CALLS: &[Syscall] = &[
     syscall(101, "nanosleep", &[Hex, Hex], |call| sleep(call, call.args[0], None)),
-    syscall(113, "clock_gettime", &[Int, Hex], clock_gettime),
-    syscall(114, "clock_getres", &[Int, Hex], clock_getres),
+    syscall(113, "clock_gettime", &[Int, Hex], |call| {
+        let clock = clock(call, call.args[0])?;
+        call.write_words(call.args[1], &timespec(read(call, clock)?))
+    }),
+    syscall(114, "clock_getres", &[Int, Hex], |call| {
+        clock(call, call.args[0])?;
+        call.write_optional(call.args[1], &timespec(1))
+    }),
     syscall(115, "clock_nanosleep", &[Int, Hex, Hex, Hex], clock_nanosleep),
-    syscall(169, "gettimeofday", &[Hex, Hex], gettimeofday),
+    syscall(169, "gettimeofday", &[Hex, Hex], |call| {
+        call.write_optional(call.args[0], &timeval(EPOCH + call.now()))?;
+        call.write_optional(call.args[1], &[0])
+    }),
 ];
 
 /// The wall clock when a run starts: 2025-01-01 00:00:00 UTC.
@@ -42,21 +50,6 @@ pub fn clock(call: &mut Call, id: u64) -> Outcome<Clock> {
 
 fn read(call: &Call, clock: Clock) -> Outcome {
     Ok(call.kernel.read_clock(clock).ok_or(Errno::INVAL)?)
-}
-
-fn clock_gettime(call: &mut Call) -> Outcome {
-    let clock = clock(call, call.args[0])?;
-    call.write_words(call.args[1], &timespec(read(call, clock)?))
-}
-
-fn clock_getres(call: &mut Call) -> Outcome {
-    clock(call, call.args[0])?;
-    call.write_optional(call.args[1], &timespec(1))
-}
-
-fn gettimeofday(call: &mut Call) -> Outcome {
-    call.write_optional(call.args[0], &timeval(EPOCH + call.now()))?;
-    call.write_optional(call.args[1], &[0])
 }
 
 fn clock_nanosleep(call: &mut Call) -> Outcome {

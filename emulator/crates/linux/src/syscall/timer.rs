@@ -6,12 +6,10 @@ use super::Arg::{Hex, Int};
 use super::time::{TIMER_ABSTIME, clock};
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::abi::{NANOS_PER_SECOND, timespec, timeval};
-use crate::errno::Errno;
 use crate::fs::flags::{O_CLOEXEC, O_NONBLOCK, O_RDWR};
 use crate::fs::{Bell, File, OpenFile, TimerFile};
-use crate::process::Tid;
-use crate::signal::Signal;
 use crate::timer::{Clock, Schedule, Timer};
+use crate::{Errno, Signal, Tid};
 
 pub const CALLS: &[Syscall] = &[
     syscall(85, "timerfd_create", &[Int, Hex], timerfd_create),
@@ -53,11 +51,11 @@ impl Setting {
 
 /// Gives the period and the time left of one of the caller's timers, and then sets it to `new`.
 fn exchange(call: &mut Call, id: i32, new: Option<Setting>) -> Outcome<[u64; 2]> {
-    let clock = call.process().actions.timers.0.get(&id).ok_or(Errno::INVAL)?.clock;
+    let clock = call.process().actions.timers.get(&id).ok_or(Errno::INVAL)?.clock;
     let now = call.kernel.read_clock(clock).ok_or(Errno::SRCH)?;
     let pid = call.thread().pid;
     call.kernel.alarms.processes.insert(pid);
-    let timer = call.process().actions.timers.0.get_mut(&id).ok_or(Errno::INVAL)?;
+    let timer = call.process().actions.timers.get_mut(&id).ok_or(Errno::INVAL)?;
     let before = timer.schedule.setting(now);
     if let Some(new) = new {
         (timer.schedule, timer.resting, timer.overrun) = (new.schedule(now), false, 0);
@@ -79,7 +77,7 @@ fn itimer(call: &mut Call, new: Option<Setting>, old: u64) -> Outcome {
         2 => (Clock::Process(pid), Signal::PROF),
         _ => return Err(Errno::INVAL.into()),
     };
-    call.process().actions.timers.0.entry(!which).or_insert(Timer::new(clock, Some(signal)));
+    call.process().actions.timers.entry(!which).or_insert(Timer::new(clock, Some(signal)));
     // Rounded up, or a timer about to fire would look disarmed.
     let before = exchange(call, !which, new)?.map(|nanos| timeval(nanos.saturating_add(999)));
     report(call, old, new.is_some(), before)
@@ -99,7 +97,7 @@ fn setitimer(call: &mut Call) -> Outcome {
 fn timer_create(call: &mut Call) -> Outcome {
     let [clock_id, event, out, ..] = call.args;
     let mut timer = Timer::new(clock(call, clock_id)?, Some(Signal::ALRM));
-    let timers = &call.process().actions.timers.0;
+    let timers = &call.process().actions.timers;
     let id = (0..MAX_TIMERS).find(|id| !timers.contains_key(id)).ok_or(Errno::AGAIN)?;
     timer.value = id as u64;
     if event != 0 {
@@ -117,14 +115,14 @@ fn timer_create(call: &mut Call) -> Outcome {
         };
     }
     call.write(out, &id.to_le_bytes())?;
-    call.process().actions.timers.0.insert(id, timer);
+    call.process().actions.timers.insert(id, timer);
     Ok(0)
 }
 
 /// The POSIX timer that the first argument names.
 fn named<'a>(call: &'a mut Call) -> Outcome<&'a Timer> {
     let id = call.args[0] as i32;
-    Ok(call.process().actions.timers.0.get(&id).filter(|_| id >= 0).ok_or(Errno::INVAL)?)
+    Ok(call.process().actions.timers.get(&id).filter(|_| id >= 0).ok_or(Errno::INVAL)?)
 }
 
 fn posix(call: &mut Call, new: Option<Setting>, old: u64) -> Outcome {
@@ -143,7 +141,7 @@ fn timer_settime(call: &mut Call) -> Outcome {
 fn timer_delete(call: &mut Call) -> Outcome {
     named(call)?;
     let id = call.args[0] as i32;
-    call.process().actions.timers.0.remove(&id);
+    call.process().actions.timers.remove(&id);
     Ok(0)
 }
 

@@ -7,7 +7,7 @@ use overlay::Change;
 use rustix::fs::{self, Mode, OFlags, XattrFlags};
 
 use super::Arg::{Hex, In, Int, Long, Out, Path};
-use super::{Call, Outcome, Syscall, require, syscall};
+use super::{Call, Outcome, Syscall, done, require, syscall};
 use crate::errno::Errno;
 use crate::fs::flags::{AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 use crate::fs::{Target, host_link};
@@ -57,10 +57,8 @@ fn set(call: &mut Call, form: Form) -> Outcome {
     let [_, name, pointer, size, flags, _] = call.args;
     let (file, name) = (open(form(call)?.for_change(Change::Attributes)?)?, call.read_path(name)?);
     require(size <= MAX_VALUE, Errno::TOOBIG)?;
-    let mut value = vec![0; size as usize];
-    call.mm().read(pointer, &mut value)?;
-    fs::setxattr(host_link(&file), name, &value, XattrFlags::from_bits_retain(flags as u32))?;
-    Ok(0)
+    let value = call.mm().read_vec(pointer, size as usize)?;
+    done(fs::setxattr(host_link(&file), name, &value, XattrFlags::from_bits_retain(flags as u32)))
 }
 
 /// Stores what `query` finds. With a size of 0 it only measures.
@@ -90,6 +88,5 @@ fn list(call: &mut Call, form: Form) -> Outcome {
 fn remove(call: &mut Call, form: Form) -> Outcome {
     let (file, name) =
         (open(form(call)?.for_change(Change::Attributes)?)?, call.read_path(call.args[1])?);
-    fs::removexattr(host_link(&file), name)?;
-    Ok(0)
+    done(fs::removexattr(host_link(&file), name))
 }

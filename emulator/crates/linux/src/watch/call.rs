@@ -2,52 +2,45 @@
 
 use engine::Frame;
 use engine::observer::Allocation;
-use machine::memory::VirtAddr;
 use timing::Activity;
 
-use super::functions::{Arguments, Role};
-use crate::Kernel;
+use super::functions::{Asked, Role};
 use crate::census::MAX_SMALL_BYTES;
-use crate::process::Tid;
-
-const A0: usize = 10;
+use crate::{A0, Kernel, Tid};
 
 #[derive(Clone, Copy)]
 pub struct Call {
     pub frame: Frame,
     pub activity: Activity,
-    role: Role,
-    arguments: Arguments,
+    asked: Asked,
     /// The size of the object that `realloc` was given.
     old_size: Option<u64>,
 }
 
 impl Kernel {
     /// The thread is at the entry of a function that allocates or frees.
-    pub(super) fn begin_call(&mut self, tid: Tid, frame: Frame, role: Role, arguments: Arguments) {
+    pub(super) fn begin_call(&mut self, tid: Tid, frame: Frame, asked: Asked) {
         let packing = &mut self.memory.spaces[self.threads[&tid].space].packing;
-        let given = role.pointer(arguments);
+        let given = asked.pointer();
         let old_size = given.and_then(|pointer| packing.remove(pointer));
         self.watcher.small_objects.untracked += u64::from(given.is_some() && old_size.is_none());
-        let is_large = role.size(arguments).max(old_size.unwrap_or(0)) > MAX_SMALL_BYTES;
-        let activity = match (role, is_large) {
+        let is_large = asked.size().max(old_size.unwrap_or(0)) > MAX_SMALL_BYTES;
+        let activity = match (asked.role, is_large) {
             (Role::Free, false) => Activity::Free,
             (Role::Free, true) => Activity::FreeLarge,
             (_, false) => Activity::Alloc,
             (_, true) => Activity::AllocLarge,
         };
         self.machine.add_probe(frame.return_address);
-        self.thread_mut(tid).calls.allocator =
-            Some(Call { frame, activity, role, arguments, old_size });
+        self.thread_mut(tid).calls.allocator = Some(Call { frame, activity, asked, old_size });
     }
 
     /// The hart has returned from the call.
     pub(super) fn finish_call(&mut self, hart: usize, tid: Tid, call: Call) {
-        let Call { role, arguments, old_size, .. } = call;
-        let (address, size) =
-            (self.returned_object(hart, tid, role, arguments), role.size(arguments));
+        let Call { asked, old_size, .. } = call;
+        let (address, size) = (self.returned_object(hart, tid, asked), asked.size());
         if let Some(observer) = &mut self.machine.observers.allocation {
-            let freed = role.pointer(arguments).filter(|_| address != 0 || size == 0);
+            let freed = asked.pointer().filter(|_| address != 0 || size == 0);
             let made = (address != 0).then_some((address, size));
             if freed.is_some() || made.is_some() {
                 observer(Allocation { thread: tid, freed, made });
@@ -58,23 +51,17 @@ impl Kernel {
             packing.allocate(address, size, &mut self.watcher.small_objects);
         } else if let Some(old_size) = old_size.filter(|_| size != 0) {
             // A `realloc` that fails leaves the object alone.
-            packing.insert(arguments[0], old_size);
+            packing.insert(asked.arguments[0], old_size);
         }
     }
 
     /// The object that the hart's call has just returned, or 0.
-    pub(super) fn returned_object(
-        &mut self,
-        hart: usize,
-        tid: Tid,
-        role: Role,
-        arguments: Arguments,
-    ) -> u64 {
-        match (role, self.machine.harts[hart].x(A0)) {
+    pub(super) fn returned_object(&mut self, hart: usize, tid: Tid, asked: Asked) -> u64 {
+        match (asked.role, self.machine.harts[hart].x(A0)) {
             (Role::PosixMemalign, 0) => {
                 let mut word = [0; 8];
-                let found = self.peek(tid, VirtAddr(arguments[0]), &mut word);
-                found.map_or(0, |()| u64::from_le_bytes(word))
+                self.peek(tid, asked.arguments[0], &mut word)
+                    .map_or(0, |()| u64::from_le_bytes(word))
             }
             (Role::PosixMemalign | Role::Free, _) => 0,
             (_, result) => result,

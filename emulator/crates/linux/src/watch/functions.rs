@@ -2,14 +2,10 @@
 
 use std::sync::Arc;
 
-use machine::elf::Program;
 use machine::hart::Hart;
 use rustc_hash::FxHashMap;
 
-const A0: usize = 10;
-
-/// The first arguments of a call.
-pub type Arguments = [u64; 4];
+use crate::{A0, AddressSpace, Program};
 
 /// What a function does, and where it has its arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,25 +81,35 @@ impl Role {
     pub fn allocates(self) -> bool {
         !matches!(self, Self::Free | Self::Setjmp | Self::SetLandingPad)
     }
+}
 
+/// What a call asks for: the role of its function, and its first arguments.
+#[derive(Clone, Copy)]
+pub struct Asked {
+    pub role: Role,
+    pub arguments: [u64; 4],
+}
+
+impl Asked {
     /// The bytes that a call asks for.
-    pub fn size(self, [first, second, third, fourth]: Arguments) -> u64 {
-        match self {
-            Self::Malloc => first,
-            Self::Calloc => first.saturating_mul(second),
-            Self::Memalign | Self::Realloc => second,
-            Self::ReallocArray => second.saturating_mul(third),
-            Self::PosixMemalign => third,
-            Self::RustRealloc => fourth,
-            Self::Free | Self::Setjmp | Self::SetLandingPad => 0,
+    pub fn size(self) -> u64 {
+        let [first, second, third, fourth] = self.arguments;
+        match self.role {
+            Role::Malloc => first,
+            Role::Calloc => first.saturating_mul(second),
+            Role::Memalign | Role::Realloc => second,
+            Role::ReallocArray => second.saturating_mul(third),
+            Role::PosixMemalign => third,
+            Role::RustRealloc => fourth,
+            Role::Free | Role::Setjmp | Role::SetLandingPad => 0,
         }
     }
 
     /// The object that a call gives up, if it is not null.
-    pub fn pointer(self, [first, ..]: Arguments) -> Option<u64> {
-        let takes_one =
-            matches!(self, Self::Free | Self::Realloc | Self::ReallocArray | Self::RustRealloc);
-        (takes_one && first != 0).then_some(first)
+    pub fn pointer(self) -> Option<u64> {
+        use Role::{Free, Realloc, ReallocArray, RustRealloc};
+        let takes_one = matches!(self.role, Free | Realloc | ReallocArray | RustRealloc);
+        Some(self.arguments[0]).filter(|&first| takes_one && first != 0)
     }
 }
 
@@ -135,9 +141,10 @@ impl Function {
         !self.is_runtime && self.role.is_some_and(Role::allocates)
     }
 
-    /// The arguments of a hart that is at its entry.
-    pub fn arguments(self, hart: &Hart) -> Arguments {
-        std::array::from_fn(|index| hart.x(A0 + usize::from(self.has_context) + index))
+    /// The call of a hart that is at its entry.
+    pub fn asked(self, hart: &Hart) -> Option<Asked> {
+        let first = A0 + usize::from(self.has_context);
+        Some(Asked { role: self.role?, arguments: std::array::from_fn(|n| hart.x(first + n)) })
     }
 }
 
@@ -170,20 +177,15 @@ pub struct Functions {
 }
 
 impl Functions {
-    /// Those of `images`. Only the images that `self` does not know are read.
-    pub fn updated(
-        &self,
-        images: impl Iterator<Item = Program>,
-        code_changes: u64,
-        region: Option<&str>,
-    ) -> Self {
+    /// Those that `space` has now. Only the images that `self` does not know are read.
+    pub fn updated(&self, space: &AddressSpace, region: Option<&str>) -> Self {
         let scan = |image: Program| {
             let known =
                 self.images.iter().find(|old| old.entry == image.entry && old.name == image.name);
             known.cloned().unwrap_or_else(|| Arc::new(Scanned::new(image, region)))
         };
-        let images: Vec<_> = images.map(scan).collect();
+        let images: Vec<_> = space.images().map(scan).collect();
         let by_address = images.iter().flat_map(|image| image.functions.clone()).collect();
-        Self { code_changes, by_address, images }
+        Self { code_changes: space.vmas.code_changes, by_address, images }
     }
 }

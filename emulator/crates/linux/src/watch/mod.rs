@@ -8,9 +8,9 @@ mod call;
 mod functions;
 mod objects;
 mod packing;
+mod sorted;
 mod stack;
 
-use engine::options::Options;
 use engine::{Frame, Stop};
 use timing::Activity;
 
@@ -19,8 +19,7 @@ pub use self::functions::Functions;
 use self::functions::Role;
 use self::objects::Request;
 pub use self::packing::Packing;
-use super::Kernel;
-use super::process::Tid;
+use super::{Kernel, Options, Tid};
 use crate::census::{Census, Stacks};
 use crate::stats::SmallObjectStats;
 
@@ -36,6 +35,7 @@ pub struct Calls {
     region: Option<Frame>,
 }
 
+#[derive(Default)]
 pub struct Watcher {
     pub census: Option<Census>,
     pub small_objects: SmallObjectStats,
@@ -51,14 +51,8 @@ impl Watcher {
         if let Some(census) = census.as_mut().filter(|_| options.walks_stacks) {
             census.stacks = Some(Stacks::new(u32::MAX, options.seed));
         }
-        let (small_objects, region_symbol) = (SmallObjectStats::default(), options.roi.clone());
-        Self {
-            census,
-            small_objects,
-            region_symbol,
-            in_region: Vec::new(),
-            walks_stacks: options.walks_stacks,
-        }
+        let (region_symbol, walks_stacks) = (options.roi.clone(), options.walks_stacks);
+        Self { census, region_symbol, walks_stacks, ..Self::default() }
     }
 }
 
@@ -87,11 +81,11 @@ impl Kernel {
     /// Puts probes on the functions of any image that is new in the thread's address space.
     pub(super) fn find_functions(&mut self, tid: Tid) {
         let space = &mut self.memory.spaces[self.threads[&tid].space];
-        if space.functions.code_changes == space.code_changes() {
+        if space.functions.code_changes == space.vmas.code_changes {
             return;
         }
         let symbol = self.watcher.region_symbol.as_deref();
-        space.functions = space.functions.updated(space.images(), space.code_changes(), symbol);
+        space.functions = space.functions.updated(space, symbol);
         space.objects.sites.clear();
         space.objects.frames.clear();
         for (&address, function) in &space.functions.by_address {
@@ -116,7 +110,7 @@ impl Kernel {
         let (hart, space) = (&self.machine.harts[id], &self.memory.spaces[thread.space]);
         let (here, calls) = (Frame::of(hart), &mut thread.calls);
         // A signal handler or a coroutine may run on a stack that lies higher.
-        let stack = |frame: Frame| Some(space.vma_at(frame.stack_pointer.wrapping_sub(1))?.0);
+        let stack = |frame: Frame| Some(space.vmas.at(frame.stack_pointer.wrapping_sub(1))?.0);
         let is_over = |frame: Frame| {
             frame.has_returned(hart) || (frame.is_unwound(hart) && stack(frame) == stack(here))
         };
@@ -132,8 +126,7 @@ impl Kernel {
             Some(Role::SetLandingPad) => Some(hart.x(A1)),
             _ => None,
         };
-        let call = function.role.filter(|_| landing.is_none());
-        let call = call.map(|role| (role, function.arguments(hart)));
+        let call = function.asked(hart).filter(|_| landing.is_none());
         let outermost = call.filter(|_| calls.allocator.is_none());
         let request = call.filter(|_| calls.request.is_none() && !function.is_runtime);
         let caller = calls.allocator.map_or(here, |call| call.frame).return_address;
@@ -146,8 +139,8 @@ impl Kernel {
         }
         landing.into_iter().for_each(|address| self.machine.add_probe(address));
         finished.into_iter().for_each(|call| self.finish_call(id, tid, call));
-        if let Some((role, arguments)) = outermost {
-            self.begin_call(tid, here, role, arguments);
+        if let Some(asked) = outermost {
+            self.begin_call(tid, here, asked);
         }
         if enters_region || left_region {
             self.count_region_callers();

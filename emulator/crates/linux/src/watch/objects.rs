@@ -1,18 +1,15 @@
 //! Turns the calls of `malloc` and its kin into the events of a census.
 
 use engine::Frame;
-use machine::memory::PAGE_SIZE;
 
-use super::functions::{Arguments, Role};
-use crate::Kernel;
+use super::functions::{Asked, Role};
 use crate::census::{FootprintStats, Level, Moment, Object, Origin, Sample, SiteId};
-use crate::process::Tid;
+use crate::{Kernel, PAGE_SIZE, Tid};
 
 /// A call that allocates or frees, until it returns.
 pub struct Request {
     pub frame: Frame,
-    role: Role,
-    arguments: Arguments,
+    pub asked: Asked,
     /// The return address of the thread's outermost allocation call.
     caller: u64,
     in_region: bool,
@@ -21,49 +18,36 @@ pub struct Request {
     pub sample: Option<Sample>,
 }
 
-impl Request {
-    /// The bytes that it asks for.
-    pub fn size(&self) -> u64 {
-        self.role.size(self.arguments)
-    }
-}
-
 impl Kernel {
     /// The hart is at the entry of a function that allocates or frees.
-    pub(super) fn begin_request(
-        &mut self,
-        hart: usize,
-        tid: Tid,
-        (role, arguments): (Role, Arguments),
-        caller: u64,
-    ) {
-        let sample = role.allocates().then(|| self.sample_stack(hart, tid)).flatten();
+    pub(super) fn begin_request(&mut self, hart: usize, tid: Tid, asked: Asked, caller: u64) {
+        let sample = asked.role.allocates().then(|| self.sample_stack(hart, tid)).flatten();
         let (at, hart) = (self.moment(hart, tid), &self.machine.harts[hart]);
         let Some(census) = &mut self.watcher.census else { return };
         let frame = Frame::of(hart);
         let heap = &mut self.memory.spaces[self.threads[&tid].space].objects;
-        let given = role.pointer(arguments);
+        let given = asked.pointer();
         let mut old = given.and_then(|pointer| heap.remove(pointer));
-        if let (Role::Free, Some(pointer)) = (role, given) {
+        if let (Role::Free, Some(pointer)) = (asked.role, given) {
             census.free(heap, at, pointer, old.take());
         }
         self.machine.add_probe(frame.return_address);
         self.thread_mut(tid).calls.request =
-            Some(Request { frame, role, arguments, caller, in_region: at.in_region, old, sample });
+            Some(Request { frame, asked, caller, in_region: at.in_region, old, sample });
     }
 
     /// The hart has returned from the call.
     pub(super) fn finish_request(&mut self, hart: usize, tid: Tid, request: Request) {
-        let Request { role, arguments, caller, old, sample, .. } = request;
-        if role == Role::Free {
+        let Request { asked, caller, old, sample, .. } = request;
+        if asked.role == Role::Free {
             return;
         }
-        let (address, size) = (self.returned_object(hart, tid, role, arguments), request.size());
+        let (address, size) = (self.returned_object(hart, tid, asked), asked.size());
         let at = Moment { in_region: request.in_region, ..self.moment(hart, tid) };
         let Some(site) = self.site(tid, caller) else { return };
         let Some(census) = &mut self.watcher.census else { return };
         let heap = &mut self.memory.spaces[self.threads[&tid].space].objects;
-        if let Some(first) = role.pointer(arguments) {
+        if let Some(first) = asked.pointer() {
             // A failure leaves the object alone, but null for a size of 0 is no failure.
             if address != 0 || size == 0 {
                 census.free(heap, at, first, old);
@@ -107,10 +91,9 @@ impl Kernel {
     pub(crate) fn observe_footprint(&mut self) {
         if self.watcher.census.is_some() && self.exit.is_none() {
             let (nanos, level) = self.level();
-            self.watcher
-                .census
-                .iter_mut()
-                .for_each(|census| census.footprint.observe(nanos, level));
+            if let Some(census) = &mut self.watcher.census {
+                census.footprint.observe(nanos, level);
+            }
         }
     }
 

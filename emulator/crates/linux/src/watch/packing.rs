@@ -4,48 +4,43 @@
 use machine::memory::PAGE_SIZE;
 use rustc_hash::FxHashMap;
 
+use super::sorted::Sorted;
 use crate::census::MAX_SMALL_BYTES;
 use crate::stats::SmallObjectStats;
 
 /// Sizes are rounded up to this, as the unit's size classes are.
 const WORD: u64 = 8;
+/// A mark is an object's address in words, above the bit `TAIL` and its size in words.
+const ADDRESS_SHIFT: u32 = 29;
+/// A tail stands for an object's bytes in its last page, so each page can be summed on its own.
+const TAIL: u64 = 1 << 28;
+/// No small object shares the last page of a larger one, which has a mapping to itself.
+const MAX_SIZE: u64 = (TAIL - 1) * WORD;
+/// A page with this many marks keeps its sums. On every page, they would outweigh the marks.
+const CROWD: usize = 12;
 
-#[derive(Clone, Default)]
-struct Page {
-    /// The bytes that small objects use, and those that large ones do.
-    small: u32,
-    large: u32,
-    /// The small objects that start here, in order: the word at which each does, and its size in words below that.
-    starts: Vec<u16>,
+/// The bytes of a page that small objects use, and those that large ones do.
+type Usage = [u64; 2];
+
+/// The least mark at `address`, if an object can be there.
+fn mark(address: u64) -> Option<u64> {
+    (address / WORD).checked_mul(1 << ADDRESS_SHIFT).filter(|_| address.is_multiple_of(WORD))
 }
 
-const SIZE_BITS: u32 = 7;
-
-impl Page {
-    /// Where in `starts` the object at `address` is, or would be.
-    fn find(&self, address: u64) -> Result<usize, usize> {
-        self.starts.binary_search_by_key(&word_of(address), |start| start >> SIZE_BITS)
-    }
-
-    /// What the page adds to the room and to the unused part of that.
-    fn weight(&self) -> [u64; 2] {
-        if self.small == 0 {
-            return [0; 2];
-        }
-        [PAGE_SIZE, PAGE_SIZE.saturating_sub(u64::from(self.small) + u64::from(self.large))]
-    }
-}
-
-fn word_of(address: u64) -> u16 {
-    (address % PAGE_SIZE / WORD) as u16
+/// Whether the mark's object is large, and how many of its bytes lie in the mark's page.
+fn share(mark: u64) -> (usize, u64) {
+    let (address, size) = ((mark >> ADDRESS_SHIFT) * WORD, mark % TAIL * WORD);
+    let room = PAGE_SIZE - address % PAGE_SIZE;
+    // A tail lies at its object's last word.
+    let bytes = if mark & TAIL == 0 { size.min(room) } else { PAGE_SIZE - room + WORD };
+    (usize::from(size > MAX_SMALL_BYTES), bytes)
 }
 
 /// The objects of one address space.
 #[derive(Clone, Default)]
 pub struct Packing {
-    pages: FxHashMap<u64, Page>,
-    /// The size of each large object.
-    large: FxHashMap<u64, u64>,
+    marks: Sorted,
+    crowded: FxHashMap<u64, Usage>,
     room: u64,
     unused: u64,
 }
@@ -54,9 +49,7 @@ impl Packing {
     /// Notes a new object. One that is small is a sample for `stats`.
     pub fn allocate(&mut self, address: u64, size: u64, stats: &mut SmallObjectStats) {
         // If the address is still taken, its last object was freed in some way that we cannot see.
-        let is_odd = !address.is_multiple_of(WORD) || self.remove(address).is_some();
-        stats.untracked += u64::from(is_odd);
-        self.insert(address, size);
+        stats.untracked += u64::from(self.insert(address, size) || !address.is_multiple_of(WORD));
         if size <= MAX_SMALL_BYTES {
             stats.allocs += 1;
             stats.fragmentation.weight += self.room as f64;
@@ -64,50 +57,63 @@ impl Packing {
         }
     }
 
-    pub fn insert(&mut self, address: u64, size: u64) {
-        if !address.is_multiple_of(WORD) {
-            return;
-        }
-        let size = size.clamp(1, u64::MAX - WORD).next_multiple_of(WORD);
-        if size > MAX_SMALL_BYTES {
-            self.large.insert(address, size);
-        } else {
-            let page = self.pages.entry(address / PAGE_SIZE).or_default();
-            let Err(at) = page.find(address) else { return };
-            page.starts.insert(at, word_of(address) << SIZE_BITS | (size / WORD) as u16);
-        }
-        self.spread(address, size, u32::saturating_add);
+    /// Returns whether it replaced an object.
+    pub fn insert(&mut self, address: u64, size: u64) -> bool {
+        let was_taken = self.remove(address).is_some();
+        self.spread(address, size.clamp(1, MAX_SIZE).next_multiple_of(WORD), true);
+        was_taken
     }
 
     /// Forgets the object at `address`, and returns its size.
     pub fn remove(&mut self, address: u64) -> Option<u64> {
-        let page = self.pages.get_mut(&(address / PAGE_SIZE));
-        let page = page.filter(|_| address.is_multiple_of(WORD));
+        let least = mark(address)?;
         let size =
-            match page.and_then(|page| page.find(address).ok().map(|at| page.starts.remove(at))) {
-                Some(start) => u64::from(start % (1 << SIZE_BITS)) * WORD,
-                None => self.large.remove(&address)?,
-            };
-        self.spread(address, size, u32::saturating_sub);
+            self.marks.onward(least).next().filter(|mark| mark - least < TAIL)? % TAIL * WORD;
+        self.spread(address, size, false);
         Some(size)
     }
 
-    /// Applies an object's bytes to its first and its last page. No small object shares any other.
-    fn spread(&mut self, address: u64, size: u64, change: fn(u32, u32) -> u32) {
-        let last = address.saturating_add(size - 1);
-        let in_first = size.min(PAGE_SIZE - address % PAGE_SIZE);
-        let in_last = (in_first < size).then_some((last, last % PAGE_SIZE + 1));
-        for (address, bytes) in [(address, in_first)].into_iter().chain(in_last) {
-            let page = self.pages.entry(address / PAGE_SIZE).or_default();
-            let before = page.weight();
-            let used = if size > MAX_SMALL_BYTES { &mut page.large } else { &mut page.small };
-            *used = change(*used, bytes as u32);
-            let after = page.weight();
-            self.room = self.room + after[0] - before[0];
-            self.unused = self.unused + after[1] - before[1];
-            if (page.small, page.large) == (0, 0) {
-                self.pages.remove(&(address / PAGE_SIZE));
+    /// Marks or unmarks an object's first and last page. No small object shares any other.
+    fn spread(&mut self, address: u64, size: u64, is_new: bool) {
+        let last = address.saturating_add(size - WORD);
+        let (Some(head), Some(tail)) = (mark(address), mark(last)) else { return };
+        self.change(address / PAGE_SIZE, head | (size / WORD), is_new);
+        if last / PAGE_SIZE != address / PAGE_SIZE {
+            self.change(last / PAGE_SIZE, tail | TAIL | (size / WORD), is_new);
+        }
+    }
+
+    fn change(&mut self, page: u64, mark: u64, is_new: bool) {
+        let mut usage = [0; 2];
+        let mut count = 0;
+        if !self.crowded.contains_key(&page) {
+            let per_page = (PAGE_SIZE / WORD) << ADDRESS_SHIFT;
+            for mark in
+                self.marks.onward(page * per_page).take_while(|mark| mark / per_page == page)
+            {
+                let (kind, bytes) = share(mark);
+                (usage[kind], count) = (usage[kind] + bytes, count + 1);
             }
+            self.crowded.extend((count >= CROWD).then_some((page, usage)));
+        }
+        let usage = self.crowded.get_mut(&page).unwrap_or(&mut usage);
+        let weight = |[small, large]: Usage| match small {
+            0 => [0; 2],
+            _ => [PAGE_SIZE, PAGE_SIZE.saturating_sub(small + large)],
+        };
+        let (before, (kind, bytes)) = (weight(*usage), share(mark));
+        if is_new {
+            self.marks.insert(mark);
+            usage[kind] += bytes;
+        } else {
+            self.marks.remove(mark);
+            usage[kind] -= bytes;
+        }
+        let after = weight(*usage);
+        self.room = self.room + after[0] - before[0];
+        self.unused = self.unused + after[1] - before[1];
+        if *usage == [0; 2] {
+            self.crowded.remove(&page);
         }
     }
 }
@@ -132,7 +138,7 @@ mod tests {
             [0x3ff0, 0x3ff0, 0x4010].map(|at| packing.remove(at)),
             [Some(32), None, Some(8)]
         );
-        assert_eq!((packing.room, packing.pages.len(), stats.untracked), (0, 0, 0));
+        assert_eq!((packing.room, packing.crowded.len(), stats.untracked), (0, 0, 0));
     }
 
     #[test]

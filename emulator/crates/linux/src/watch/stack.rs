@@ -5,10 +5,8 @@ use machine::elf::demangle;
 use unwind::{MAX_FRAMES, MAX_STEPS, Position, Rule};
 
 use super::functions::Function;
-use crate::Kernel;
 use crate::census::Sample;
-use crate::mm::AddressSpace;
-use crate::process::Tid;
+use crate::{AddressSpace, Kernel, Tid};
 
 const S0: usize = 8;
 
@@ -30,7 +28,7 @@ impl AddressSpace {
 
     /// The end of the mapping that a stack pointer lies in.
     pub fn stack_end(&self, pointer: u64) -> u64 {
-        self.vma_at(pointer).map_or(0, |(area, _)| area.end)
+        self.vmas.at(pointer).map_or(0, |(area, _)| area.end)
     }
 }
 
@@ -53,11 +51,8 @@ impl Kernel {
             let space = &mut self.memory.spaces[id];
             let (rule, function) = space.objects.frames.get(&at.pc).copied().unwrap_or_else(|| {
                 let (rule, name) = space.unwind(at.pc);
-                *space
-                    .objects
-                    .frames
-                    .entry(at.pc)
-                    .or_insert((rule, name.map(|name| stacks.function(name))))
+                let step = (rule, name.map(|name| stacks.function(name)));
+                *space.objects.frames.entry(at.pc).or_insert(step)
             });
             frames.extend(function);
             match rule.step(at, end, |address| space.word(&self.machine.bus.ram, address)) {

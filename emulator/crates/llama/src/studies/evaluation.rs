@@ -6,8 +6,8 @@ use study::report::number::{NONE, grouped, mebibytes, percent, ratio, times};
 use study::report::{Section, Table};
 use study::sweep::Row;
 
-use super::footprint::{footprint_plot, reduction};
-use super::stats_of;
+use super::footprint::footprint_plot;
+use super::{section, stats_of};
 
 pub fn sections(rows: &[Row]) -> [Section; 2] {
     let mut memory = Table::new([
@@ -39,18 +39,17 @@ pub fn sections(rows: &[Row]) -> [Section; 2] {
             continue;
         };
         let name = format!("{}: {}", row.job.program, row.job.case());
+        let wasted = own.last.resident.saturating_sub(own.last.live);
+        // The share of the baseline's fragmentation that is gone, where that holds so many bytes.
         let gone = [baseline.last.resident, baseline.last.occupied].map(|theirs| {
-            percent(
-                reduction([(own.last.resident, own.last), (theirs, baseline.last)])
-                    .filter(|_| !row.is_baseline()),
-            )
+            let left = ratio(wasted, theirs.saturating_sub(baseline.last.live));
+            percent(left.filter(|_| !row.is_baseline()).map(|left| 1.0 - left))
         });
         let sizes = [own.last.live, own.last.resident, own.last.occupied]
             .map(|bytes| mebibytes(bytes as f64));
-        memory.row(
-            &name,
-            sizes.into_iter().chain(gone).chain([times(ratio(own.mean.resident, own.mean.live))]),
-        );
+        let over_live = times(ratio(own.mean.resident, own.mean.live));
+        memory.row(&name, sizes.into_iter().chain(gone).chain([over_live]));
+
         let (cycles, spent) = (stats.elapsed(), stats.timed(|timing| timing.total.cycles));
         let share = |part| percent(ratio(part, cycles));
         time.row(
@@ -68,14 +67,6 @@ pub fn sections(rows: &[Row]) -> [Section; 2] {
     }
     let note = "At the end of the region. The reduction is that of the footprint less the live bytes. \"At best\" takes \
         tcmalloc to return every huge page that holds no object, as the paper does.";
-    [
-        Section {
-            heading: "Fragmentation on huge pages".into(),
-            note: note.into(),
-            plots,
-            table: memory,
-            ..Section::default()
-        },
-        Section { heading: "Its cost".into(), table: time, ..Section::default() },
-    ]
+    let memory = section("Fragmentation on huge pages", memory);
+    [Section { note: note.into(), plots, ..memory }, section("Its cost", time)]
 }

@@ -1,27 +1,17 @@
 //! Memory against live bytes, after section 9.1 of LLAMA's paper.
 
-use linux::census::{FootprintStats, Level};
+use linux::census::FootprintStats;
 use study::compare::{Comparison, Entry, Grid, Scope, of_application};
 use study::report::number::{grouped, mebibytes, percent, ratio, times};
 use study::report::{Curve, Plot, Section, Table};
 
-use super::stats_of;
-
-/// The share of the baseline's fragmentation that is gone, where each holds so many bytes.
-pub fn reduction([own, baseline]: [(u64, Level); 2]) -> Option<f64> {
-    let wasted = |(bytes, level): (u64, Level)| bytes.saturating_sub(level.live);
-    ratio(wasted(own), wasted(baseline)).map(|left| 1.0 - left)
-}
+use super::{section, stats_of};
 
 /// A run's resident and live bytes over time.
 pub fn footprint_plot(title: &str, footprint: &FootprintStats) -> Plot {
-    let curve = |name: &str, index: usize| Curve {
-        name: name.into(),
-        points: footprint
-            .samples
-            .iter()
-            .map(|sample| (sample[0] as f64, sample[index] as f64))
-            .collect(),
+    let curve = |name: &str, index: usize| {
+        let points = footprint.samples.iter().map(|row| (row[0] as f64, row[index] as f64));
+        Curve { name: name.into(), points: points.collect() }
     };
     Plot {
         title: title.into(),
@@ -31,43 +21,32 @@ pub fn footprint_plot(title: &str, footprint: &FootprintStats) -> Plot {
     }
 }
 
+fn of(entry: &Entry, scope: Scope) -> Option<&FootprintStats> {
+    entry.run.scoped(scope).footprint.as_ref()
+}
+
 /// None unless every run counted its objects.
 pub fn sections(&Comparison { ref heaps, scope, .. }: &Comparison) -> Option<Vec<Section>> {
-    let all: Vec<_> = heaps
-        .iter()
-        .map(|entry| entry.run.scoped(scope).footprint.as_ref())
-        .collect::<Option<_>>()?;
+    let all: Vec<_> = heaps.iter().map(|entry| of(entry, scope)).collect::<Option<_>>()?;
+    let size = |bytes: fn(&FootprintStats) -> u64| {
+        move |entry: &Entry| of(entry, scope).map_or(0, bytes) as f64
+    };
     let mut grid = Grid::new(heaps);
-    let mut row = |name, bytes: fn(&FootprintStats) -> u64| {
-        grid.amount(
-            name,
-            |entry| entry.run.scoped(scope).footprint.as_ref().map_or(0, bytes) as f64,
-            mebibytes,
-        );
+    grid.amount("Final live bytes", size(|all| all.last.live), mebibytes);
+    grid.amount("Final footprint", size(|all| all.last.resident), mebibytes);
+    grid.amount("Final huge pages with objects", size(|all| all.last.occupied), mebibytes);
+    grid.amount("Mean live bytes", size(|all| all.mean.live), mebibytes);
+    grid.amount("Mean footprint", size(|all| all.mean.resident), mebibytes);
+    grid.amount("Peak footprint", size(|all| all.peak.resident), mebibytes);
+    let over_live = |entry: &Entry| {
+        times(of(entry, scope).and_then(|all| ratio(all.mean.resident, all.mean.live)))
     };
-    row("Final live bytes", |all| all.last.live);
-    row("Final footprint", |all| all.last.resident);
-    row("Final huge pages with objects", |all| all.last.occupied);
-    row("Mean live bytes", |all| all.mean.live);
-    row("Mean footprint", |all| all.mean.resident);
-    row("Peak footprint", |all| all.peak.resident);
-    let level = |entry: &Entry, which: fn(&FootprintStats) -> Level| {
-        entry.run.scoped(scope).footprint.as_ref().map(which).unwrap_or_default()
-    };
-    let over_live = |mean: Level| times(ratio(mean.resident, mean.live));
-    grid.row(
-        "Mean footprint over live",
-        |entry| over_live(level(entry, |all| all.mean)),
-        |_| String::new(),
-    );
-    let wasted = |last: Level| last.resident.saturating_sub(last.live) as f64;
-    grid.amount("Final fragmentation", |entry| wasted(level(entry, |all| all.last)), mebibytes);
+    grid.row("Mean footprint over live", over_live, |_| String::new());
+    let wasted = size(|all| all.last.resident.saturating_sub(all.last.live));
+    grid.amount("Final fragmentation", wasted, mebibytes);
     let mut misses = |name, count: fn(&timing::HartStats) -> u64| {
-        grid.amount(
-            name,
-            |entry| of_application(entry.run.scoped(scope), count) as f64,
-            |misses| grouped(misses as u64),
-        );
+        let total = |entry: &Entry| of_application(entry.run.scoped(scope), count) as f64;
+        grid.amount(name, total, |misses| grouped(misses as u64));
     };
     misses("Data TLB misses", |hart| hart.dtlb.misses);
     misses("Second TLB misses", |hart| hart.l2tlb.misses);
@@ -100,5 +79,5 @@ fn work(entry: &Entry, scope: Scope) -> Option<Section> {
     ] {
         table.row(name, [grouped(count), percent(ratio(count, stats.allocs))]);
     }
-    Some(Section { heading: format!("Work of {}", entry.heap), table, ..Section::default() })
+    Some(section(format!("Work of {}", entry.heap), table))
 }

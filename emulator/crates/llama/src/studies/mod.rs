@@ -12,7 +12,7 @@ use linux::heap::Heap;
 use machine::error::Error;
 use simulator::{Counts, Options};
 use study::compare::Comparison;
-use study::report::Section;
+use study::report::{Section, Table};
 use study::sweep::Row;
 use study::{Chapter, Predicting, SampledStacks};
 use timing::Config;
@@ -42,6 +42,10 @@ struct Stats {
 
 fn stats_of(counts: &Counts) -> Option<Stats> {
     counts.part(HEAP.name)
+}
+
+fn section(heading: impl Into<String>, table: Table) -> Section {
+    Section::new(heading, "", table)
 }
 
 pub struct Llama;

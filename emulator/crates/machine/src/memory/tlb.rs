@@ -129,7 +129,13 @@ impl Tlb {
     /// Switches to the translations made with these rights.
     pub fn select(&mut self, fetch: Privilege, data: Rights) {
         let owner = (fetch, data);
-        if self.current.owner != owner {
+        if self.parked.is_empty()
+            && self.current.used.is_empty()
+            && self.current.used_jumps.is_empty()
+        {
+            // A Linux program never uses the table that its hart starts with.
+            self.current.owner = owner;
+        } else if self.current.owner != owner {
             let index = self.parked.iter().position(|table| table.owner == owner);
             let index = index.unwrap_or_else(|| {
                 self.parked.push(Table::new(owner));

@@ -72,14 +72,12 @@ fn misses(comparison: &Comparison) -> Section {
                 ratio(1000 * misses, instructions).map_or(NONE.into(), |rate| format!("{rate:.3}"))
             });
             let name = if is_service { "service".into() } else { format!("hart {index}") };
-            table.row(
-                format!("{}, {name}", entry.heap),
-                [grouped(instructions)].into_iter().chain(rates),
-            );
+            let cells = [grouped(instructions)].into_iter().chain(rates);
+            table.row(format!("{}, {name}", entry.heap), cells);
         }
     }
-    let note = "Loads, stores, fetches and the kernel's accesses count alike.".into();
-    Section { heading: "Misses in 1,000 instructions".into(), note, table, ..Section::default() }
+    let note = "Loads, stores, fetches and the kernel's accesses count alike.";
+    Section::new("Misses in 1,000 instructions", note, table)
 }
 
 fn service(comparison: &Comparison, entry: &Entry) -> Section {
@@ -87,43 +85,26 @@ fn service(comparison: &Comparison, entry: &Entry) -> Section {
         [entry, &comparison.heaps[0]].map(|entry| entry.run.scoped(comparison.scope));
     let own = stats_of(stats).unwrap_or_default();
     let mut table = Table::new(["", "Count", "Share"]);
-    for (name, count) in
-        [("Allocations", own.allocs), ("Frees", own.frees), ("Requests", own.requests)]
-    {
-        table.row(name, [grouped(count), String::new()]);
-    }
-    for (name, count) in [
-        ("Cycles spent waiting", own.wait_cycles),
-        ("Cycles of the service's work", own.service_cycles),
-    ] {
-        table.row(name, [grouped(count), percent(ratio(count, entry.figures.cycles))]);
-    }
+    let mut row = |name: &str, count: i128, share| table.row(name, [grouped(count), share]);
+    row("Allocations", own.allocs.into(), String::new());
+    row("Frees", own.frees.into(), String::new());
+    row("Requests", own.requests.into(), String::new());
+    let of_run = |cycles| percent(ratio(cycles, entry.figures.cycles));
+    row("Cycles spent waiting", own.wait_cycles.into(), of_run(own.wait_cycles));
+    row("Cycles of the service's work", own.service_cycles.into(), of_run(own.service_cycles));
     let core_cycles = |stats: &Counts| with_service(stats).count() as u64 * stats.elapsed();
     let extra = i128::from(core_cycles(stats)) - i128::from(core_cycles(baseline));
-    table.row(
-        "More cycles on all cores, idle too",
-        [
-            grouped(extra),
-            percent(entry.speedup.map(|_| extra as f64 / core_cycles(baseline) as f64)),
-        ],
-    );
+    let share = entry.speedup.map(|_| extra as f64 / core_cycles(baseline) as f64);
+    row("More cycles on all cores, idle too", extra, percent(share));
 
     let calls = own.allocs.saturating_add(own.frees) as f64;
     let misses = |stats| of_application(stats, |hart| hart.llc_misses + hart.dtlb.misses) as f64;
     let (needed, saved) =
         (calls * ATOMICS_A_CALL * ATOMIC_CYCLES / MISS_CYCLES, misses(baseline) - misses(stats));
-    table.row("Misses to save, by the paper", [grouped(needed as i128), String::new()]);
+    row("Misses to save, by the paper", needed as i128, String::new());
     if entry.speedup.is_some() {
-        table.row(
-            "Misses saved",
-            [grouped(saved as i128), percent((needed > 0.0).then(|| saved / needed))],
-        );
+        row("Misses saved", saved as i128, percent((needed > 0.0).then(|| saved / needed)));
     }
     let note = "To break even, the paper has each call save 1.25 LLC and TLB misses: four atomics of 67 cycles, against 214 for a miss.";
-    Section {
-        heading: format!("Service of {}", entry.heap),
-        note: note.into(),
-        table,
-        ..Section::default()
-    }
+    Section::new(format!("Service of {}", entry.heap), note, table)
 }

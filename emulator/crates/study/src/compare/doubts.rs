@@ -40,10 +40,9 @@ pub fn general(runs: &[Run], scope: Scope) -> Vec<String> {
             warnings.push(detail.map_or(failure.clone(), |detail| format!("{failure}: {detail}")));
         }
         if let Some(share) = idle_share(run.scoped(scope)) {
+            let (name, percent) = (&run.name, 100.0 * share);
             warnings.push(format!(
-                "{} was idle for {:.0}% of its time, and no heap shortens a wait",
-                run.name,
-                100.0 * share
+                "{name} was idle for {percent:.0}% of its time, and no heap shortens a wait"
             ));
         }
     }
@@ -79,15 +78,13 @@ pub fn between(baseline: &Run, run: &Run, scope: Scope) -> Vec<Doubt> {
 pub fn of_files(private: &Run, for_real: Option<&Run>) -> Option<Doubt> {
     let real = for_real.filter(|_| private.trail.obstacle.is_none())?;
     let [before, after] = [private, real].map(|run| run.stats.instructions);
-    (private.status() != real.status() || before.abs_diff(after) > before / 20).then(|| Doubt {
-        caveat: Some("the program did other work on the real files than on its copies".into()),
-        warning: Some(format!(
-            "on copies of the files, {} ran {before} instructions and ended with status {}; on the real ones, {after} and {}",
-            private.name,
-            private.status(),
-            real.status()
-        )),
-    })
+    let (name, status, real_status) = (&private.name, private.status(), real.status());
+    let caveat = "the program did other work on the real files than on its copies";
+    let warning = format!(
+        "on copies of the files, {name} ran {before} instructions and ended with status {status}; on the real ones, {after} and {real_status}"
+    );
+    (status != real_status || before.abs_diff(after) > before / 20)
+        .then(|| Doubt { caveat: Some(caveat.into()), warning: Some(warning) })
 }
 
 /// What the runs leave behind for later ones, where `--prepare` does not clear it up.

@@ -104,10 +104,8 @@ impl Figures {
 
 /// None if more than one call in a hundred could not be followed, since objects are missing then.
 pub fn page_fragmentation(stats: &Counts) -> Option<Fragmentation> {
-    stats
-        .small_objects
-        .filter(|objects| 100 * objects.untracked <= objects.allocs)
-        .map(|objects| objects.fragmentation)
+    let objects = stats.small_objects?;
+    (100 * objects.untracked <= objects.allocs).then_some(objects.fragmentation)
 }
 
 /// The least share of the time in which no hart can have been at work or polling, if it is over a half.

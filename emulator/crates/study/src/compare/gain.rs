@@ -1,9 +1,8 @@
 //! A gain as the paper's Figure 9 divides it, with bypass as a part. Only the JSON has it.
 
 use serde::Serialize;
-use simulator::Stats;
 
-use super::{Figures, Scope};
+use super::{Entry, Figures, Saved};
 
 /// Cycles saved against the baseline. The five parts add up to `total`.
 #[derive(Serialize)]
@@ -30,19 +29,16 @@ pub struct Remainder {
 impl Gain {
     /// Bypass shortens every activity, so the other parts come from the run without it. Taken from
     /// the full run, they would count its savings a second time.
-    pub fn new(baseline: &Stats, without_bypass: &Stats, full: &Stats, scope: Scope) -> Self {
-        let [before, between, after] =
-            [baseline, without_bypass, full].map(|run| Figures::of(scope.of(run)));
-        let saved = |from: u64, to: u64| i128::from(from) - i128::from(to);
-        let [application, alloc, free, page_management, kernel] =
-            std::array::from_fn(|index| saved(before.activities[index], between.activities[index]));
-        let (total, bypass) =
-            (saved(before.cycles, after.cycles), saved(between.cycles, after.cycles));
+    pub fn new(baseline: &Entry, without_bypass: &Figures, full: &Entry) -> Self {
+        let Saved([application, alloc, free, page_management, kernel, _]) =
+            Saved::new(&baseline.figures, without_bypass);
+        let saved = |from: &Figures| i128::from(from.cycles) - i128::from(full.figures.cycles);
+        let (total, bypass) = (saved(&baseline.figures), saved(without_bypass));
         let remainder = total - (alloc + free + page_management + bypass);
         let idle_and_overlap = remainder - (application + kernel);
         let remainder_parts = Remainder { application, kernel, idle_and_overlap };
-        let allocator_seen = baseline.timed(|timing| timing.total.cycles.alloc) > 0
-            || Figures::of(full).hardware_allocs == 0;
+        let allocator_seen = baseline.run.stats.timed(|timing| timing.total.cycles.alloc) > 0
+            || Figures::of(&full.run.stats).hardware_allocs == 0;
         Self {
             total,
             alloc,

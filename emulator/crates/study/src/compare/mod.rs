@@ -17,7 +17,7 @@ use std::sync::LazyLock;
 
 use machine::Mode;
 use serde::Serialize;
-use simulator::{Counts, Options, Stats};
+use simulator::{Counts, Stats};
 use timing::Config;
 
 use self::doubts::Doubt;
@@ -29,9 +29,11 @@ use self::pair::Pair;
 pub use self::plan::{Plan, Purpose};
 pub use self::price::{Bill, Price};
 pub use self::run::{Run, Runs, Transcript, is_on_hardware};
+use self::runner::Study;
 use self::saved::Saved;
 use self::sensitivity::Sensitivity;
 pub use self::tables::Grid;
+use super::console::command_line;
 use super::interval::{WITHIN, holds_one, interval};
 use super::report::CHECKED_AGAINST;
 
@@ -67,13 +69,6 @@ struct Settings {
     roi: Option<String>,
     runs: u64,
     prepare: Option<String>,
-}
-
-/// What the user has asked for, beyond the guest and its machine.
-pub struct Request {
-    pub command: Vec<String>,
-    pub runs: u64,
-    pub prepare: Option<String>,
 }
 
 /// The part of each run that is compared.
@@ -117,7 +112,7 @@ pub struct Entry {
 
 impl Comparison {
     /// `runs` are those of [`Plan::main`] and [`Plan::further`].
-    pub fn new(request: Request, options: &Options, config: &Config, runs: Runs) -> Self {
+    fn new(study: &Study, config: &Config, runs: Runs) -> Self {
         let Runs { main, mut without_bypass, samples, for_real } = runs;
         let main = Vec::from_iter(main.into_values());
         let has_roi = main.iter().all(|run| run.cycles(Scope::Roi) > 0);
@@ -130,45 +125,39 @@ impl Comparison {
             if let Some(baseline) = heaps.first() {
                 let mut doubts = doubts::between(&baseline.run, &entry.run, scope);
                 doubts.extend(of_files.clone());
-                doubts.extend(match request.prepare {
+                doubts.extend(match study.prepare {
                     None => doubts::of_leftovers(&baseline.run, &entry.run),
                     Some(_) => Vec::from_iter(doubts::of_preparing(&baseline.run)),
                 });
                 doubts.extend(entry.measure_against(baseline, scope));
-                let pair = Pair {
-                    samples: &samples,
-                    heap: index,
-                    scope,
-                    runs: [&baseline.run, &entry.run],
-                };
+                let runs = [&baseline.run, &entry.run];
+                let pair = Pair { samples: &samples, heap: index, scope, runs };
                 if let Some(speedup) = entry.speedup {
                     entry.speedups = pair.speedups(speedup, &mut doubts);
-                    entry.sensitivity = Sensitivity::new(speedup, config, |key, value| {
-                        pair.speedup(Purpose::Varied(key, value))
-                    });
+                    let varied = |row, value| pair.speedup(Purpose::Varied(row, value));
+                    entry.sensitivity = Sensitivity::new(speedup, config, varied);
                     let is_bare = baseline.run.stats.mode == Mode::Bare;
-                    let is_whole = entry.speedups.len() as u64 == request.runs;
+                    let is_whole = entry.speedups.len() as u64 == study.runs;
                     entry.speedup_interval = interval(&entry.speedups)
                         .filter(|_| is_whole)
                         .or(is_bare.then_some([speedup; 2]));
                 }
-                entry.caveats.extend(doubts.iter().filter_map(|doubt| doubt.caveat.clone()));
-                entry.caveats.extend(
-                    entry.speedup_interval.filter(|&i| holds_one(i)).map(|_| WITHIN.into()),
-                );
-                for warning in doubts.into_iter().filter_map(|doubt| doubt.warning) {
-                    if !warnings.contains(&warning) {
-                        warnings.push(warning);
-                    }
+                for Doubt { caveat, warning } in doubts {
+                    entry.caveats.extend(caveat);
+                    warnings.extend(warning.filter(|warning| !warnings.contains(warning)));
+                }
+                if entry.speedup_interval.is_some_and(holds_one) {
+                    entry.caveats.push(WITHIN.into());
                 }
             }
             heaps.push(entry);
         }
+        let options = &study.options;
         Self {
             schema: SCHEMA,
             version: env!("CARGO_PKG_VERSION"),
             checked_against: CHECKED_AGAINST,
-            command: request.command,
+            command: command_line(study.name, options),
             options: Settings {
                 sysroot: options.sysroot.as_ref().map(|path| path.display().to_string()),
                 memory: options.memory,
@@ -176,8 +165,8 @@ impl Comparison {
                 seed: options.seed,
                 max_instructions: options.max_instructions,
                 roi: options.roi.clone(),
-                runs: request.runs,
-                prepare: request.prepare,
+                runs: study.runs,
+                prepare: study.prepare.map(|command| command.display().to_string()),
             },
             config: config.clone(),
             scope,
@@ -189,10 +178,8 @@ impl Comparison {
 
     /// The first exit status that is not 0, if there is one.
     pub fn status(&self) -> u8 {
-        let runs = self
-            .heaps
-            .iter()
-            .flat_map(|entry| std::iter::once(&entry.run).chain(&entry.run_without_bypass));
+        let runs = self.heaps.iter().map(|entry| (&entry.run, &entry.run_without_bypass));
+        let runs = runs.flat_map(|(run, twin)| [run].into_iter().chain(twin));
         // A run that was stopped at an obstacle has no status of its own.
         let runs = runs.filter(|run| run.trail.obstacle.is_none()).chain(&self.for_real);
         runs.map(Run::status).find(|&status| status != 0).unwrap_or(0)
@@ -239,8 +226,7 @@ impl Entry {
         self.saved = Some(Saved::new(&baseline.figures, &self.figures));
         let doubt = twin.and_then(|twin| doubts::of_twin(run, twin, scope));
         if doubt.is_none() {
-            let gain =
-                Gain::new(&baseline.run.stats, &twin.unwrap_or(run).stats, &run.stats, scope);
+            let gain = Gain::new(baseline, &Figures::of(twin.unwrap_or(run).scoped(scope)), self);
             self.bypass_cycles =
                 twin.filter(|_| self.figures.hardware_allocs > 0).map(|_| gain.bypass);
             self.gain = Some(gain);

@@ -20,29 +20,26 @@ impl Pair<'_> {
 
     fn has_failed(&self, sample: &Sample) -> bool {
         let main = self.runs[usize::from(sample.heap != 0)];
-        sample.status != Some(main.status()) || sample.cycles(self.scope) == 0
+        sample.status != Some(main.status()) || sample.cycles[self.scope as usize] == 0
     }
 
     /// A main run stands in where a parameter means nothing to one of the two heaps.
     pub fn speedup(&self, purpose: Purpose) -> Option<f64> {
         let found = self.find(purpose);
-        let samples = || found.iter().flatten();
-        let [baseline, own] = [0, 1].map(|side| {
-            found[side]
-                .map_or(self.runs[side].cycles(self.scope), |sample| sample.cycles(self.scope))
-        });
-        (samples().count() > 0 && !samples().any(|sample| self.has_failed(sample)))
-            .then(|| baseline as f64 / own as f64)
+        let cycles = |side: usize| match found[side] {
+            Some(sample) => (!self.has_failed(sample)).then(|| sample.cycles[self.scope as usize]),
+            None => Some(self.runs[side].cycles(self.scope)),
+        };
+        found[0].or(found[1])?;
+        Some(cycles(0)? as f64 / cycles(1)? as f64)
     }
 
     /// The speedup in each layout. What went wrong in any of the repeats is added to `doubts`.
     pub fn speedups(&self, first: f64, doubts: &mut Vec<Doubt>) -> Vec<f64> {
         let own = self.samples.iter().filter(|sample| [0, self.heap].contains(&sample.heap));
         let failed = own.filter(|sample| self.has_failed(sample)).map(|sample| &sample.name).min();
-        doubts
-            .extend(failed.map(|name| {
-                Doubt::said(format!("the run on {name} did not end as the first did"))
-            }));
+        let unlike = |name| Doubt::said(format!("the run on {name} did not end as the first did"));
+        doubts.extend(failed.map(unlike));
         let layouts =
             (1..).map(Purpose::Layout).take_while(|&layout| self.find(layout)[0].is_some());
         let is_known =

@@ -3,20 +3,21 @@
 use linux::heap::{Allocator, Heap};
 use simulator::Options;
 use timing::Config;
+use timing::parameters::Parameter;
 
 use super::run::is_on_hardware;
 use super::sensitivity;
 use crate::chapters;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     /// The run whose figures are reported.
     Main,
     WithoutBypass,
     /// The same in another layout of memory.
     Layout(u64),
-    /// The same with another value for the parameter of this key.
-    Varied(&'static str, u64),
+    /// The same with another value for this parameter.
+    Varied(&'static Parameter, u64),
     /// The baseline once more, on the user's own files. It is the only run that changes them.
     ForReal,
 }
@@ -49,13 +50,9 @@ impl Plan {
 
     /// The runs that go with those: without bypass, in further layouts, and with varied parameters.
     pub fn further(main: &[Self], layouts: u64, varies: bool) -> Vec<Self> {
+        let is_on = |config: &Config| bypasses().any(|switch| config.get(switch) != 0);
         let has_bypass = |plan: &&Self| {
-            is_on_hardware(&plan.options.heap)
-                && plan
-                    .options
-                    .timing
-                    .as_ref()
-                    .is_some_and(|config| bypasses().any(|switch| config.get(switch) != 0))
+            is_on_hardware(&plan.options.heap) && plan.options.timing.as_ref().is_some_and(is_on)
         };
         let twins =
             main[1..].iter().filter(has_bypass).map(|plan| plan.like(Purpose::WithoutBypass));
@@ -63,7 +60,7 @@ impl Plan {
             .flat_map(|layout| main.iter().map(move |plan| plan.like(Purpose::Layout(layout))));
         let varied = main.iter().filter(|_| varies).flat_map(|plan| {
             let values = sensitivity::values(&plan.options);
-            values.into_iter().map(|(key, value)| plan.like(Purpose::Varied(key, value)))
+            values.into_iter().map(|(row, value)| plan.like(Purpose::Varied(row, value)))
         });
         twins.chain(repeats).chain(varied).collect()
     }
@@ -82,8 +79,9 @@ impl Plan {
                 options.layout = layout;
                 format!(" in layout {}", layout + 1)
             }
-            Purpose::Varied(key, value) => {
-                format!(" with {key}={}", sensitivity::set(config, key, value))
+            Purpose::Varied(row, value) => {
+                config.set(row, value);
+                format!(" with {}={}", row.key, row.unit.show(value))
             }
             Purpose::ForReal => " with the real files".into(),
         };
@@ -91,6 +89,6 @@ impl Plan {
     }
 }
 
-fn bypasses() -> impl Iterator<Item = &'static timing::parameters::Parameter> {
+fn bypasses() -> impl Iterator<Item = &'static Parameter> {
     chapters().filter_map(|chapter| chapter.bypass())
 }

@@ -74,17 +74,12 @@ pub struct Sample {
     pub name: String,
     pub heap: usize,
     pub purpose: Purpose,
-    cycles: [u64; 2],
+    /// For each [`Scope`].
+    pub cycles: [u64; 2],
     /// None if it was cut short.
     pub status: Option<u8>,
     /// A digest of its standard output.
     pub output: Option<String>,
-}
-
-impl Sample {
-    pub fn cycles(&self, scope: Scope) -> u64 {
-        self.cycles[usize::from(scope == Scope::Roi)]
-    }
 }
 
 /// The runs that have ended, in any order.
@@ -116,9 +111,8 @@ impl Runs {
 
     /// Whether the baseline was kept from doing something to the user's files.
     pub fn owes_a_real_run(&self) -> bool {
-        self.main
-            .get(&0)
-            .is_some_and(|run| run.trail.changed.is_some() || run.trail.obstacle.is_some())
+        let owes = |run: &Run| run.trail.changed.is_some() || run.trail.obstacle.is_some();
+        self.main.get(&0).is_some_and(owes)
     }
 }
 
@@ -148,11 +142,8 @@ impl Transcript {
     /// The last line, or the end of a long one.
     pub fn last_line(&self) -> Option<String> {
         let start = self.0.metadata().ok()?.len().saturating_sub(200);
-        let mut tail = Vec::new();
-        (&self.0)
-            .seek(io::SeekFrom::Start(start))
-            .and_then(|_| (&self.0).read_to_end(&mut tail))
-            .ok()?;
+        let (mut file, mut tail) = (&self.0, Vec::new());
+        file.seek(io::SeekFrom::Start(start)).and_then(|_| file.read_to_end(&mut tail)).ok()?;
         String::from_utf8_lossy(&tail).trim_end().lines().next_back().map(String::from)
     }
 }

@@ -54,21 +54,12 @@ fn alternatives(parameter: &Parameter, config: &Config) -> Vec<u64> {
     values.into_iter().filter(is_possible).collect()
 }
 
-/// Each key and value that a run with these options is repeated with.
-pub fn values(options: &Options) -> Vec<(&'static str, u64)> {
+/// Each parameter and value that a run with these options is repeated with.
+pub fn values(options: &Options) -> Vec<(&'static Parameter, u64)> {
     let config = options.timing.clone().unwrap_or_default();
     let relevant = assumed(&config).filter(|parameter| applies(parameter, options));
-    let pairs = |row: &Parameter| {
-        let key = row.key;
-        alternatives(row, &config).into_iter().map(move |value| (key, value))
-    };
+    let pairs = |row| alternatives(row, &config).into_iter().map(move |value| (row, value));
     relevant.flat_map(pairs).collect()
-}
-
-/// Sets a parameter, and gives its value in words.
-pub fn set(config: &mut Config, key: &str, value: u64) -> String {
-    let found = assumed(config).find(|parameter| parameter.key == key);
-    found.inspect(|row| config.set(row, value)).map(|row| row.unit.show(value)).unwrap_or_default()
 }
 
 impl Sensitivity {
@@ -76,17 +67,16 @@ impl Sensitivity {
     pub fn new(
         plain: f64,
         config: &Config,
-        speedup_with: impl Fn(&'static str, u64) -> Option<f64>,
+        speedup_with: impl Fn(&'static Parameter, u64) -> Option<f64>,
     ) -> Option<Self> {
-        let effect = |&Parameter { key, unit, .. }: &Parameter, values: Vec<u64>| {
-            let tried =
-                values.into_iter().filter_map(|v| Some((unit.show(v), speedup_with(key, v)?)));
-            let (values, speedups): (Vec<_>, Vec<_>) = tried.unzip();
+        let effect = |row: &'static Parameter| {
+            let tried = |value| Some((row.unit.show(value), speedup_with(row, value)?));
+            let (values, speedups): (Vec<_>, Vec<_>) =
+                alternatives(row, config).into_iter().filter_map(tried).unzip();
             let range = range(speedups.iter().copied().chain([plain]));
-            (!values.is_empty()).then_some(Effect { key, values, speedups, range })
+            (!values.is_empty()).then_some(Effect { key: row.key, values, speedups, range })
         };
-        let mut parameters: Vec<_> =
-            assumed(config).filter_map(|row| effect(row, alternatives(row, config))).collect();
+        let mut parameters: Vec<_> = assumed(config).filter_map(effect).collect();
         let width = |effect: &Effect| effect.range[1] - effect.range[0];
         parameters.sort_by(|a, b| width(b).total_cmp(&width(a)));
         let range = range(parameters.iter().flat_map(|effect| effect.range));
@@ -96,11 +86,10 @@ impl Sensitivity {
     pub fn sentences(&self) -> [String; 2] {
         let most = self.parameters.iter().take(NAMED);
         let most = most.map(|effect| format!("{} ({})", effect.key, between(Some(effect.range))));
+        let (count, range) = (self.parameters.len(), between(Some(self.range)));
         [
             format!(
-                "With each of {} assumed parameters halved and doubled in turn, it ranges from {}.",
-                self.parameters.len(),
-                between(Some(self.range))
+                "With each of {count} assumed parameters halved and doubled in turn, it ranges from {range}."
             ),
             format!("These matter most: {}.", Vec::from_iter(most).join(", ")),
         ]
@@ -112,7 +101,7 @@ impl Sensitivity {
             let speedups = speedups.iter().map(|speedup| format!("{speedup:.3}x"));
             table.row(*key, [values.join(", "), Vec::from_iter(speedups).join(", ")]);
         }
-        let note = "One parameter changes at a time, for both heaps, in the first layout.".into();
-        Section { heading: format!("Sensitivity of {heap}"), note, table, ..Section::default() }
+        let note = "One parameter changes at a time, for both heaps, in the first layout.";
+        Section::new(format!("Sensitivity of {heap}"), note, table)
     }
 }

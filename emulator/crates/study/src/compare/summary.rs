@@ -76,14 +76,12 @@ impl Comparison {
     fn cycles(&self) -> Section {
         let mut grid = Grid::with_changes(&self.heaps, "Saved");
         let mut row = |name, cycles: &dyn Fn(&Figures) -> u64| {
-            let saved = |entry: &Entry| match entry.saved {
-                Some(_) => grouped(
-                    i128::from(cycles(&self.heaps[0].figures)) - i128::from(cycles(&entry.figures)),
-                ),
-                None => NONE.into(),
+            let of = |entry: &Entry| i128::from(cycles(&entry.figures));
+            let saved = |entry: &Entry| {
+                entry.saved.map_or(NONE.into(), |_| grouped(of(&self.heaps[0]) - of(entry)))
             };
-            if self.heaps.iter().any(|entry| cycles(&entry.figures) > 0) {
-                grid.row(name, |entry| grouped(cycles(&entry.figures)), saved);
+            if self.heaps.iter().any(|entry| of(entry) > 0) {
+                grid.row(name, |entry| grouped(of(entry)), saved);
             }
         };
         for (index, (_, name)) in ACTIVITIES.into_iter().enumerate() {

@@ -46,22 +46,12 @@ impl Comparison {
         for (name, cycles) in parts.clone().chain([("Total", saved.total())]) {
             table.row(name, [grouped(cycles), percent(Some(cycles as f64 / all as f64))]);
         }
-        let bars = parts.filter(|&(_, cycles)| cycles != 0).map(|(name, cycles)| Bar {
-            label: name.into(),
-            parts: vec![cycles as f64],
-            text: grouped(cycles),
-        });
-        let chart =
-            Chart { title: "Cycles saved".into(), legend: Vec::new(), bars: bars.collect() };
-        Some(Section {
-            heading: format!("Gain of {}", entry.heap),
-            note: "The baseline's cycles less this heap's, as the table Time has them. The \
-                application's part holds its own cache misses, and any allocator code that was inlined."
-                .into(),
-            charts: vec![chart],
-            table,
-            ..Section::default()
-        })
+        let changed = parts.filter(|&(_, cycles)| cycles != 0);
+        let bars = changed.map(|(name, cycles)| Bar::new(name, cycles as f64, grouped(cycles)));
+        let note = "The baseline's cycles less this heap's, as the table Time has them. The \
+                    application's part holds its own cache misses, and any allocator code that was inlined.";
+        let section = Section::new(format!("Gain of {}", entry.heap), note, table);
+        Some(section.with_chart(Chart::new("Cycles saved", bars)))
     }
 
     fn time(&self) -> Section {
@@ -85,13 +75,9 @@ impl Comparison {
             let parts = entry.figures.activities.map(|cycles| cycles as f64);
             (parts.to_vec(), format!("{:.3} ms", 1e3 * entry.figures.seconds))
         });
-        let note = match self.has_several_harts() {
-            false => "Simulated time, from the timing model.",
-            true => {
-                "Simulated time, from the timing model. The activities are sums over all harts."
-            }
-        };
-        grid.section("Time", note, vec![chart])
+        let sums =
+            if self.has_several_harts() { " The activities are sums over all harts." } else { "" };
+        grid.section("Time", &format!("Simulated time, from the timing model.{sums}"), vec![chart])
     }
 
     fn memory(&self) -> Section {
@@ -118,13 +104,10 @@ impl Comparison {
             let (user, kernel) = (entry.figures.user_total_pages, entry.figures.kernel_total_pages);
             (vec![user as f64, kernel as f64], grouped(user + kernel))
         }));
-        grid.section(
-            "Memory",
-            "A page has 4 KiB. A total counts it each time it is handed out, and aggregate memory is \
+        let note = "A page has 4 KiB. A total counts it each time it is handed out, and aggregate memory is \
             both totals with the kernel's metadata. Fragmentation is the share that no object uses \
-            of the pages that hold small objects.",
-            charts,
-        )
+            of the pages that hold small objects.";
+        grid.section("Memory", note, charts)
     }
 
     fn price(&self) -> Section {
@@ -156,7 +139,7 @@ impl Comparison {
             let (parts, text) = value(entry);
             Bar { label: entry.heap.clone(), parts, text }
         });
-        Chart { title: title.into(), legend: legend.into(), bars: bars.collect() }
+        Chart { legend: legend.into(), ..Chart::new(title, bars) }
     }
 }
 
@@ -210,12 +193,6 @@ impl<'a> Grid<'a> {
     }
 
     pub fn section(self, heading: &str, note: &str, charts: Vec<Chart>) -> Section {
-        Section {
-            heading: heading.into(),
-            note: note.into(),
-            charts,
-            table: self.table,
-            ..Section::default()
-        }
+        Section { charts, ..Section::new(heading, note, self.table) }
     }
 }

@@ -71,13 +71,8 @@ pub struct Joint {
 impl Joint {
     /// That of a stored profile.
     pub fn of(profile: &serde_json::Value, scope: Scope) -> Option<Self> {
-        #[derive(Deserialize)]
-        struct Stored {
-            joint: Joint,
-            roi: Option<Box<Stored>>,
-        }
-        let whole = Stored::deserialize(profile).ok()?;
-        Some(if scope == Scope::Roi { whole.roi?.joint } else { whole.joint })
+        let findings = if scope == Scope::Roi { &profile["roi"] } else { profile };
+        Self::deserialize(&findings["joint"]).ok()
     }
 }
 
@@ -142,7 +137,8 @@ impl Findings {
         let mut ranked: Vec<_> = tally.by_site.iter().zip(sites).collect();
         ranked.retain(|(counts, _)| counts.allocations > 0);
         ranked.sort_by_key(|(counts, name)| (std::cmp::Reverse(counts.allocations), *name));
-        let call_sites = ranked.into_iter().take(MAX_CALL_SITES);
+        let site =
+            |(&counts, name): (&Counts, &String)| CallSite { frames: vec![name.clone()], counts };
         let (small, large) = tally.by_class.split_at(SMALL_CLASSES);
         Self {
             instructions,
@@ -154,9 +150,7 @@ impl Findings {
             distances: distances.collect(),
             joint: Joint { small: Lifetimes::of(small), large: Lifetimes::of(large) },
             cycles: Cycles::of(stats.timed(|timing| timing.total.cycles)),
-            call_sites: call_sites
-                .map(|(&counts, name)| CallSite { frames: vec![name.clone()], counts })
-                .collect(),
+            call_sites: ranked.into_iter().take(MAX_CALL_SITES).map(site).collect(),
         }
     }
 }
@@ -169,9 +163,8 @@ impl Lifetimes {
 }
 
 impl Cycles {
-    fn of(
-        timing::Cycles { application, alloc, free, page_management, kernel, .. }: timing::Cycles,
-    ) -> Self {
+    fn of(all: timing::Cycles) -> Self {
+        let timing::Cycles { application, alloc, free, page_management, kernel, .. } = all;
         let managing = alloc + free + page_management;
         Self {
             busy: application + managing + kernel,

@@ -4,7 +4,7 @@ use linux::census::{Counts, MAX_SMALL_BYTES, SHORT_LIVED};
 use linux::heap::Heap;
 
 use super::names::{SITE_WIDTH, shortened};
-use super::{Findings, Lifetimes, Profile, Size};
+use super::{Cycles, Findings, Lifetimes, Profile, Size};
 use crate::report::number::{NONE, grouped, percent, ratio};
 use crate::report::{Bar, CHECKED_AGAINST, Chart, Headline, Report, Section, Table};
 
@@ -18,22 +18,21 @@ impl Profile {
         let found = self.roi.as_ref().unwrap_or(&self.whole);
         let scope = if self.roi.is_some() { " in the region of interest" } else { "" };
         let classes = found.sizes.iter().map(|size| (span(size.min, size.max), size.counts));
+        let mut sections = vec![
+            found.sizes(),
+            found.distances(),
+            found.joint(),
+            found.cycles(),
+            found.top_sites(),
+        ];
+        sections.extend(self.stacks.as_ref().map(|stacks| stacks.section()));
         Report {
             title: "memento profile".into(),
             subject: self.command.join(" "),
             headlines: found.headlines(scope),
             closing: vec![CHECKED_AGAINST.into()],
             warnings: self.warnings(heap),
-            sections: [
-                found.sizes(),
-                found.distances(),
-                found.joint(),
-                found.cycles(),
-                found.top_sites(),
-            ]
-            .into_iter()
-            .chain(self.stacks.as_ref().map(|stacks| stacks.section()))
-            .collect(),
+            sections,
             appendices: vec![
                 ("Every size class".into(), found.table("Bytes", classes)),
                 ("More call sites".into(), found.table("Caller", found.sites())),
@@ -42,11 +41,8 @@ impl Profile {
     }
 
     fn warnings(&self, heap: &Heap) -> Vec<String> {
-        let failure = self
-            .stats
-            .exit_code
-            .filter(|&code| code != 0)
-            .map(|code| format!("the program ended with status {code}"));
+        let status = self.stats.exit_code.filter(|&code| code != 0);
+        let failure = status.map(|code| format!("the program ended with status {code}"));
         let unseen =
             crate::chapters().find_map(|chapter| chapter.profile_warning(&self.stats, heap));
         failure.into_iter().chain(unseen).collect()
@@ -70,29 +66,23 @@ impl Findings {
         );
         let managing =
             percent(ratio(cycles.alloc + cycles.free + cycles.page_management, cycles.busy));
-        let headlines = [
-            Some(format!(
-                "{} allocations{scope}, {rate} per thousand instructions.",
-                grouped(self.total.allocations)
-            )),
-            (self.total.allocations > 0).then_some(objects),
-            Some(format!(
-                "Memory management takes {managing} of the cycles: {} of that in user space, {} in the kernel.",
-                percent(cycles.user_share),
-                percent(cycles.kernel_share),
-            )),
-        ];
-        headlines.into_iter().flatten().map(Headline::from).collect()
+        let count = grouped(self.total.allocations);
+        let [user, kernel] = [cycles.user_share, cycles.kernel_share].map(percent);
+        let mut headlines =
+            vec![format!("{count} allocations{scope}, {rate} per thousand instructions.")];
+        headlines.extend((self.total.allocations > 0).then_some(objects));
+        headlines.push(format!(
+            "Memory management takes {managing} of the cycles: {user} of that in user space, {kernel} in the kernel."
+        ));
+        headlines.into_iter().map(Headline::from).collect()
     }
 
     fn table(&self, corner: &str, rows: impl Iterator<Item = (String, Counts)>) -> Table {
         let mut table = Table::new([corner, "allocations", "share", "bytes", "short-lived"]);
         for (name, Counts { allocations, bytes, short_lived, .. }) in rows {
-            let short_lived = percent(ratio(short_lived, allocations));
-            table.row(
-                name,
-                [grouped(allocations), self.share(allocations), grouped(bytes), short_lived],
-            );
+            let (share, short_lived) =
+                (self.share(allocations), percent(ratio(short_lived, allocations)));
+            table.row(name, [grouped(allocations), share, grouped(bytes), short_lived]);
         }
         table
     }
@@ -108,28 +98,18 @@ impl Findings {
             (group(&sizes[0]), Counts::sum(&counts))
         });
         let groups: Vec<_> = groups.collect();
-        let bars = groups.iter().map(|(name, counts)| Bar {
+        let bars = groups.iter().map(|(name, Counts { allocations, short_lived, .. })| Bar {
             label: format!("{name} bytes"),
-            parts: vec![
-                counts.short_lived as f64,
-                (counts.allocations - counts.short_lived) as f64,
-            ],
-            text: self.share(counts.allocations),
+            parts: vec![*short_lived as f64, (allocations - short_lived) as f64],
+            text: self.share(*allocations),
         });
         let legend = vec!["short-lived", "long-lived"];
-        Section {
-            heading: "Size in bytes".into(),
-            note: format!(
-                "The size that the program asked for. Objects of up to {MAX_SMALL_BYTES} bytes count as small."
-            ),
-            charts: vec![Chart {
-                title: "Allocations by size".into(),
-                legend,
-                bars: bars.collect(),
-            }],
-            table: self.table("Bytes", groups.into_iter()),
-            ..Section::default()
-        }
+        let chart = Chart { legend, ..Chart::new("Allocations by size", bars) };
+        let note = format!(
+            "The size that the program asked for. Objects of up to {MAX_SMALL_BYTES} bytes count as small."
+        );
+        Section::new("Size in bytes", note, self.table("Bytes", groups.into_iter()))
+            .with_chart(chart)
     }
 
     fn distances(&self) -> Section {
@@ -140,20 +120,11 @@ impl Findings {
         let (mut table, mut bars) = (Table::new(["Distance", "allocations", "share"]), Vec::new());
         for (label, count) in bins.chain([("never freed".into(), self.never_freed)]) {
             table.row(&label, [grouped(count), self.share(count)]);
-            bars.push(Bar { label, parts: vec![count as f64], text: self.share(count) });
+            bars.push(Bar::new(label, count as f64, self.share(count)));
         }
-        Section {
-            heading: "Malloc-free distance".into(),
-            note: "The allocations of the same size class between an object's own and its free."
-                .into(),
-            charts: vec![Chart {
-                title: "Allocations by distance".into(),
-                legend: Vec::new(),
-                bars,
-            }],
-            table,
-            ..Section::default()
-        }
+        let note = "The allocations of the same size class between an object's own and its free.";
+        Section::new("Malloc-free distance", note, table)
+            .with_chart(Chart::new("Allocations by distance", bars))
     }
 
     fn joint(&self) -> Section {
@@ -165,37 +136,22 @@ impl Findings {
             "Small is at most {MAX_SMALL_BYTES} bytes. Short-lived is a distance of at most \
              {SHORT_LIVED}, and an object that is never freed is long-lived."
         );
-        Section { heading: "Size and lifetime".into(), note, table, ..Section::default() }
+        Section::new("Size and lifetime", note, table)
     }
 
     fn cycles(&self) -> Section {
-        let cycles = &self.cycles;
-        let parts = [
-            ("user: alloc", cycles.alloc),
-            ("user: free", cycles.free),
-            ("kernel: pages", cycles.page_management),
-        ];
-        let managing = parts.iter().map(|(_, count)| count).sum();
+        let Cycles { alloc, free, page_management: pages, .. } = self.cycles;
+        let parts = [("user: alloc", alloc), ("user: free", free), ("kernel: pages", pages)];
         let (mut table, mut bars) = (Table::new(["Work", "cycles", "share"]), Vec::new());
         for (label, count) in parts {
-            let text = percent(ratio(count, managing));
+            let text = percent(ratio(count, alloc + free + pages));
             table.row(label, [grouped(count), text.clone()]);
-            bars.push(Bar { label: label.into(), parts: vec![count as f64], text });
+            bars.push(Bar::new(label, count as f64, text));
         }
-        Section {
-            heading: "Memory management".into(),
-            note:
-                "User cycles are those inside the allocator's functions. The kernel's are modelled \
-                   costs for all the program's pages, code and stacks among them."
-                    .into(),
-            charts: vec![Chart {
-                title: "Cycles of memory management".into(),
-                legend: Vec::new(),
-                bars,
-            }],
-            table,
-            ..Section::default()
-        }
+        let note = "User cycles are those inside the allocator's functions. The kernel's are modelled \
+                    costs for all the program's pages, code and stacks among them.";
+        Section::new("Memory management", note, table)
+            .with_chart(Chart::new("Cycles of memory management", bars))
     }
 
     fn sites(&self) -> impl Iterator<Item = (String, Counts)> {
@@ -203,16 +159,9 @@ impl Findings {
     }
 
     fn top_sites(&self) -> Section {
-        let top = self
-            .sites()
-            .take(TOP_SITES)
-            .map(|(name, counts)| (shortened(&name, SITE_WIDTH), counts));
-        Section {
-            heading: "Top call sites".into(),
-            note: "Where the outermost allocation call returns to.".into(),
-            table: self.table("Caller", top),
-            ..Section::default()
-        }
+        let top = self.sites().map(|(name, counts)| (shortened(&name, SITE_WIDTH), counts));
+        let note = "Where the outermost allocation call returns to.";
+        Section::new("Top call sites", note, self.table("Caller", top.take(TOP_SITES)))
     }
 }
 

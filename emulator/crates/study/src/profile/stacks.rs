@@ -1,7 +1,7 @@
 //! The sampled stacks of a profile, which `memento train` reads back.
 
 use linux::census::{Stack, Stacks};
-use serde::ser::{Error, SerializeSeq};
+use serde::ser::Error;
 use serde::{Deserialize, Serialize, Serializer};
 use timing::parameters::show_time;
 
@@ -23,13 +23,8 @@ pub struct SampledStacks {
 
 /// A line for each number would make the file ten times as large.
 fn a_line_each<S: Serializer>(list: &[Stack], serializer: S) -> Result<S::Ok, S::Error> {
-    let mut lines = serializer.serialize_seq(Some(list.len()))?;
-    for stack in list {
-        lines.serialize_element(
-            &serde_json::value::to_raw_value(stack).map_err(S::Error::custom)?,
-        )?;
-    }
-    lines.end()
+    let lines: Result<Vec<_>, _> = list.iter().map(serde_json::value::to_raw_value).collect();
+    lines.map_err(S::Error::custom)?.serialize(serializer)
 }
 
 impl SampledStacks {
@@ -44,25 +39,15 @@ impl SampledStacks {
         let mut table =
             Table::new(["Innermost functions", "allocations", "never freed", "95% live up to"]);
         for stack in self.list.iter().take(TOP_STACKS) {
-            let names = stack
-                .frames
-                .iter()
-                .take(SHOWN_FRAMES)
-                .map(|&id| shortened(&self.functions[id as usize], SITE_WIDTH / 2));
+            let name = |&id: &u32| shortened(&self.functions[id as usize], SITE_WIDTH / 2);
+            let names = Vec::from_iter(stack.frames.iter().take(SHOWN_FRAMES).map(name));
             let left = stack.allocations - stack.lifetimes.values().sum::<u64>();
-            let lifetime = stack
-                .percentile_95()
-                .map_or("the end".into(), |nanos| format!("about {}", show_time(nanos)));
-            table.row(
-                Vec::from_iter(names).join(" < "),
-                [grouped(stack.allocations), percent(ratio(left, stack.allocations)), lifetime],
-            );
+            let left = percent(ratio(left, stack.allocations));
+            let about = |nanos| format!("about {}", show_time(nanos));
+            let lifetime = stack.percentile_95().map_or("the end".into(), about);
+            table.row(names.join(" < "), [grouped(stack.allocations), left, lifetime]);
         }
-        Section {
-            heading: "Top stacks, estimated from samples".into(),
-            note: "The samples cover the whole run, and lifetimes are in simulated time.".into(),
-            table,
-            ..Section::default()
-        }
+        let note = "The samples cover the whole run, and lifetimes are in simulated time.";
+        Section::new("Top stacks, estimated from samples", note, table)
     }
 }

@@ -26,7 +26,19 @@ pub struct Bar {
     pub text: String,
 }
 
+impl Chart {
+    /// One with no legend.
+    pub fn new(title: &str, bars: impl IntoIterator<Item = Bar>) -> Self {
+        Self { title: title.into(), legend: Vec::new(), bars: bars.into_iter().collect() }
+    }
+}
+
 impl Bar {
+    /// One of a single part.
+    pub fn new(label: impl Into<String>, value: f64, text: String) -> Self {
+        Self { label: label.into(), parts: vec![value], text }
+    }
+
     /// How far it reaches on the side of the axis that has this sign.
     fn reach(&self, sign: f64) -> f64 {
         self.parts.iter().map(|part| (part * sign).max(0.0)).sum()
@@ -85,9 +97,7 @@ mod tests {
     fn drawn(bars: &[&[f64]]) -> String {
         let bar =
             |parts: &&[f64]| Bar { label: "a".into(), parts: parts.to_vec(), text: "".into() };
-        let chart =
-            Chart { title: "".into(), legend: vec![], bars: bars.iter().map(bar).collect() };
-        chart.render().into_string()
+        Chart::new("", bars.iter().map(bar)).render().into_string()
     }
 
     #[test]

@@ -54,6 +54,16 @@ pub struct Section {
     pub table: Table,
 }
 
+impl Section {
+    pub fn new(heading: impl Into<String>, note: impl Into<String>, table: Table) -> Self {
+        Self { heading: heading.into(), note: note.into(), table, ..Self::default() }
+    }
+
+    pub fn with_chart(self, chart: Chart) -> Self {
+        Self { charts: vec![chart], ..self }
+    }
+}
+
 /// The first column names the rows. The others hold numbers, and are set flush right.
 #[derive(Default)]
 pub struct Table {

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use simulator::digest::{digest_of, digest_of_file, hex};
 
 use super::plan::Job;
-use super::task::{FORMAT, Order, Origin};
+use super::task::{FORMAT, Order, Origin, Task};
 
 const MAX_DEPTH: usize = 64;
 
@@ -37,47 +37,28 @@ impl Keys {
 
     /// It refuses a job that cannot be loaded. This process has to be in the job's directory.
     pub fn of(&mut self, job: &Job) -> Result<(String, Order), Error> {
-        let (task, refuse) =
-            (&job.task, |problem: String| Error::Options(format!("{}{problem}", job.place)));
-        let identity = json!([
-            task.command[0],
-            task.heap,
-            task.sysroot,
-            task.env,
-            task.roi,
-            task.profile,
-            task.model()
-        ])
-        .to_string();
+        let refuse = |problem: String| Error::Options(format!("{}{problem}", job.place));
+        let task @ Task { command, heap, sysroot, env, roi, profile, stdin, .. } = &job.task;
+        let identity =
+            json!([command[0], heap, sysroot, env, roi, profile, task.model()]).to_string();
         if !self.programs.contains_key(&identity) {
-            let emulator = task
-                .options()
-                .and_then(|options| task.load(&options))
-                .map_err(|error| refuse(error.to_string()))?;
+            let emulator = task.options().and_then(|options| task.load(&options));
+            let emulator = emulator.map_err(|error| refuse(error.to_string()))?;
             if task.profile && emulator.mode() != machine::Mode::Linux {
                 return Err(refuse("only a Linux program can have a profile".into()));
             }
             self.programs.insert(identity.clone(), emulator.system().program().path.clone());
         }
-        let library = matches!(task.heap(), Heap::Library(_)).then_some(&task.heap);
-        let named = task
-            .command
-            .iter()
-            .chain(&task.stdin)
-            .chain(library)
-            .chain(task.model())
-            .map(PathBuf::from);
-        let mut paths: Vec<_> = named.filter(|path| path.is_file()).collect();
+        let library = matches!(task.heap(), Heap::Library(_)).then_some(heap);
+        let named = command.iter().chain(stdin).chain(library).chain(task.model());
+        let mut paths: Vec<_> = named.map(PathBuf::from).filter(|path| path.is_file()).collect();
         paths.extend(job.inputs.iter().chain(&self.programs[&identity]).cloned());
-        let files = paths.iter().map(|path| {
+        let mut files = Vec::new();
+        for path in &paths {
             let name = path.strip_prefix(&task.directory).unwrap_or(path).display();
-            let digest = self.digest(path, 0);
-            Ok((
-                name.to_string(),
-                digest.map_err(|error| refuse(format!("cannot read {name}: {error}")))?,
-            ))
-        });
-        let files = files.collect::<Result<Vec<_>, Error>>()?;
+            let unreadable = |error| refuse(format!("cannot read {name}: {error}"));
+            files.push((name.to_string(), self.digest(path, 0).map_err(unreadable)?));
+        }
         let origin =
             Origin { version: env!("CARGO_PKG_VERSION").into(), build: self.build()?, files };
         // No absolute path is part of it, so a folder that has moved keeps its results.
@@ -91,17 +72,15 @@ impl Keys {
         if let Some(known) = self.files.get(path) {
             return Ok(known.clone());
         } else if depth > MAX_DEPTH {
-            return Err(io::Error::other(format!(
-                "it has more than {MAX_DEPTH} levels of folders"
-            )));
+            let problem = format!("it has more than {MAX_DEPTH} levels of folders");
+            return Err(io::Error::other(problem));
         }
         let mut hasher = Sha256::new();
         if path.is_file() {
             hasher.update(digest_of_file(path)?);
         } else if path.is_dir() && (depth == 0 || !path.is_symlink()) {
-            let mut inner = fs::read_dir(path)?
-                .map(|entry| Ok(entry?.path()))
-                .collect::<io::Result<Vec<_>>>()?;
+            let inner = fs::read_dir(path)?.map(|entry| Ok(entry?.path()));
+            let mut inner = inner.collect::<io::Result<Vec<_>>>()?;
             inner.retain(|path| path.canonicalize().ok().as_ref() != Some(&self.output));
             inner.retain(|path| !path.join("jobs/lock").exists());
             inner.sort();

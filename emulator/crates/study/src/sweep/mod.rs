@@ -7,12 +7,11 @@ mod tables;
 mod task;
 
 use linux::heap::Heap;
-use machine::Mode;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use simulator::Counts;
 
-pub use self::keys::Keys;
+use self::keys::Keys;
 pub use self::plan::{Job, Plan};
 pub use self::tables::{interval_cell, speedup_chart};
 pub use self::task::{FORMAT, ORACLE, Order, Outcome, Repeat, Task};
@@ -57,14 +56,6 @@ impl<'a> Row<'a> {
         self.own.counts(self.scope())
     }
 
-    fn figures(&self) -> Option<Figures> {
-        self.own.failure.is_none().then(|| Figures::of(self.stats()))
-    }
-
-    fn price(&self) -> Price {
-        Price::of(self.own.counts(Scope::Whole), &self.job.config)
-    }
-
     /// False for a result of the first release, whose aggregate memory cannot be worked out.
     pub fn counts_metadata(&self) -> bool {
         self.own.stats.as_ref().is_none_or(|stats| stats.os.metadata.is_some())
@@ -95,19 +86,18 @@ impl<'a> Row<'a> {
             Some("its output differs from its baseline's".into())
         } else {
             let heap = Some(self.job.task.heap()).filter(|heap| *heap != Heap::Unchanged);
-            (heap.and_then(|heap| {
-                chapters().find_map(|chapter| chapter.caveat(self.stats(), &heap))
-            }))
-            .or(peer.map(|peer| format!("it talked to {peer}, which all runs share")))
-            .or(idle_share(self.stats()).map(|_| "most of its time was idle".into()))
+            chapters()
+                .find_map(|chapter| chapter.caveat(self.stats(), heap.as_ref()?))
+                .or(peer.map(|peer| format!("it talked to {peer}, which all runs share")))
+                .or(idle_share(self.stats()).map(|_| "most of its time was idle".into()))
         }
     }
 
     /// A count of its own over the same of its baseline.
     pub fn relative(&self, scope: Scope, count: impl Fn(&Counts) -> u64) -> Option<f64> {
-        let [own, baseline] = [self.own, self.baseline]
-            .map(|run| run.failure.is_none().then(|| count(run.counts(scope))));
-        ratio(own?, baseline?).filter(|_| self.own.origin.agrees_with(&self.baseline.origin))
+        let of = |run: &Outcome| run.failure.is_none().then(|| count(run.counts(scope)));
+        ratio(of(self.own)?, of(self.baseline)?)
+            .filter(|_| self.own.origin.agrees_with(&self.baseline.origin))
     }
 
     pub fn speedup_in(&self, scope: Scope) -> Option<f64> {
@@ -126,27 +116,16 @@ impl<'a> Row<'a> {
         let others =
             pairs.map(|(baseline, own)| ratio(cycles(baseline), cycles(own)).filter(|&r| r > 0.0));
         let speedups: Vec<_> = [self.speedup()].into_iter().chain(others).collect::<Option<_>>()?;
-        // A bare-metal program has only one layout.
-        interval(&speedups).or(self
-            .own
-            .stats
-            .as_ref()
-            .is_some_and(|stats| stats.mode == Mode::Bare)
-            .then_some([speedups[0]; 2]))
+        interval(&speedups).or(self.own.is_bare().then_some([speedups[0]; 2]))
     }
 
     /// The columns of the CSV file, in order.
     fn cells(&self) -> Vec<(String, Value)> {
         let (job, is_done) = (self.job, self.own.failure.is_none());
-        let names = [
-            ("program", &job.program),
-            ("group", &job.group),
-            ("variant", &job.variant),
-            ("heap", &job.heap),
-        ];
-        let names =
-            names.into_iter().chain(job.point.iter().map(|(key, value)| (key.as_str(), value)));
-        let mut cells: Vec<_> = names.map(|(key, text)| (key.to_owned(), json!(text))).collect();
+        let names = [&job.program, &job.group, &job.variant, &job.heap];
+        let names = ["program", "group", "variant", "heap"].into_iter().zip(names);
+        let mut cells = Vec::from_iter(names.map(|(key, text)| (key.to_owned(), json!(text))));
+        cells.extend(job.point.iter().map(|(key, value)| (key.clone(), json!(value))));
         let mut add = |key: &str, value: Value| cells.push((key.into(), value));
         add("status", json!(if is_done { "done" } else { "failed" }));
         add("note", json!(self.own.failure.clone().or_else(|| self.caveat())));
@@ -158,17 +137,16 @@ impl<'a> Row<'a> {
         measured("scope", json!(self.scope()));
         measured("speedup", json!(self.speedup()));
         measured("whole_cycles", json!(self.own.counts(Scope::Whole).elapsed()));
-        measured("runtime_dollars", json!(self.price().peak.runtime_dollars));
-        measured("aggregate_runtime_dollars", json!(self.price().aggregate.runtime_dollars));
+        let price = Price::of(self.own.counts(Scope::Whole), &job.config);
+        measured("runtime_dollars", json!(price.peak.runtime_dollars));
+        measured("aggregate_runtime_dollars", json!(price.aggregate.runtime_dollars));
         let figures = Figures::of(self.stats());
         for ((key, _), cycles) in super::compare::ACTIVITIES.iter().zip(figures.activities) {
             measured(&format!("{key}_cycles"), json!(cycles));
         }
-        json!(figures)
-            .as_object()
-            .into_iter()
-            .flatten()
-            .for_each(|(key, value)| measured(key, value.clone()));
+        for (key, value) in json!(figures).as_object().into_iter().flatten() {
+            measured(key, value.clone());
+        }
         add("key", json!(self.key));
         add("speedup_low", json!(self.interval().map(|[low, _]| low)));
         add("speedup_high", json!(self.interval().map(|[_, high]| high)));
@@ -192,25 +170,12 @@ fn csv_cell(value: &Value) -> String {
 }
 
 impl Sweep {
-    pub fn new(plan: Plan, results: Vec<Option<(String, Outcome)>>, warnings: Vec<String>) -> Self {
-        Self { plan, results, warnings }
-    }
-
     fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         self.plan.jobs.iter().zip(&self.results).filter_map(|(job, result)| {
             let ((key, own), (_, baseline)) =
                 result.as_ref().zip(self.results[job.baseline].as_ref())?;
             Some(Row { job, key, own, baseline })
         })
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.rows().next().is_none()
-    }
-
-    /// Whether a job that was chosen has failed.
-    pub fn has_failures(&self) -> bool {
-        self.rows().any(|row| row.job.is_chosen && row.own.failure.is_some())
     }
 
     pub fn to_csv(&self) -> Vec<u8> {

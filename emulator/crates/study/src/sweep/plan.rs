@@ -9,6 +9,7 @@ use linux::heap::Heap;
 use machine::error::Error;
 use timing::toml_file::{Span, TomlFile};
 use timing::{Config, Setting};
+use toml_edit::Item;
 
 use super::task::{LEARNED, ORACLE, Task};
 use crate::interval::{MAX_RUNS, RUNS};
@@ -98,22 +99,17 @@ impl Plan {
         let (reader, top) = Reader::open(&file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
         let points = cross(&reader, &top)?;
         let is_evaluation =
-            top.get("evaluation").map(|item| reader.parsed(item, str::parse)).transpose()?;
+            top.get("evaluation").map_or(Ok(false), |item| reader.parsed(item, str::parse))?;
         let jobs = Expander { reader, top, jobs: Vec::new() }.expand(&points, only, will_run)?;
-        Ok(Self {
-            name: path.display().to_string(),
-            is_evaluation: is_evaluation.unwrap_or(false),
-            jobs,
-        })
+        Ok(Self { name: path.display().to_string(), is_evaluation, jobs })
     }
 }
 
 /// Every combination of the values in `[parameters]` and of the axes at the top.
 fn cross(reader: &Reader, top: &Section) -> Result<Vec<Vec<Setting>>, Error> {
     let (mut keys, mut points) = (Vec::new(), vec![Vec::new()]);
-    let lists = AXES
-        .iter()
-        .filter_map(|&key| Some((key.into(), top.get(key).filter(|item| item.is_array())?)));
+    let list = |key: &str| Some((key.into(), top.get(key).filter(|item| item.is_array())?));
+    let lists = AXES.into_iter().filter_map(list);
     for (key, item) in lists.chain(reader.entries(top.get("parameters"))?) {
         if keys.contains(&key) {
             return Err(reader.file.error(item.span(), format!("`{key}` is given twice")));
@@ -122,15 +118,10 @@ fn cross(reader: &Reader, top: &Section) -> Result<Vec<Vec<Setting>>, Error> {
         if points.len() * values.len() > MAX_JOBS {
             return Err(too_many(reader, item.span()));
         }
-        let settings: Vec<_> =
-            values.into_iter().map(|value| reader.setting(&key, value)).collect();
-        let longer = |point: &Vec<Setting>| {
-            settings
-                .iter()
-                .map(|setting| [point, &[setting.clone()][..]].concat())
-                .collect::<Vec<_>>()
-        };
-        points = points.iter().flat_map(longer).collect();
+        let settings = Vec::from_iter(values.into_iter().map(|value| reader.setting(&key, value)));
+        let pairs =
+            points.iter().flat_map(|point| settings.chunks(1).map(move |last| [point, last]));
+        points = pairs.map(|parts| parts.concat()).collect();
         keys.push(key);
     }
     Ok(points)
@@ -153,33 +144,28 @@ impl Expander<'_> {
         only: &[String],
         will_run: bool,
     ) -> Result<Vec<Job>, Error> {
+        let file = self.reader.file;
         let programs = self.reader.named(&self.top, "program", &[PROGRAM, ANYWHERE])?;
         let variants = self.reader.named(&self.top, "variant", &[VARIANT, ANYWHERE])?;
         if programs.is_empty() {
-            return Err(self.reader.file.error(None, "the plan has no [[program]]"));
+            return Err(file.error(None, "the plan has no [[program]]"));
         }
-        let groups = programs
-            .iter()
-            .map(|(_, program)| self.group(program))
-            .collect::<Result<Vec<_>, _>>()?;
+        let groups = programs.iter().map(|(_, program)| self.group(program));
+        let groups = groups.collect::<Result<Vec<_>, _>>()?;
         let is_known =
             |name: &String| groups.contains(name) || programs.iter().any(|(own, _)| own == name);
+        let unknown = |name: &str| format!("the plan has no program or group `{name}`");
         let mut members = Vec::new();
         for (_, variant) in &variants {
             let named =
                 variant.get("programs").map(|item| self.reader.choices(item)).transpose()?;
             if let Some((name, span)) = named.iter().flatten().find(|(name, _)| !is_known(name)) {
-                return Err(self
-                    .reader
-                    .file
-                    .error(span.clone(), format!("the plan has no program or group `{name}`")));
+                return Err(file.error(span.clone(), unknown(name)));
             }
             members.push(named);
         }
         if let Some(name) = only.iter().find(|&name| !is_known(name)) {
-            return Err(Error::Options(format!(
-                "--only: the plan has no program or group `{name}`"
-            )));
+            return Err(Error::Options(format!("--only: {}", unknown(name))));
         }
         for (program, group) in programs.iter().zip(&groups) {
             let is_chosen = only.is_empty() || only.contains(&program.0) || only.contains(group);
@@ -230,10 +216,8 @@ impl Expander<'_> {
             }
         };
         for (mut heap, span) in heaps {
-            if let Some(first) =
-                self.jobs.get(baseline).filter(|_| heap == BASELINE && variant.is_some())
-            {
-                heap.clone_from(&first.heap);
+            if heap == BASELINE && variant.is_some() && baseline < self.jobs.len() {
+                heap.clone_from(&self.jobs[baseline].heap);
             }
             if self.jobs.len() == MAX_JOBS {
                 return Err(too_many(&self.reader, program.span.clone()));
@@ -252,7 +236,7 @@ impl Expander<'_> {
                 variant: variant.map(|(name, _)| name.clone()).unwrap_or_default(),
                 point: point.iter().map(|s| (s.key.clone(), s.value.clone())).collect(),
                 is_chosen: false,
-                place: self.reader.file.place(program.get("command").and_then(|item| item.span())),
+                place: self.reader.file.place(program.get("command").and_then(Item::span)),
                 heap,
                 baseline,
                 config,
@@ -265,27 +249,19 @@ impl Expander<'_> {
 
     /// A heap as `--heap` takes it.
     fn resolve(&self, heap: &str, span: Span) -> Result<String, Error> {
-        match self
-            .reader
-            .entries(self.top.get("libraries"))?
-            .into_iter()
-            .find(|(name, _)| name == heap)
-        {
-            Some((_, item)) => self.reader.existing(&self.reader.text(item)?, item.span()),
-            None => match crate::designs().heap(heap.as_ref()) {
-                Some(Heap::Library(_)) => self.reader.existing(heap, span),
-                Some(_) => Ok(heap.into()),
-                None => {
-                    let expected = format!(
-                        "{}, unchanged, a name in [libraries], or a path",
-                        crate::designs().heap_names().join(", ")
-                    );
-                    Err(self
-                        .reader
-                        .file
-                        .error(span, format!("`{heap}` is no heap: expected {expected}")))
-                }
-            },
+        let (reader, designs) = (&self.reader, crate::designs());
+        let libraries = reader.entries(self.top.get("libraries"))?;
+        if let Some((_, item)) = libraries.iter().find(|(name, _)| name == heap) {
+            return reader.existing(&reader.text(item)?, item.span());
+        }
+        match designs.heap(heap.as_ref()) {
+            Some(Heap::Library(_)) => reader.existing(heap, span),
+            Some(_) => Ok(heap.into()),
+            None => {
+                let names = designs.heap_names().join(", ");
+                let expected = format!("{names}, unchanged, a name in [libraries], or a path");
+                Err(reader.file.error(span, format!("`{heap}` is no heap: expected {expected}")))
+            }
         }
     }
 
@@ -297,50 +273,44 @@ impl Expander<'_> {
     ) -> Result<(Task, Config), Error> {
         let (reader, program, defaults) = (&self.reader, layers[1], Options::default());
         let last = |key| layers.iter().rev().find_map(|layer| layer.get(key));
+        let place = |key| reader.file.place(last(key).and_then(Item::span));
+        let refuse = |key, problem: &str| Err(Error::Options(place(key) + problem));
+        let text = |key| last(key).map(|item| reader.text(item)).transpose();
+        let path = |key| {
+            last(key).map(|item| reader.existing(&reader.text(item)?, item.span())).transpose()
+        };
         let number = |key| last(key).map(|item| reader.parsed(item, str::parse::<u64>)).transpose();
         // As with a parameter, a point overrides the plan and the program, and a variant overrides a point.
-        let axis = |key: &'static str| {
+        let axis = |key: &'static str, default: u64| {
             let is_varied = layers[2..].iter().any(|variant| variant.get(key).is_some());
             match point.iter().find(|setting| setting.key == key && !is_varied) {
                 Some(Setting { value, place, .. }) => value
                     .parse()
-                    .map(|number| Some((number, place.clone())))
+                    .map(|number| (number, place.clone()))
                     .map_err(|problem| Error::Options(format!("{place}`{value}`: {problem}"))),
-                None => Ok(number(key)?
-                    .map(|n| (n, reader.file.place(last(key).and_then(|item| item.span()))))),
+                None => Ok((number(key)?.unwrap_or(default), place(key))),
             }
         };
-        let (harts, runs) = (axis("harts")?, number("runs")?.unwrap_or(RUNS));
+        let (harts, harts_place) = axis("harts", defaults.harts as u64)?;
+        let runs = number("runs")?.unwrap_or(RUNS);
         if !(1..=MAX_RUNS).contains(&runs) {
-            let span = last("runs").and_then(|item| item.span());
-            return Err(reader
-                .file
-                .error(span, format!("runs must be from 1 to {MAX_RUNS}, not {runs}")));
+            return refuse("runs", &format!("runs must be from 1 to {MAX_RUNS}, not {runs}"));
         }
-        let path = |key| {
-            last(key).map(|item| self.reader.existing(&reader.text(item)?, item.span())).transpose()
-        };
-        let (mut env, mut settings) =
-            (BTreeMap::from([("PATH".into(), "/usr/bin:/bin".into())]), Vec::new());
-        let mut training_env = BTreeMap::new();
-        let lifetimes = match last("lifetimes")
-            .filter(|_| {
-                crate::designs().heaps().any(|own| own.takes_predictions && own.name == heap)
-            })
-            .map(|item| reader.text(item))
-            .transpose()?
-        {
+        let predicts =
+            crate::designs().heaps().any(|own| own.takes_predictions && own.name == heap);
+        let lifetimes = match if predicts { text("lifetimes")? } else { None } {
             Some(name) if name != LEARNED && name != ORACLE => path("lifetimes")?,
             other => other,
         };
+        let mut env = BTreeMap::from([("PATH".into(), "/usr/bin:/bin".into())]);
+        let (mut training_env, mut settings) = (BTreeMap::new(), Vec::new());
         for (index, layer) in layers.iter().enumerate() {
-            for (name, item) in
-                reader.entries(layer.get("training_env").filter(|_| lifetimes.is_some()))?
+            let training = layer.get("training_env").filter(|_| lifetimes.is_some());
+            for (variables, table) in [(&mut training_env, training), (&mut env, layer.get("env"))]
             {
-                training_env.insert(name, reader.text(item)?);
-            }
-            for (name, item) in reader.entries(layer.get("env"))? {
-                env.insert(name, reader.text(item)?);
+                for (name, item) in reader.entries(table)? {
+                    variables.insert(name, reader.text(item)?);
+                }
             }
             for (key, item) in reader.entries(layer.get("set"))? {
                 settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
@@ -349,16 +319,15 @@ impl Expander<'_> {
                 settings.extend(point.iter().filter(|s| !AXES.contains(&&*s.key)).cloned());
             }
         }
-        let command = program
-            .get("command")
-            .filter(|item| item.is_array())
-            .map(|item| reader.list(item))
-            .transpose()?;
-        let span = program.get("command").map_or(program.span.clone(), |item| item.span());
-        let command = command.filter(|words| !words.is_empty());
-        let command = command.ok_or_else(|| {
-            reader.file.error(span, "expected command = [\"PROGRAM\", \"ARGUMENT\", ...]")
-        })?;
+        let item = program.get("command");
+        let command =
+            item.filter(|item| item.is_array()).map_or(Ok(Vec::new()), |item| reader.list(item))?;
+        if command.is_empty() {
+            let span = item.map_or(program.span.clone(), Item::span);
+            return Err(reader
+                .file
+                .error(span, r#"expected command = ["PROGRAM", "ARGUMENT", ...]"#));
+        }
         let task = Task {
             directory: reader.directory.clone(),
             command: command.into_iter().map(|(word, _)| word).collect(),
@@ -366,25 +335,21 @@ impl Expander<'_> {
             env,
             lifetimes,
             training_env,
-            settings: settings
-                .iter()
-                .map(|Setting { key, value, .. }| format!("{key}={value}"))
-                .collect(),
+            settings: settings.iter().map(|s| format!("{}={}", s.key, s.value)).collect(),
             sysroot: path("sysroot")?,
             stdin: path("stdin")?,
-            harts: harts.as_ref().map_or(defaults.harts, |&(harts, _)| harts as usize),
+            harts: harts as usize,
             memory: last("memory")
                 .map_or(Ok(defaults.memory), |item| reader.parsed(item, parse_size))?,
-            seed: axis("seed")?.map_or(defaults.seed, |(seed, _)| seed),
+            seed: axis("seed", defaults.seed)?.0,
             runs,
             prepare: None,
             max_instructions: number("max_instructions")?,
-            roi: last("roi").map(|item| reader.text(item)).transpose()?,
+            roi: text("roi")?,
             profile: last("profile").map_or(Ok(false), |item| reader.parsed(item, str::parse))?,
         };
-        let place = |key| reader.file.place(last(key).and_then(|item| item.span()));
         for (place, options) in [
-            (harts.unwrap_or_default().1, Options { harts: task.harts, ..defaults.clone() }),
+            (harts_place, Options { harts: task.harts, ..defaults.clone() }),
             (place("memory"), Options { memory: task.memory, ..defaults }),
         ] {
             options.check().map_err(|error| Error::Options(format!("{place}{error}")))?;
@@ -392,9 +357,7 @@ impl Expander<'_> {
         let stdin =
             task.stdin.as_ref().and_then(|path| reader.directory.join(path).metadata().ok());
         if stdin.is_some_and(|stdin| stdin.file_type().is_fifo()) {
-            return Err(Error::Options(
-                place("stdin") + "the runs cannot each read all of a pipe: use a file",
-            ));
+            return refuse("stdin", "the runs cannot each read all of a pipe: use a file");
         }
         Ok((task, crate::config().apply(&settings)?))
     }

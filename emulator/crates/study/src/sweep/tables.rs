@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Row, Sweep};
 use crate::chapters;
+use crate::compare::Figures;
 use crate::interval::{WITHIN, holds_one};
 use crate::report::number::{NONE, between, grouped, times};
 use crate::report::{Bar, CHECKED_AGAINST, Chart, Headline, Report, Section, Table};
@@ -47,9 +48,8 @@ fn evaluation(rows: &[Row]) -> Vec<Section> {
         chapters().filter_map(|chapter| chapter.group()).find(|&group| group == row.job.group)
     };
     let sections = chapters().flat_map(|chapter| {
-        chapter.evaluation(&Vec::from_iter(
-            rows.iter().copied().filter(|row| owner(row) == chapter.group()),
-        ))
+        let own = rows.iter().copied().filter(|row| owner(row) == chapter.group());
+        chapter.evaluation(&Vec::from_iter(own))
     });
     // A table with no figure of ours belongs to a group that has not run.
     let has_figures = |section: &Section| {
@@ -79,14 +79,10 @@ fn warnings(rows: &[Row]) -> Vec<String> {
     warnings
 }
 
-pub fn speedup_chart<'a>(
-    title: &str,
-    rows: impl Iterator<Item = (String, Option<f64>)> + 'a,
-) -> Chart {
-    let bar = |(label, speedup): (String, Option<f64>)| {
-        Some(Bar { label, parts: vec![speedup? - 1.0], text: times(speedup) })
-    };
-    Chart { title: title.into(), legend: Vec::new(), bars: rows.filter_map(bar).collect() }
+pub fn speedup_chart(title: &str, rows: impl Iterator<Item = (String, Option<f64>)>) -> Chart {
+    let bar =
+        |(label, speedup): (_, Option<f64>)| Some(Bar::new(label, speedup? - 1.0, times(speedup)));
+    Chart::new(title, rows.filter_map(bar))
 }
 
 /// A speedup's interval, and whether that leaves any difference.
@@ -98,47 +94,26 @@ pub fn interval_cell(row: &Row) -> String {
 fn program(rows: &[Row]) -> Section {
     let added =
         |row: &Row| Vec::from_iter(chapters().flat_map(|chapter| chapter.columns(row.stats())));
-    let own = ["", "Cycles", "Speedup", "Interval", "DRAM bytes", "Peak pages"];
-    let mut table =
-        Table::new(own.into_iter().chain(added(&rows[0]).into_iter().map(|(heading, _)| heading)));
+    let mut table = Table::new(["", "Cycles", "Speedup", "Interval", "DRAM bytes", "Peak pages"]);
+    table.columns.extend(added(&rows[0]).into_iter().map(|(heading, _)| heading.into()));
+    let (mut speedups, mut cycles) = (Vec::new(), Vec::new());
     for row in rows {
-        let cells = row.figures().map(|own| {
-            let pages = own.user_peak_pages + own.kernel_peak_pages;
-            let speedup = if row.is_baseline() { "baseline".into() } else { times(row.speedup()) };
-            [
-                grouped(own.cycles),
-                speedup,
-                interval_cell(row),
-                grouped(own.dram_bytes),
-                grouped(pages),
-            ]
-        });
-        table.row(
-            row.job.case(),
-            cells.unwrap_or(["failed", NONE, NONE, NONE, NONE].map(Into::into)).into_iter().chain(
-                added(row)
-                    .into_iter()
-                    .map(|(_, cell)| if row.own.failure.is_some() { NONE.into() } else { cell }),
-            ),
-        );
+        if row.own.failure.is_some() {
+            let rest = vec![NONE.into(); table.columns.len() - 2];
+            table.row(row.job.case(), ["failed".into()].into_iter().chain(rest));
+            continue;
+        }
+        let own = Figures::of(row.stats());
+        let speedup = if row.is_baseline() { "baseline".into() } else { times(row.speedup()) };
+        let mut cells = vec![grouped(own.cycles), speedup, interval_cell(row)];
+        cells.extend([own.dram_bytes, own.user_peak_pages + own.kernel_peak_pages].map(grouped));
+        cells.extend(added(row).into_iter().map(|(_, cell)| cell));
+        table.row(row.job.case(), cells);
+        speedups.push((row.job.case(), row.speedup().filter(|_| !row.is_baseline())));
+        cycles.push(Bar::new(row.job.case(), own.cycles as f64, grouped(own.cycles)));
     }
-    let others = rows.iter().filter(|row| !row.is_baseline());
-    let speedups = speedup_chart(
-        "Speedup over the first heap with the same parameters",
-        others.map(|row| (row.job.case(), row.speedup())),
-    );
-    let bar = |row: &Row| {
-        row.figures().map(|own| Bar {
-            label: row.job.case(),
-            parts: vec![own.cycles as f64],
-            text: grouped(own.cycles),
-        })
-    };
-    let cycles = Chart {
-        title: "Cycles".into(),
-        legend: Vec::new(),
-        bars: rows.iter().filter_map(bar).collect(),
-    };
-    let charts = [speedups, cycles].into_iter().filter(|chart| !chart.bars.is_empty()).collect();
-    Section { heading: rows[0].job.program.clone(), charts, table, ..Section::default() }
+    let title = "Speedup over the first heap with the same parameters";
+    let mut charts = vec![speedup_chart(title, speedups.into_iter()), Chart::new("Cycles", cycles)];
+    charts.retain(|chart| !chart.bars.is_empty());
+    Section { charts, ..Section::new(&rows[0].job.program, "", table) }
 }

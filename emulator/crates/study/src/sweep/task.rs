@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use linux::census::{Census, SAMPLING_PERIOD, Stacks};
 use linux::heap::Heap;
+use machine::Mode;
 use machine::error::Error;
 use overlay::Trail;
 use serde::{Deserialize, Serialize};
@@ -97,7 +98,7 @@ pub struct Repeat {
 pub const LEARNED: &str = "learned";
 pub const ORACLE: &str = "oracle";
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Outcome {
     pub format: u32,
     /// Why the run does not count.
@@ -121,19 +122,12 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn failed(cause: String) -> Self {
-        let (warnings, stdout_sha256, repeats, files, origin) = Default::default();
-        Self {
-            format: FORMAT,
-            failure: Some(cause),
-            warnings,
-            stdout_sha256,
-            stats: None,
-            profile: Value::Null,
-            repeats,
-            files,
-            revisited_then: None,
-            origin,
-        }
+        Self { format: FORMAT, failure: Some(cause), ..Self::default() }
+    }
+
+    /// A bare-metal program lies where it was linked, so it has only one layout.
+    pub fn is_bare(&self) -> bool {
+        self.stats.as_ref().is_some_and(|stats| stats.mode == Mode::Bare)
     }
 
     pub fn counts(&self, scope: Scope) -> &Counts {
@@ -167,9 +161,7 @@ impl Task {
     }
 
     pub fn heap(&self) -> Heap {
-        crate::designs()
-            .heap(self.heap.as_ref())
-            .unwrap_or_else(|| Heap::Library(self.heap.clone().into()))
+        crate::designs().heap(self.heap.as_ref()).unwrap_or(Heap::Library((&self.heap).into()))
     }
 
     pub fn model(&self) -> Option<&String> {
@@ -177,9 +169,8 @@ impl Task {
     }
 
     /// Runs the program on its own heap, and gives the file of a model or an oracle from that.
-    pub fn rehearse(&self) -> Result<Vec<u8>, Error> {
-        let (kind, predicting) =
-            (self.lifetimes.as_deref().unwrap_or_default(), <dyn Predicting>::find()?);
+    pub fn rehearse(&self, kind: &str) -> Result<Vec<u8>, Error> {
+        let predicting = <dyn Predicting>::find()?;
         let mut options = Options { heap: Heap::System, ..self.options()? };
         let config = options.timed().clone();
         options.takes_census = true;
@@ -192,14 +183,13 @@ impl Task {
             census.recorder = (kind == ORACLE).then(|| predicting.recorder(&config));
         }
         let status = emulator.run()?.code;
+        let failed = format!("the run to learn lifetimes from ended with status {status}");
         match emulator.census().filter(|_| status == 0) {
             Some(Census { recorder: Some(recorder), .. }) => predicting.oracle(&**recorder),
             Some(Census { stacks: Some(stacks), .. }) => {
                 predicting.model(stacks, &config, self.seed)
             }
-            _ => Err(Error::Options(format!(
-                "the run to learn lifetimes from ended with status {status}"
-            ))),
+            _ => Err(Error::Options(failed)),
         }
     }
 
@@ -224,12 +214,8 @@ impl Task {
             takes_census: self.profile,
             ..Default::default()
         };
-        Ok(Options {
-            base,
-            heap: self.heap(),
-            model: self.model().map(Into::into),
-            ..crate::options()
-        })
+        let (heap, model) = (self.heap(), self.model().map(Into::into));
+        Ok(Options { base, heap, model, ..crate::options() })
     }
 }
 

@@ -8,18 +8,15 @@ use study::profile::Joint;
 use study::report::number::{NONE, grouped, percent, ratio, split, times};
 use study::report::{Section, Table};
 use study::sweep::{Row, interval_cell, speedup_chart};
-use timing::Cycles;
+use timing::{Cycles, TimingStats};
 
 use super::Rates;
 use crate::Stats;
 
-const PYTHON: &[&str] = &["Python"];
-const CPP: &[&str] = &["C++"];
-const GO: &[&str] = &["Go"];
 const FUNCTIONS: &[&str] = &["Python", "C++", "Go"];
-const SERVERS: &[&str] = &["Servers"];
 const MIXES: &str = "Mixes";
-const COLUMNS: [&[&str]; 5] = [FUNCTIONS, PYTHON, CPP, GO, SERVERS];
+/// The groups under each of [`HEADINGS`] after the paper's.
+const COLUMNS: [&[&str]; 5] = [FUNCTIONS, &["Python"], &["C++"], &["Go"], &["Servers"]];
 
 /// The jobs of one program, of which `unit` ran on Memento.
 #[derive(Clone, Copy)]
@@ -31,9 +28,9 @@ struct Workload<'a> {
 impl<'a> Workload<'a> {
     /// None unless the runs on Memento and on the baseline agree.
     fn of(rows: &'a [Row<'a>]) -> Option<Self> {
-        let unit = *rows
-            .iter()
-            .find(|row| row.job.variant.is_empty() && is_on_hardware(&row.job.task.heap()))?;
+        let is_plain =
+            |row: &&Row| row.job.variant.is_empty() && is_on_hardware(&row.job.task.heap());
+        let unit = *rows.iter().find(is_plain)?;
         unit.is_comparable().then_some(Self { unit, rows })
     }
 
@@ -65,12 +62,9 @@ impl<'a> Workload<'a> {
         self.unit.baseline.counts(self.unit.scope())
     }
 
-    fn is_in(&self, groups: &[&str]) -> bool {
-        groups.contains(&self.unit.job.group.as_str())
-    }
-
-    fn relative(&self, count: fn(&Counts) -> u64) -> Option<f64> {
-        self.unit.relative(self.unit.scope(), count)
+    /// One of the timing model's counts, over the baseline's.
+    fn timed(&self, count: fn(&TimingStats) -> u64) -> Option<f64> {
+        self.unit.relative(self.unit.scope(), |run| run.timed(count))
     }
 
     /// The cycles saved in these activities, as a share of the baseline's. None if the allocator cannot be watched.
@@ -88,9 +82,8 @@ impl<'a> Workload<'a> {
 
     /// An amount of memory in the whole run, over the baseline's.
     fn memory(&self, amount: fn(&Figures) -> u64) -> Option<f64> {
-        let [own, baseline] =
-            [self.unit.own, self.unit.baseline].map(|run| Figures::of(run.counts(Scope::Whole)));
-        ratio(amount(&own), amount(&baseline)).filter(|_| self.unit.counts_metadata())
+        let amount = |run: &Counts| amount(&Figures::of(run));
+        self.unit.relative(Scope::Whole, amount).filter(|_| self.unit.counts_metadata())
     }
 
     fn price(&self, bill: fn(Price) -> Bill) -> Option<f64> {
@@ -103,10 +96,8 @@ impl<'a> Workload<'a> {
     /// The share of the objects that are in these cells of the paper's table 1.
     fn objects(&self, cells: fn(&Joint) -> u64) -> Option<f64> {
         let joint = Joint::of(&self.find("profile", None)?.own.profile, self.unit.scope())?;
-        ratio(
-            cells(&joint),
-            [joint.small, joint.large].iter().map(|size| size.short_lived + size.long_lived).sum(),
-        )
+        let all = [&joint.small, &joint.large].map(|size| size.short_lived + size.long_lived);
+        ratio(cells(&joint), all.iter().sum())
     }
 
     /// The speedup of tcmalloc if its functions took no time at all, which bounds that of Mallacc.
@@ -118,10 +109,6 @@ impl<'a> Workload<'a> {
 
 fn cycles(counts: &Counts) -> Cycles {
     counts.timed(|timing| timing.total.cycles)
-}
-
-fn dram_bytes(counts: &Counts) -> u64 {
-    counts.timed(|timing| timing.dram.bytes)
 }
 
 /// A part of the allocator's cycles as a share of all. None if the allocator cannot be watched.
@@ -141,7 +128,7 @@ type Measure =
 
 const HEADLINES: &[Measure] = &[
     ("Speedup", "1.16x", times, |w| w.unit.speedup()),
-    ("DRAM traffic", "0.70x", times, |w| w.relative(dram_bytes)),
+    ("DRAM traffic", "0.70x", times, |w| w.timed(|all| all.dram.bytes)),
     ("Aggregate memory", "0.85x", times, |w| w.memory(|all| all.aggregate_bytes)),
     ("Aggregate memory: user", "0.90x", times, |w| w.memory(|all| all.user_total_pages)),
     ("Aggregate memory: kernel", "0.72x", times, |w| w.memory(Figures::kernel_total_bytes)),
@@ -219,16 +206,12 @@ const CAUSES: &[Measure] = &[
         in_allocator(w.unit.stats(), true)
     }),
     ("Memento's cycles in page management", NONE, percent, |w| in_pages(w.unit.stats())),
-    ("Instructions over the baseline's", NONE, times, |w| w.relative(|run| run.instructions)),
-    ("L1D misses over the baseline's", NONE, times, |w| {
-        w.relative(|run| run.timed(|timing| timing.total.l1d.misses))
+    ("Instructions over the baseline's", NONE, times, |w| {
+        w.unit.relative(w.unit.scope(), |run| run.instructions)
     }),
-    ("DRAM reads over the baseline's", NONE, times, |w| {
-        w.relative(|run| run.timed(|timing| timing.dram.reads))
-    }),
-    ("DRAM writes over the baseline's", NONE, times, |w| {
-        w.relative(|run| run.timed(|timing| timing.dram.writes))
-    }),
+    ("L1D misses over the baseline's", NONE, times, |w| w.timed(|all| all.total.l1d.misses)),
+    ("DRAM reads over the baseline's", NONE, times, |w| w.timed(|all| all.dram.reads)),
+    ("DRAM writes over the baseline's", NONE, times, |w| w.timed(|all| all.dram.writes)),
     ("Memento's pages that it gave back again", NONE, percent, |w| {
         let unit = Stats::of(w.whole());
         ratio(unit.pages_released, unit.pages_populated)
@@ -243,11 +226,8 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
         rows.chunk_by(|a, b| a.job.program == b.job.program).filter_map(Workload::of).collect();
     let (mixes, workloads): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|w| w.unit.job.group == MIXES);
-    let means = |heading: &str, note: &str, measures| Section {
-        heading: heading.into(),
-        note: note.into(),
-        table: table(measures, &workloads),
-        ..Section::default()
+    let means = |heading: &str, note: &str, measures| {
+        Section::new(heading, note, table(measures, &workloads))
     };
     vec![
         programs(&workloads),
@@ -286,7 +266,7 @@ fn mean<'a>(&(_, _, show, value): &Measure, members: impl Iterator<Item = Worklo
 }
 
 fn members<'a>(all: &[Workload<'a>], groups: &[&str]) -> impl Iterator<Item = Workload<'a>> {
-    all.iter().copied().filter(|w| w.is_in(groups))
+    all.iter().copied().filter(|w| groups.contains(&w.unit.job.group.as_str()))
 }
 
 fn table(measures: &[Measure], workloads: &[Workload]) -> Table {
@@ -302,11 +282,9 @@ fn zeroing(workloads: &[Workload]) -> Section {
     const VARIANTS: [&str; 2] = ["zeroing=cache", "zeroing=dram"];
     let mut table = Table::new(["", "Paper", "zeroing=none"].into_iter().chain(VARIANTS));
     for measure @ (name, paper, ..) in HEADLINES.iter().filter(|row| ZEROING.contains(&row.0)) {
-        let groups = [("Functions", FUNCTIONS), ("Python", PYTHON), ("C++", CPP), ("Go", GO)];
         // Prices follow the speedup, so one row each will do.
-        for (group, groups) in
-            groups.into_iter().take(if name.starts_with("Price") { 1 } else { 4 })
-        {
+        let count = if name.starts_with("Price") { 1 } else { 4 };
+        for (group, groups) in HEADINGS[2..].iter().zip(COLUMNS).take(count) {
             let paper = if groups == FUNCTIONS { paper } else { NONE };
             let plain = mean(measure, members(workloads, groups));
             let others = VARIANTS.map(|variant| {
@@ -315,22 +293,20 @@ fn zeroing(workloads: &[Workload]) -> Section {
             table.row(format!("{name}: {group}"), [paper.into(), plain].into_iter().chain(others));
         }
     }
-    let note = "The paper zeroes no data page, so one process could read what another left. The other two settings prevent that.".into();
-    Section { heading: "Zeroing new pages".into(), note, table, ..Section::default() }
+    let note = "The paper zeroes no data page, so one process could read what another left. The other two settings prevent that.";
+    Section::new("Zeroing new pages", note, table)
 }
 
 fn fragmentation(workloads: &[Workload]) -> Section {
     let mut table = Table::new(HEADINGS);
     for &(name, paper, sums) in FRAGMENTATION {
-        let cells = COLUMNS.map(|groups| {
-            percent(
-                members(workloads, groups).filter_map(|w| sums(&w)).sum::<Fragmentation>().share(),
-            )
-        });
+        let pooled =
+            |groups| members(workloads, groups).filter_map(|w| sums(&w)).sum::<Fragmentation>();
+        let cells = COLUMNS.map(|groups| percent(pooled(groups).share()));
         table.row(name, [paper.into()].into_iter().chain(cells));
     }
-    let note = "Each cell pools its programs, so one whose heap is nearly empty counts for little. Only pages that hold a small object count.".into();
-    Section { heading: "Fragmentation".into(), note, table, ..Section::default() }
+    let note = "Each cell pools its programs, so one whose heap is nearly empty counts for little. Only pages that hold a small object count.";
+    Section::new("Fragmentation", note, table)
 }
 
 /// The paper's Table 2.
@@ -346,18 +322,11 @@ fn management(workloads: &[Workload]) -> Section {
         }),
     ];
     for measure in &measures {
-        table.row(
-            measure.0,
-            COLUMNS[1..].iter().map(|groups| mean(measure, members(workloads, groups))),
-        );
+        let cells = COLUMNS[1..].iter().map(|groups| mean(measure, members(workloads, groups)));
+        table.row(measure.0, cells);
     }
-    let note = "The baseline's cycles in the allocator, and those in the kernel's page management, as shares of both.".into();
-    Section {
-        heading: "Memory management: user / kernel".into(),
-        note,
-        table,
-        ..Section::default()
-    }
+    let note = "The baseline's cycles in the allocator, and those in the kernel's page management, as shares of both.";
+    Section::new("Memory management: user / kernel", note, table)
 }
 
 fn programs(workloads: &[Workload]) -> Section {
@@ -376,52 +345,34 @@ fn programs(workloads: &[Workload]) -> Section {
     ]);
     for w in workloads {
         let Rates { allocs, fragmentation, .. } = w.figures();
-        let ratios = [
-            w.unit.speedup_in(Scope::Whole),
-            w.relative(dram_bytes),
-            w.memory(|all| all.aggregate_bytes),
-        ];
-        let rate =
-            format!("{:.1}", ratio(1000 * allocs, w.unit.stats().instructions).unwrap_or(0.0));
-        let arenas = grouped(Stats::of(w.whole()).arenas_created);
-        let baseline = [
+        let rate = ratio(1000 * allocs, w.unit.stats().instructions).unwrap_or(0.0);
+        let cells = [
             w.rows[0].job.heap.clone(),
             grouped(w.baseline().elapsed()),
             times(w.unit.speedup()),
             interval_cell(&w.unit),
+            times(w.unit.speedup_in(Scope::Whole)),
+            times(w.timed(|all| all.dram.bytes)),
+            times(w.memory(|all| all.aggregate_bytes)),
+            format!("{rate:.1}"),
+            grouped(Stats::of(w.whole()).arenas_created),
+            percent(fragmentation),
         ];
-        table.row(
-            &w.unit.job.program,
-            baseline.into_iter().chain(ratios.map(times)).chain([
-                rate,
-                arenas,
-                percent(fragmentation),
-            ]),
-        );
+        table.row(&w.unit.job.program, cells);
     }
     let speedups = workloads.iter().map(|w| (w.unit.job.program.clone(), w.unit.speedup()));
-    Section {
-        heading: "Programs".into(),
-        note: "The paper reports 1.08 to 1.28x for functions, and 1.05 to 1.11x for servers."
-            .into(),
-        charts: vec![speedup_chart(
-            "Memento's speedup, in the handler or at steady state",
-            speedups,
-        )],
-        table,
-        ..Section::default()
-    }
+    let chart = speedup_chart("Memento's speedup, in the handler or at steady state", speedups);
+    let note = "The paper reports 1.08 to 1.28x for functions, and 1.05 to 1.11x for servers.";
+    Section::new("Programs", note, table).with_chart(chart)
 }
 
 fn sharing(mixes: &[Workload]) -> Section {
     let mut table = Table::new(["", "Speedup from cold", "Context switches", "HOT flushes"]);
     for w in mixes {
-        let counts = [w.whole().os.context_switches, Stats::of(w.whole()).hot_flushes].map(grouped);
-        table.row(
-            &w.unit.job.program,
-            [times(w.unit.speedup_in(Scope::Whole))].into_iter().chain(counts),
-        );
+        let [switches, flushes] =
+            [w.whole().os.context_switches, Stats::of(w.whole()).hot_flushes].map(grouped);
+        table.row(&w.unit.job.program, [times(w.unit.speedup_in(Scope::Whole)), switches, flushes]);
     }
-    let note = "The paper finds the cost of flushing the HOT negligible.".into();
-    Section { heading: "Four processes on one hart".into(), note, table, ..Section::default() }
+    let note = "The paper finds the cost of flushing the HOT negligible.";
+    Section::new("Four processes on one hart", note, table)
 }

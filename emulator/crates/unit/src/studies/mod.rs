@@ -65,13 +65,10 @@ impl Chapter for Memento {
     }
 
     fn profile_warning(&self, counts: &Counts, heap: &Heap) -> Option<String> {
-        (Stats::of(counts).allocs > 0 && !matches!(heap, Heap::Own(own) if own.is_front_end)).then(
-            || {
-                "the program uses obj.alloc itself, and objects that bypass malloc are left out: \
-             --heap system sends them to its software allocator"
-                    .into()
-            },
-        )
+        let is_front_end = matches!(heap, Heap::Own(own) if own.is_front_end);
+        let warning = "the program uses obj.alloc itself, and objects that bypass malloc are left out: \
+                       --heap system sends them to its software allocator";
+        (Stats::of(counts).allocs > 0 && !is_front_end).then(|| warning.into())
     }
 
     fn applies(&self, parameter: &Parameter, options: &Options) -> Option<bool> {
@@ -90,13 +87,12 @@ impl Chapter for Memento {
         }
     }
 
-    fn sections(
-        &self,
-        Comparison { heaps, scope, .. }: &Comparison,
-        is_full: bool,
-    ) -> Vec<Section> {
-        let (mut grid, rates) =
-            (Grid::new(heaps), |entry: &Entry| Rates::of(entry.run.scoped(*scope)));
+    fn sections(&self, comparison: &Comparison, is_full: bool) -> Vec<Section> {
+        if !is_full || !is_used(&comparison.heaps) {
+            return Vec::new();
+        }
+        let mut grid = Grid::new(&comparison.heaps);
+        let rates = |entry: &Entry| Rates::of(entry.run.scoped(comparison.scope));
         grid.count("obj.alloc", |figures| figures.hardware_allocs);
         grid.amount("obj.free", |entry| rates(entry).frees as f64, |frees| grouped(frees as u64));
         grid.rate("HOT hits, alloc", |entry| rates(entry).hot_alloc_hit_rate);
@@ -107,9 +103,7 @@ impl Chapter for Memento {
         grid.rate("Fragmentation of slots", |entry| rates(entry).fragmentation);
         let note = "The HOT is the Hardware Object Table, and the AAC the Arena Allocation Cache. \
                     Fragmentation is the share of the arenas' slots that hold no object.";
-        Vec::from_iter(
-            (is_full && is_used(heaps)).then(|| grid.section("Memento unit", note, Vec::new())),
-        )
+        vec![grid.section("Memento unit", note, Vec::new())]
     }
 
     fn columns(&self, counts: &Counts) -> Vec<(&'static str, String)> {

@@ -1,12 +1,9 @@
 //! The files that describe the guest's machine. Runtimes size their heaps and thread pools by
 //! them, so the host's would make a run depend on the host.
 
-use machine::memory::PAGE_SIZE;
-
 use super::Node;
 use crate::Kernel;
-use crate::abi::NANOS_PER_SECOND;
-use crate::exec::CLOCK_TICKS;
+use crate::abi::{CLOCK_TICKS, ticks};
 
 /// Directories of the host, and the names in them that lead here.
 pub const REPLACED: &[(&str, &[&str])] = &[
@@ -26,10 +23,6 @@ pub fn hart_list(kernel: &Kernel) -> String {
         1 => "0".into(),
         count => format!("0-{}", count - 1),
     }
-}
-
-pub fn ticks(nanos: u64) -> u64 {
-    nanos / (NANOS_PER_SECOND / CLOCK_TICKS)
 }
 
 pub fn node(kernel: &Kernel, names: &[&str]) -> Option<Node> {
@@ -70,13 +63,9 @@ fn cpu_info(kernel: &Kernel, hart: usize) -> String {
 }
 
 fn memory_info(kernel: &Kernel) -> String {
-    let (total, free) =
-        (kernel.machine.bus.ram.size(), kernel.memory.frames.available() * PAGE_SIZE);
+    let [total, free] = kernel.total_and_free_bytes();
     let sizes = [("MemTotal:", total), ("MemFree:", free), ("MemAvailable:", free)];
     let none = ["Buffers:", "Cached:", "SwapTotal:", "SwapFree:"].map(|name| (name, 0));
-    sizes
-        .iter()
-        .chain(&none)
-        .map(|(name, bytes)| format!("{name:<16}{:8} kB\n", bytes >> 10))
-        .collect()
+    let line = |(name, bytes): (&str, u64)| format!("{name:<16}{:8} kB\n", bytes >> 10);
+    sizes.into_iter().chain(none).map(line).collect()
 }

@@ -11,9 +11,7 @@ pub use listing::Listing;
 
 use super::flags::{O_DIRECTORY, O_RDONLY};
 use super::{OpenFile, Target, path_of, sealed};
-use crate::Kernel;
-use crate::errno::Errno;
-use crate::process::Tid;
+use crate::{Errno, Kernel, Tid};
 
 /// The guest's path for `name` in the host's `directory`, if the host's own file is not to be
 /// seen: a process, memory, or a fact about the machine. `mem` is here in case the emulator was

@@ -2,14 +2,11 @@
 
 use std::ops::Range;
 
-use machine::memory::{Access, PAGE_SIZE};
-
-use super::machine::{hart_list, ticks};
+use super::machine::hart_list;
 use super::{Node, number};
-use crate::Kernel;
+use crate::abi::ticks;
 use crate::mm::{AddressSpace, STACK, Vma};
-use crate::process::{Process, Thread, Tid};
-use crate::usage::Rusage;
+use crate::{Access, Kernel, PAGE_SIZE, Process, Thread, Tid};
 
 const NAMES: &str =
     "auxv cgroup cmdline comm cwd environ exe fd maps mountinfo mounts root stat statm status task";
@@ -18,6 +15,7 @@ struct Task<'a> {
     kernel: &'a Kernel,
     /// The number in the path.
     id: Tid,
+    tid: Tid,
     thread: &'a Thread,
     process: &'a Process,
     space: &'a AddressSpace,
@@ -25,10 +23,11 @@ struct Task<'a> {
 
 /// What `names` leads to in the directory of the process or thread `id`.
 pub fn node(kernel: &Kernel, id: Tid, names: &[&str]) -> Option<Node> {
-    let thread =
-        kernel.threads.get(&id).or_else(|| kernel.threads.values().find(|t| t.pid == id))?;
+    let of_process = || kernel.threads.iter().find(|(_, thread)| thread.pid == id);
+    let (&tid, thread) = kernel.threads.get_key_value(&id).or_else(of_process)?;
     let (process, space) = (&kernel.processes[&thread.pid], &kernel.memory.spaces[thread.space]);
-    let (task, files) = (Task { kernel, id, thread, process, space }, &kernel.files[thread.files]);
+    let task = Task { kernel, id, tid, thread, process, space };
+    let files = &kernel.files[thread.files];
     Some(match *names {
         [] => Node::directory(NAMES.split(' ')),
         ["auxv"] => Node::Text(space.auxiliary_vector.clone()),
@@ -47,7 +46,7 @@ pub fn node(kernel: &Kernel, id: Tid, names: &[&str]) -> Option<Node> {
         ["mounts"] => Node::text("rootfs / rootfs rw 0 0\nproc /proc proc rw 0 0\n".into()),
         ["root"] => Node::Link(b"/".to_vec()),
         ["stat"] => Node::text(task.stat()),
-        ["statm"] => Node::text(format!("{} {} 0 0 0 0 0\n", task.pages(), task.resident())),
+        ["statm"] => Node::text(format!("{} {} 0 0 0 0 0\n", task.pages(), space.resident.pages)),
         ["status"] => Node::text(task.status()),
         ["task"] => Node::directory(task.threads()),
         ["task", tid, ref rest @ ..] if rest.first() != Some(&"task") => {
@@ -70,24 +69,13 @@ impl Task<'_> {
         self.space.areas().map(|(range, _)| range.end - range.start).sum::<u64>() / PAGE_SIZE
     }
 
-    fn resident(&self) -> u64 {
-        self.space.resident.now()
-    }
-
     fn is_running(&self) -> bool {
-        (0..self.kernel.machine.harts.len())
-            .any(|hart| self.kernel.scheduler.thread_on(hart) == Some(self.id))
+        self.kernel.scheduler.hart_running(self.id).is_some()
     }
 
     fn memory(&self, range: &Range<u64>) -> Vec<u8> {
         let mut bytes = vec![0; (range.end - range.start) as usize];
-        let read = self.kernel.memory.peek(
-            &self.kernel.machine,
-            self.thread.space,
-            range.start,
-            &mut bytes,
-        );
-        read.map_or(Vec::new(), |()| bytes)
+        self.kernel.peek(self.tid, range.start, &mut bytes).map_or(Vec::new(), |()| bytes)
     }
 
     /// A line of `maps`. Devices and inodes are 0, since the host's would change the line's length.
@@ -111,8 +99,7 @@ impl Task<'_> {
 
     fn stat(&self) -> String {
         let (process, layout) = (self.process, &self.space.layout);
-        let of_thread = Rusage { cpu_nanos: self.thread.cpu_nanos, usage: self.thread.usage };
-        let used = if self.id == process.pid { process.own_usage() } else { of_thread };
+        let used = if self.id == process.pid { process.usage } else { self.thread.usage };
         let [user, system] = used.user_and_system_nanos();
         // By the numbers that proc(5) gives the fields.
         let mut fields = [0; 53];
@@ -125,7 +112,7 @@ impl Task<'_> {
             (18, 20),
             (20, self.threads().len() as u64),
             (23, self.pages() * PAGE_SIZE),
-            (24, self.resident()),
+            (24, self.space.resident.pages),
             (25, u64::MAX),
             (28, layout.stack_pointer),
             (32, self.thread.signals.blocked),
@@ -159,8 +146,8 @@ impl Task<'_> {
             ("Uid", ids(getuid().as_raw(), geteuid().as_raw())),
             ("Gid", ids(getgid().as_raw(), getegid().as_raw())),
             ("VmSize", size(self.pages())),
-            ("VmHWM", size(self.space.resident.peak())),
-            ("VmRSS", size(self.resident())),
+            ("VmHWM", size(self.space.resident.peak)),
+            ("VmRSS", size(self.space.resident.pages)),
             ("Threads", self.threads().len().to_string()),
             ("SigBlk", format!("{:016x}", self.thread.signals.blocked)),
             ("SigIgn", format!("{ignored:016x}")),

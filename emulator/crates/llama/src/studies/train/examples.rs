@@ -46,19 +46,15 @@ impl Corpus {
         file.read_to_end(&mut bytes).map_err(unreadable)?;
         let text = decode(&bytes).filter(|_| bytes.len() as u64 <= MAX_BYTES);
         let text = text.ok_or_else(|| refuse("a profile is text of at most 1 GiB"))?;
-        match serde_json::from_str(&text)
-            .map_err(|error| refuse(&format!("is no whole profile: {error}")))?
-        {
-            Profile { schema: Some(2..), .. } => {
-                Err(refuse("is of a later schema than this memento reads"))
-            }
-            Profile { stacks: None, .. } => {
-                Err(refuse("has no stacks; `memento profile --json` writes them"))
-            }
-            Profile { stacks: Some(stacks), .. } => self
-                .add(&stacks)
-                .ok_or_else(|| refuse("a stack names a function that is not listed")),
+        let profile: Profile = serde_json::from_str(&text)
+            .map_err(|error| refuse(&format!("is no whole profile: {error}")))?;
+        if profile.schema > Some(1) {
+            return Err(refuse("is of a later schema than this memento reads"));
         }
+        let stacks = profile
+            .stacks
+            .ok_or_else(|| refuse("has no stacks; `memento profile --json` writes them"))?;
+        self.add(&stacks).ok_or_else(|| refuse("a stack names a function that is not listed"))
     }
 
     pub fn add(&mut self, stacks: &SampledStacks) -> Option<()> {

@@ -4,6 +4,8 @@ mod examples;
 mod network;
 mod score;
 
+use std::iter::repeat_n;
+
 use llama_abi::CLASSES;
 use machine::error::Error;
 use rand_chacha::ChaCha8Rng;
@@ -74,11 +76,8 @@ impl Lesson {
             trainer.learn(known, steps * 2 / 3)?;
             let first = trainer.try_on("held_out", known, held_out)?;
             trainer.learn(&all, steps)?;
-            let trials = [
-                first,
-                trainer.try_on("training", &all, &all)?,
-                trainer.try_on("test", &all, &test)?,
-            ];
+            let second = trainer.try_on("training", &all, &all)?;
+            let trials = [first, second, trainer.try_on("test", &all, &test)?];
             let (weights, vocabulary) = (trainer.network.weights()?, trainer.vocabulary);
             let findings = Findings::new(self, steps, &vocabulary, &all, trials);
             Ok((Model { base_nanos: self.base_nanos, vocabulary, weights }, findings))
@@ -93,10 +92,7 @@ impl Trainer<'_> {
     /// count, since the count itself would drown the rare stacks that hold long-lived objects.
     fn learn(&mut self, examples: &[Example], until: u64) -> candle_core::Result<()> {
         let copies = |example: &Example| 1 + example.allocations.ilog10() as usize;
-        let deck: Vec<_> = examples
-            .iter()
-            .flat_map(|example| std::iter::repeat_n(example, copies(example)))
-            .collect();
+        let deck = Vec::from_iter(examples.iter().flat_map(|own| repeat_n(own, copies(own))));
         while self.done < until {
             let mut pool: Vec<_> =
                 (0..POOL * BATCH.min(deck.len())).map(|_| self.draw(&deck)).collect();

@@ -43,12 +43,8 @@ impl Network {
         let named =
             HashMap::from(named.map(|(name, values)| (name.into(), values.as_tensor().clone())));
         let config = LSTMConfig { b_hh_init: None, ..LSTMConfig::default() };
-        let lstm = candle_nn::lstm(
-            EMBEDDING,
-            STATE,
-            config,
-            VarBuilder::from_tensors(named, DType::F32, CPU),
-        )?;
+        let source = VarBuilder::from_tensors(named, DType::F32, CPU);
+        let lstm = candle_nn::lstm(EMBEDDING, STATE, config, source)?;
         // Without decay, AdamW is Adam.
         let parameters =
             ParamsAdamW { lr: LEARNING_RATE, weight_decay: 0.0, ..ParamsAdamW::default() };
@@ -68,15 +64,10 @@ impl Network {
         let mut state = self.lstm.zero_state(rows)?;
         let mut last = state.h.clone();
         for step in 0..steps {
-            let row = |stack: &Vec<u16>| {
-                stack
-                    .get(step)
-                    .map_or(0, |&token| used.partition_point(|&own| own < token.into()) as u32)
-            };
-            state = self.lstm.step(
-                &table.index_select(&Tensor::from_iter(stacks.iter().map(row), CPU)?, 0)?,
-                &state,
-            )?;
+            let row = |&token: &u16| used.partition_point(|&own| own < token.into()) as u32;
+            let inputs = stacks.iter().map(|stack| stack.get(step).map_or(0, row));
+            let inputs = table.index_select(&Tensor::from_iter(inputs, CPU)?, 0)?;
+            state = self.lstm.step(&inputs, &state)?;
             let ends: Vec<_> =
                 stacks.iter().map(|stack| f32::from(stack.len() == step + 1)).collect();
             if ends.contains(&1.0) {

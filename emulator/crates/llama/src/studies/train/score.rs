@@ -9,6 +9,7 @@ use study::report::number::{grouped, percent};
 use study::report::{CHECKED_AGAINST, Report, Section, Table};
 
 use super::{Example, Lesson};
+use crate::studies::section;
 use crate::{Vocabulary, class_name};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
@@ -90,11 +91,8 @@ impl Accuracy {
                 / examples.iter().map(weight).sum::<f64>()
         };
         let count = |example: &Example| example.allocations as f64;
-        Self {
-            weighted: share(count, 0),
-            unweighted: share(|_| 1.0, 0),
-            within_one: share(count, 1),
-        }
+        let (weighted, within_one) = (share(count, 0), share(count, 1));
+        Self { weighted, unweighted: share(|_| 1.0, 0), within_one }
     }
 }
 
@@ -116,10 +114,7 @@ impl Trial {
         });
         let whole = table(known, usize::MAX);
         let predictions = examples.iter().zip(scores).map(|(example, &scores)| Prediction {
-            tokens: Vec::from_iter(
-                vocabulary.stack(&example.frames).into_iter().map(|token| vocabulary.word(token)),
-            )
-            .join(" "),
+            tokens: vocabulary.spell(vocabulary.stack(&example.frames)),
             allocations: example.allocations,
             label: example.label,
             class: best(&scores),
@@ -144,11 +139,8 @@ impl Trial {
             ("Lookup table of call sites", &self.call_site_table),
             ("Majority class", &self.majority),
         ] {
-            table.row(
-                name,
-                [accuracy.weighted, accuracy.unweighted, accuracy.within_one]
-                    .map(|share| percent(Some(share))),
-            );
+            let shares = [accuracy.weighted, accuracy.unweighted, accuracy.within_one];
+            table.row(name, shares.map(Some).map(percent));
         }
         let count = grouped(self.predictions.len() as u64);
         let heading = match self.name {
@@ -156,7 +148,7 @@ impl Trial {
             "training" => format!("On all {count}, after learning them"),
             _ => format!("On {count} test stacks, {} of them known", grouped(self.seen as u64)),
         };
-        Section { heading, table, ..Section::default() }
+        section(heading, table)
     }
 }
 
@@ -191,15 +183,13 @@ impl Findings {
     }
 
     pub fn report(&self) -> Report {
-        let (mut table, all) =
-            (Table::new(["", "Stacks", "Allocations"]), self.allocations.iter().sum::<f64>());
+        let mut table = Table::new(["", "Stacks", "Allocations"]);
+        let all: f64 = self.allocations.iter().sum();
         for (class, (&stacks, allocations)) in (0..).zip(self.stacks.iter().zip(self.allocations)) {
-            table.row(
-                class_name(class, self.base_nanos),
-                [grouped(stacks), percent(Some(allocations / all))],
-            );
+            let cells = [grouped(stacks), percent(Some(allocations / all))];
+            table.row(class_name(class, self.base_nanos), cells);
         }
-        let labels = Section { heading: "Lifetime classes".into(), table, ..Section::default() };
+        let labels = section("Lifetime classes", table);
         let mut warnings = Vec::new();
         if self.trials[0].name != "held_out" {
             warnings.push("there are too few stacks to hold any out".into());
@@ -209,15 +199,11 @@ impl Findings {
                 .push("every stack is of one class: profile a longer run, or change --base".into());
         }
         let stacks = grouped(self.stacks.iter().sum::<u64>());
+        let (tokens, steps) = (grouped(self.tokens as u64), grouped(self.steps));
+        let headline =
+            format!("Trained on {stacks} stacks with {tokens} tokens, in {steps} steps.");
         Report {
-            headlines: vec![
-                format!(
-                    "Trained on {stacks} stacks with {} tokens, in {} steps.",
-                    grouped(self.tokens as u64),
-                    grouped(self.steps)
-                )
-                .into(),
-            ],
+            headlines: vec![headline.into()],
             closing: vec![CHECKED_AGAINST.into()],
             warnings,
             sections: [labels].into_iter().chain(self.trials.iter().map(Trial::section)).collect(),

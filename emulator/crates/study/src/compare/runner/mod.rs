@@ -17,7 +17,7 @@ use machine::warning::quietly;
 use simulator::{Emulator, Options};
 
 pub use self::input::Input;
-use super::{Comparison, Plan, Purpose, Request, Run, Runs, Transcript};
+use super::{Comparison, Plan, Purpose, Run, Runs, Transcript};
 use crate::console::{first_failure, say};
 use crate::output::Output;
 use crate::signals;
@@ -48,20 +48,11 @@ impl Study<'_> {
             Error::host("keep standard input in the temporary folder, which TMPDIR names", error)
         })?;
         let mut runs = Runs::default();
-        let mut ran = pool::run_all(self, &plans, &mut input, &mut runs);
-        if ran.is_ok() && runs.owes_a_real_run() {
-            ran = pool::run_all(self, &[plans[0].like(Purpose::ForReal)], &mut input, &mut runs);
+        pool::run_all(self, &plans, &mut input, &mut runs)?;
+        if runs.owes_a_real_run() {
+            pool::run_all(self, &[plans[0].like(Purpose::ForReal)], &mut input, &mut runs)?;
         }
-        ran?;
-
-        let words = std::iter::once(self.name).chain(self.options.args.iter().map(AsRef::as_ref));
-        let text = |word: &OsStr| word.to_string_lossy().into_owned();
-        let request = Request {
-            command: words.map(text).collect(),
-            runs: self.runs,
-            prepare: self.prepare.map(text),
-        };
-        Ok(Comparison::new(request, &self.options, &config, runs))
+        Ok(Comparison::new(self, &config, runs))
     }
 
     /// Measures, prints the baseline's output and the tables, and gives the exit status.
@@ -89,9 +80,7 @@ impl Study<'_> {
         let out: &mut dyn Write = if is_taken { &mut io::stderr() } else { &mut io::stdout() };
         let report = if self.prints_all { report } else { comparison.summary() };
         let printed = replay(stdout, out).and_then(|gap| write!(out, "{gap}{report}"));
-        for warning in &report.warnings {
-            say(&format!("warning: {warning}"));
-        }
+        report.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
         first_failure(written)?;
         printed.map_err(|source| Error::write("standard output", source))?;
         Ok(comparison.status())
@@ -100,13 +89,11 @@ impl Study<'_> {
     /// Refuses a heap that the program cannot have, before any run has had an effect.
     fn check(&self, plans: &[Plan]) -> Result<Mode, Error> {
         let load = |_, plan: &Plan| (self.load)(&plan.options).map(|emulator| emulator.mode());
-        quietly(|| plans.iter().try_fold(Mode::Auto, load)).map_err(|error| match error {
-            Error::Program { name, reason, .. } => Error::program(
-                &name,
-                reason.replace("leave --heap out", "use --heaps system,unchanged"),
-            ),
-            other => other,
-        })
+        let mut checked = quietly(|| plans.iter().try_fold(Mode::Auto, load));
+        if let Err(Error::Program { reason, .. }) = &mut checked {
+            *reason = reason.replace("leave --heap out", "use --heaps system,unchanged");
+        }
+        checked
     }
 }
 
@@ -132,12 +119,11 @@ pub fn named_heaps(words: &[OsString]) -> Result<Vec<(String, Heap)>, Error> {
         if words[..index].contains(word) {
             return Err(refuse(format!("{text} is given twice")));
         }
-        let heap = crate::designs().heap(word).ok_or_else(|| {
-            refuse(format!(
-                "expected {}, the path of a malloc library, or unchanged, not {text:?}",
-                crate::designs().heap_names().join(", ")
-            ))
-        })?;
+        let Some(heap) = crate::designs().heap(word) else {
+            let names = crate::designs().heap_names().join(", ");
+            let expected = format!("{names}, the path of a malloc library, or unchanged");
+            return Err(refuse(format!("expected {expected}, not {text:?}")));
+        };
         let is_unique = words.iter().filter(|other| short(other) == short(word)).count() == 1;
         let name = text.rsplit('/').next().filter(|_| is_unique).unwrap_or(&text);
         Ok((name.to_owned(), heap))

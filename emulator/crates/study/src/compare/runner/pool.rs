@@ -3,7 +3,6 @@
 use std::io::{self, PipeReader, Read};
 use std::mem::ManuallyDrop;
 use std::num::NonZero;
-use std::path::PathBuf;
 
 use engine::host_memory;
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
@@ -12,9 +11,10 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 
 use super::Study;
 use super::input::{Feed, Input};
-use super::worker::{self, Message, Setting, Worker};
+use super::worker::{self, Message, Worker};
 use crate::compare::{Plan, Purpose, Run, Runs};
 use crate::console::progress_bar;
+use crate::output::Scratch;
 use crate::{prepare, signals};
 
 const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
@@ -32,16 +32,6 @@ struct Job<'a> {
     messages: PipeReader,
     /// The start of a message.
     unread: Vec<u8>,
-}
-
-/// Holds the private files of the runs, and goes when it is dropped.
-struct Scratch(PathBuf);
-
-impl Drop for Scratch {
-    fn drop(&mut self) {
-        // It is a temporary folder, so the host will clear what is left.
-        let _ = overlay::remove_tree(&self.0);
-    }
 }
 
 /// Adds the run of each plan to `runs`. After an error or a signal, no child is left.
@@ -65,14 +55,22 @@ pub fn run_all(
     while !(jobs.is_empty() && waiting.len() == 0) {
         for (index, plan) in waiting.by_ref().take(most - jobs.len()) {
             study.prepare.map_or(Ok(()), prepare::run)?;
-            let setting = Setting {
-                load: &|| (study.load)(&plan.options),
-                overlay: (plan.purpose != Purpose::ForReal)
-                    .then(|| (&*scratch.0, index.to_string())),
-                shares_pipes: study.prepare.is_some(),
+            let overlay = (plan.purpose != Purpose::ForReal).then_some((&*scratch.0, index));
+            let mut start = || {
+                let (run, (stdin, feed), (messages, parent)) =
+                    (Run::new(plan)?, input.open()?, io::pipe()?);
+                rustix::io::ioctl_fionbio(&messages, true)?;
+                let Some(worker) = Worker::fork()? else {
+                    let inherited = (std::mem::take(&mut jobs), feed, messages);
+                    worker::work(parent, inherited, stdin, &run, || {
+                        worker::run_to_end(study, plan, overlay)
+                    })
+                };
+                let bar = display.begin(plan);
+                jobs.push(Job { plan, run, bar, worker, feed, messages, unread: Vec::new() });
+                Ok(())
             };
-            start(&mut jobs, plan, input, &setting, &display)
-                .map_err(|error| failed(plan, error))?;
+            start().map_err(|error| failed(plan, error))?;
         }
         wait(&jobs, input);
         if signals::caught().is_some() {
@@ -87,23 +85,6 @@ pub fn run_all(
             }
         }
     }
-    Ok(())
-}
-
-fn start<'a>(
-    jobs: &mut Vec<Job<'a>>,
-    plan: &'a Plan,
-    input: &Input,
-    setting: &Setting,
-    display: &Display,
-) -> io::Result<()> {
-    let (run, (stdin, feed), (messages, parent)) = (Run::new(plan)?, input.open()?, io::pipe()?);
-    rustix::io::ioctl_fionbio(&messages, true)?;
-    let Some(worker) = Worker::fork()? else {
-        worker::work(parent, (std::mem::take(jobs), feed, messages), stdin, &run, setting)
-    };
-    let bar = display.begin(plan);
-    jobs.push(Job { plan, run, bar, worker, feed, messages, unread: Vec::new() });
     Ok(())
 }
 
@@ -126,18 +107,14 @@ impl Job<'_> {
                 Message::Progress { instructions } => {
                     let millions = instructions / 1_000_000;
                     let is_stalled = millions == bar.position() && self.feed.is_some();
-                    bar.set_message(if is_stalled {
-                        "standard input is still open"
-                    } else {
-                        "running"
-                    });
+                    let state = if is_stalled { "standard input is still open" } else { "running" };
+                    bar.set_message(state);
                     bar.set_position(millions);
                 }
                 Message::Warning(warning) => run.warnings.push(warning),
                 Message::Failed(cause) => return Err(io::Error::other(cause)),
                 Message::Ended { stats, message, trail } => {
-                    (run.stats, run.message) = (*stats, message);
-                    run.trail = trail;
+                    (run.stats, run.message, run.trail) = (*stats, message, trail);
                     if self.feed.as_ref().is_some_and(Feed::was_read) {
                         run.warnings.push(LIVE_INPUT.into());
                     }
@@ -166,11 +143,8 @@ impl Display {
         let lines = MultiProgress::new();
         let total =
             lines.add(progress_bar(plans.len(), "runs").with_finish(ProgressFinish::AndClear));
-        Self {
-            lines,
-            total,
-            style: ProgressStyle::with_template(&line).expect("the template is valid"),
-        }
+        let style = ProgressStyle::with_template(&line).expect("the template is valid");
+        Self { lines, total, style }
     }
 
     fn begin(&self, plan: &Plan) -> ManuallyDrop<ProgressBar> {

@@ -18,10 +18,11 @@ use machine::warning::diverted;
 use overlay::Trail;
 use rustix::process::{self, Pid, Signal, WaitOptions};
 use serde::{Deserialize, Serialize};
-use simulator::{Emulator, Stats};
+use simulator::Stats;
 
+use super::Study;
 use super::descriptors::StandIns;
-use crate::compare::Run;
+use crate::compare::{Plan, Run};
 
 /// Instructions between looks at the clock.
 const SLICE: u64 = 1 << 20;
@@ -36,14 +37,6 @@ pub enum Message {
     Warning(String),
     Ended { stats: Box<Stats>, message: Option<String>, trail: Trail },
     Failed(String),
-}
-
-/// What a child is to run.
-pub struct Setting<'a> {
-    pub load: &'a dyn Fn() -> Result<Emulator, Error>,
-    /// The folder of all overlays and its own name there, unless it is to change the user's files.
-    pub overlay: Option<(&'a Path, String)>,
-    pub shares_pipes: bool,
 }
 
 /// A child process, which ends when this is dropped.
@@ -87,7 +80,7 @@ pub fn work<T>(
     inherited: T,
     input: OwnedFd,
     run: &Run,
-    setting: &Setting,
+    job: impl FnOnce() -> Result<Message, Error>,
 ) -> ! {
     PARENT.get_or_init(|| parent);
     drop(inherited);
@@ -97,7 +90,7 @@ pub fn work<T>(
             .and_then(|()| rustix::stdio::dup2_stderr(&run.stderr.0))
             .map_err(|errno| Error::host("redirect the standard streams", errno.into()))?;
         log::set_max_level(log::LevelFilter::Off);
-        diverted(|warning| send(&Message::Warning(warning)), || run_to_end(setting))
+        diverted(|warning| send(&Message::Warning(warning)), job)
     }));
     send(&match outcome {
         Ok(ended) => ended.unwrap_or_else(|error| Message::Failed(error.to_string())),
@@ -112,14 +105,19 @@ fn leave(status: i32) -> ! {
     unsafe { libc::_exit(status) }
 }
 
-fn run_to_end(setting: &Setting) -> Result<Message, Error> {
+/// `overlay` is the folder of all overlays and its own number there, unless it is to change the user's files.
+pub fn run_to_end(
+    study: &Study,
+    plan: &Plan,
+    overlay: Option<(&Path, usize)>,
+) -> Result<Message, Error> {
     let of_files = |error| Error::host("keep the run's files apart", error);
     let mut stand_ins = StandIns::default();
-    if let Some((folder, name)) = &setting.overlay {
+    if let Some((folder, number)) = overlay {
         stand_ins = StandIns::install().map_err(of_files)?;
-        overlay::begin(folder, name, setting.shares_pipes).map_err(of_files)?;
+        overlay::begin(folder, &number.to_string(), study.prepare.is_some()).map_err(of_files)?;
     }
-    let (mut emulator, mut told) = ((setting.load)()?, Instant::now());
+    let (mut emulator, mut told) = ((study.load)(&plan.options)?, Instant::now());
     let exit = loop {
         if let Some(exit) = emulator.run_for(SLICE)? {
             break exit;

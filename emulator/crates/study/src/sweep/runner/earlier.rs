@@ -28,12 +28,8 @@ impl Earlier {
         Self(all)
     }
 
-    fn of(&self, task: &Task) -> &[(String, Order)] {
+    pub fn of(&self, task: &Task) -> &[(String, Order)] {
         self.0.get(&task.identity()).map_or(&[], Vec::as_slice)
-    }
-
-    pub fn has(&self, task: &Task) -> bool {
-        !self.of(task).is_empty()
     }
 
     /// The latest result of this task, with its key. One that goes with `baseline` comes first,

@@ -32,13 +32,8 @@ pub fn run(batch: &Batch, cores: usize) -> Result<(), Error> {
         for key in waiting.by_ref().take(cores - running.len()) {
             // This stays the same program even if a build replaces its file meanwhile.
             let mut command = Command::new("/proc/self/exe");
-            command
-                .arg0("memento")
-                .arg("sweep-job")
-                .arg(&batch.store.0)
-                .arg(key)
-                .stdin(Stdio::null());
-            running.push(Running(key, command.spawn().map_err(failed)?));
+            command.arg0("memento").arg("sweep-job").arg(&batch.store.0).arg(key);
+            running.push(Running(key, command.stdin(Stdio::null()).spawn().map_err(failed)?));
         }
         std::thread::sleep(TICK);
         batch.progress.tick();
@@ -46,11 +41,8 @@ pub fn run(batch: &Batch, cores: usize) -> Result<(), Error> {
             let Some(status) = running[index].1.try_wait().map_err(failed)? else { continue };
             let key = running.remove(index).0;
             if !batch.store.has_result(key) && signals::caught().is_none() {
-                batch.store.write(
-                    key,
-                    RESULT,
-                    &Outcome::failed(format!("its process ended with {status}")),
-                )?;
+                let outcome = Outcome::failed(format!("its process ended with {status}"));
+                batch.store.write(key, RESULT, &outcome)?;
             }
             batch.progress.inc(1);
         }

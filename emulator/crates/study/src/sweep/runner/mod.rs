@@ -105,11 +105,8 @@ pub fn sweep(arguments: &Arguments) -> Result<u8, Error> {
 
     let _lock = folder.lock("jobs")?;
     if !arguments.render {
-        say(&format!(
-            "{} jobs to run, and {} done before",
-            missing.len(),
-            seen.len() - missing.len()
-        ));
+        let (left, done) = (missing.len(), seen.len() - missing.len());
+        say(&format!("{left} jobs to run, and {done} done before"));
         explain(&store, &missing);
         run(arguments, &folder, emulator, &missing)?;
     }
@@ -117,19 +114,17 @@ pub fn sweep(arguments: &Arguments) -> Result<u8, Error> {
         let logs = folder.named.join("jobs");
         Outcome::failed(format!("it left no result; see the logs in {}", logs.display()))
     };
-    let mut fresh = chosen.into_iter().map(|Chosen { key, .. }| {
-        let outcome = store.outcome(&key).unwrap_or_else(lost);
-        (key, outcome)
-    });
+    let mut fresh =
+        chosen.iter().map(|c| (c.key.clone(), store.outcome(&c.key).unwrap_or_else(lost)));
     let results = plan.jobs.iter().map(|job| job.is_chosen.then(|| fresh.next()).flatten());
-    let mut results: Vec<_> = results.collect();
-    let warnings = quietly(|| fill_in(&mut results, &plan, &store, &mut keys))?;
-    let sweep = Sweep::new(plan, results, warnings);
-    if sweep.is_empty() {
+    let mut sweep = Sweep { results: results.collect(), plan, warnings: Vec::new() };
+    sweep.warnings = quietly(|| fill_in(&mut sweep, &store, &mut keys))?;
+    if sweep.rows().next().is_none() {
         return Err(nothing());
     }
     let files = vec![("results.csv", sweep.to_csv()), ("results.json", sweep.to_json().into())];
-    folder.publish(&sweep.report(), files).map(|()| sweep.has_failures().into())
+    let has_failures = sweep.rows().any(|row| row.job.is_chosen && row.own.failure.is_some());
+    folder.publish(&sweep.report(), files).map(|()| has_failures.into())
 }
 
 /// Reads the plan, and enters its folder.
@@ -146,14 +141,13 @@ fn read(arguments: &Arguments) -> Result<Plan, Error> {
 fn explain(store: &Store, missing: &[&Chosen]) {
     /// The other reasons are each for fewer jobs.
     const MAX_REASONS: usize = 10;
-    let (earlier, mut reasons) =
-        ((!missing.is_empty()).then(|| Earlier::read(store)), BTreeMap::new());
+    let earlier = (!missing.is_empty()).then(|| Earlier::read(store));
+    let mut reasons = BTreeMap::new();
     let changed = |key| Some(format!("{} has changed", store.outcome(key)?.outdated_by()?));
-    let all = missing.iter().map(|Chosen { key, order, .. }| (key, order));
-    for reason in
-        all.filter_map(|(key, order)| changed(key).or_else(|| earlier.as_ref()?.reason(key, order)))
-    {
-        *reasons.entry(reason).or_insert(0) += 1;
+    for Chosen { key, order, .. } in missing {
+        if let Some(reason) = changed(key).or_else(|| earlier.as_ref()?.reason(key, order)) {
+            *reasons.entry(reason).or_insert(0) += 1;
+        }
     }
     let mut reasons = Vec::from_iter(reasons);
     reasons.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
@@ -197,37 +191,29 @@ fn run(
 }
 
 /// Gives the jobs that did not run the results that the folder has, and warns of those that are out of date.
-fn fill_in(
-    results: &mut [Option<(String, Outcome)>],
-    plan: &Plan,
-    store: &Store,
-    keys: &mut Keys,
-) -> Result<Vec<String>, Error> {
+fn fill_in(sweep: &mut Sweep, store: &Store, keys: &mut Keys) -> Result<Vec<String>, Error> {
+    let Sweep { plan, results, .. } = sweep;
     if results.iter().all(Option::is_some) {
         return Ok(Vec::new());
     }
     let (earlier, build) = (Earlier::read(store), keys.build()?);
     let (mut of_other_builds, mut of_other_inputs) = (0, 0);
     for (index, job) in plan.jobs.iter().enumerate() {
-        if results[index].is_some() || !earlier.has(&job.task) {
+        if results[index].is_some() || earlier.of(&job.task).is_empty() {
             continue;
         }
         // A job whose program is not on this host has no key.
         let key = keys.of(job).ok().map(|(key, _)| key);
         let baseline = results[job.baseline].as_ref().map(|(_, outcome)| outcome);
-        let current = key.clone().and_then(|key| store.outcome(&key).map(|outcome| (key, outcome)));
+        let current = key.as_ref().and_then(|key| Some((key.clone(), store.outcome(key)?)));
         results[index] = current.or_else(|| earlier.best(store, &job.task, baseline));
-        match &results[index] {
-            Some((_, outcome)) if outcome.failure.is_some() => {}
-            Some((_, outcome)) if outcome.origin.build != build => of_other_builds += 1,
-            Some((found, outcome))
-                if key
-                    .as_ref()
-                    .is_some_and(|key| key != found || outcome.outdated_by().is_some()) =>
-            {
-                of_other_inputs += 1
-            }
-            _ => {}
+        let Some((found, outcome @ Outcome { failure: None, .. })) = &results[index] else {
+            continue;
+        };
+        if outcome.origin.build != build {
+            of_other_builds += 1;
+        } else if key.is_some_and(|key| key != *found || outcome.outdated_by().is_some()) {
+            of_other_inputs += 1;
         }
     }
     let without = results.iter().filter(|result| result.is_none()).count();

@@ -8,7 +8,6 @@ use std::sync::mpsc;
 
 use clap::Args;
 use engine::system::Exit;
-use machine::Mode;
 use machine::error::Error;
 use machine::warning::diverted;
 use overlay::Trail;
@@ -71,15 +70,13 @@ impl Worker<'_> {
         let mut options = task.options()?;
         if let Some(kind) = task.lifetimes.as_ref().filter(|_| task.model().is_none()) {
             let (path, file) =
-                (store.path(key, kind), self.apart(false, || task.rehearse())?.value);
+                (store.path(key, kind), self.apart(false, || task.rehearse(kind))?.value);
             write_file(&path, &file).map_err(|source| Error::write(path.clone(), source))?;
             *if kind == ORACLE { &mut options.oracle } else { &mut options.model } = Some(path);
         }
         let mut outcome = self.measure(&options)?;
         outcome.revisited_then = outcome.revisited_now().filter(|_| task.prepare.is_none());
-        // A bare-metal program lies where it was linked.
-        let has_layouts = outcome.failure.is_none()
-            && outcome.stats.as_ref().is_some_and(|stats| stats.mode != Mode::Bare);
+        let has_layouts = outcome.failure.is_none() && !outcome.is_bare();
         for layout in (1..task.runs).filter(|_| has_layouts) {
             options.layout = layout;
             let repeat = self.measure(&options)?;
@@ -107,15 +104,12 @@ impl Worker<'_> {
         task.prepare.as_ref().map_or(Ok(()), |command| prepare::run(command.as_ref()))?;
         let (overlays, files) = (store.0.join(OVERLAYS), store.path(key, FILES));
         let begin = || {
-            let [stdout, stderr] = [STDOUT, STDERR].map(|kind| match is_kept {
-                true => File::options()
-                    .read(true)
-                    .write(true)
-                    .create(true)
-                    .truncate(true)
-                    .open(store.path(key, kind)),
-                false => tempfile::tempfile(),
-            });
+            let mut fresh = File::options();
+            fresh.read(true).write(true).create(true).truncate(true);
+            let open = |kind| {
+                if is_kept { fresh.open(store.path(key, kind)) } else { tempfile::tempfile() }
+            };
+            let [stdout, stderr] = [STDOUT, STDERR].map(open);
             let (stdout, stderr) = (stdout?, stderr?);
             rustix::stdio::dup2_stdin(File::open(task.stdin.as_deref().unwrap_or("/dev/null"))?)?;
             rustix::stdio::dup2_stdout(&stdout)?;
@@ -139,22 +133,17 @@ impl Worker<'_> {
     }
 
     fn measure(&self, options: &Options) -> Result<Outcome, Error> {
-        let Ended { value: (exit, stats, profile), trail, stdout, stderr } =
+        let Ended { value: (exit, stats, profile), trail: files, stdout, stderr } =
             self.apart(options.layout == 0, || self.emulate(options))?;
-        let failure = (exit.code != 0).then(|| {
-            let detail =
-                exit.message.or_else(|| stderr.last_line()).map(|line| format!(": {line}"));
-            format!("status {}{}", exit.code, detail.unwrap_or_default())
+        let failure = (exit.code != 0).then(|| match exit.message.or_else(|| stderr.last_line()) {
+            Some(detail) => format!("status {}: {detail}", exit.code),
+            None => format!("status {}", exit.code),
         });
         let digest = stdout.read().and_then(digest_of_stream);
-        Ok(Outcome {
-            failure,
-            stdout_sha256: digest.map_err(|error| Error::host("keep the guest's output", error))?,
-            stats: Some(stats),
-            profile,
-            files: trail,
-            ..Outcome::failed(String::new())
-        })
+        let stdout_sha256 =
+            digest.map_err(|error| Error::host("keep the guest's output", error))?;
+        let (stats, blank) = (Some(stats), Outcome::failed(String::new()));
+        Ok(Outcome { failure, stdout_sha256, stats, profile, files, ..blank })
     }
 
     /// Gives the statistics and the profile too.
