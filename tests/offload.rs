@@ -140,11 +140,11 @@ fn a_handshake_takes_its_time_from_the_model() {
         (number(&many, "/cycles") - number(&few, "/cycles")) / 2000.0
     };
     let base = per_call("core.atomic_latency=16");
-    // A call has four atomics, and four transfers of a line. The two on each side may overlap,
-    // and a longer one hides a few cycles more of other work.
+    // The four atomics of a call follow one another, and so do its four transfers: the request and
+    // the answer each go over, and come back to be written.
     for dearer in ["core.atomic_latency=116", "coherence.transfer=180"] {
         let added = per_call(dearer) - base;
-        assert!((190.0..=400.0).contains(&added), "{dearer}: {added}");
+        assert!((390.0..410.0).contains(&added), "{dearer}: {added}");
     }
     assert!(per_call("offload.core=small") > base);
 }
@@ -153,9 +153,12 @@ fn a_handshake_takes_its_time_from_the_model() {
 fn half_the_turn_changes_the_cycles_by_under_two_percent() {
     let (threads, cross) = (threads(), crate::support::workload("cpp/cross_free"));
     for protocol in &PROTOCOLS[..2] {
-        for (harts, program, case) in
-            [("1", &threads, "alone"), ("1", &threads, "20000"), ("2", &cross, "small")]
-        {
+        for (harts, program, case) in [
+            ("1", &threads, "alone"),
+            ("1", &threads, "20000"),
+            ("3", &threads, "crowd"),
+            ("2", &cross, "small"),
+        ] {
             let [whole, half] = ["model.turn=2000", "model.turn=1000"].map(|turn| {
                 let options = ["--set", protocol, "--set", turn, "--harts", harts];
                 number(&offloaded(&options, program, &[case]).1, "/cycles")

@@ -32,6 +32,23 @@ fn markers_nest_and_are_summed_in_every_mode() {
 }
 
 #[test]
+fn the_log_has_a_line_for_each_visit_and_they_add_up() {
+    let folder = crate::support::scratch();
+    let (path, [program, _]) = (folder.path().join("visits"), counted());
+    let (_, stats) =
+        run_with_stats(&["--timing", "--roi-log", path.to_str().unwrap()], &program, &[]);
+    let log = std::fs::read_to_string(path).unwrap();
+    let visits: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let each = |key: &str| Vec::from_iter(visits.iter().map(|visit| visit[key].as_u64().unwrap()));
+    assert_eq!([each("schema"), each("entry"), each("instructions")], [[1; 3], [1, 2, 3], [5; 3]]);
+    assert_eq!(stats["roi"]["cycles"], each("cycles").iter().sum::<u64>());
+    run(&["--roi-log", "/dev/full"], &program)
+        .finish()
+        .assert_code(125)
+        .assert_message(&["/dev/full"]);
+}
+
+#[test]
 fn a_symbol_bounds_its_outermost_calls_and_changes_nothing_else() {
     for program in counted() {
         let (_, mut stats) = run_with_stats(&["--timing", "--roi", "descend"], &program, &[]);

@@ -100,6 +100,45 @@ fn a_read_pays_for_its_lines() {
 }
 
 #[test]
+fn the_kernels_own_data_goes_through_the_l1d() {
+    // Twice the L1D, so that every line misses each time, and hits in the L2.
+    let [without, with] = [0, 64 << 10]
+        .map(|bytes| growth(&["--set", &format!("kernel_data.transfer={bytes}")], "copies", 1000));
+    let added = |path| (with(path) - without(path)) as f64 / 1000.0 / 1024.0;
+    let misses = added("/timing/modes/supervisor/l1d_misses");
+    assert!((1.0..1.2).contains(&misses), "{misses} misses a line");
+}
+
+#[test]
+fn a_busy_hart_has_a_tick_every_four_milliseconds() {
+    let stats = stats(&["--set", "core.frequency=100MHz"], "touch", 3000);
+    let ticks = stats["timing"]["seconds"].as_f64().unwrap() / 0.004;
+    let counted = number(&stats, "/os/costs/tick/count") as f64;
+    assert!(ticks > 20.0 && (ticks - 1.0..=ticks).contains(&counted), "{counted} of {ticks}");
+}
+
+#[test]
+fn a_file_costs_its_name_and_its_pages_but_a_redirected_stream_does_not() {
+    let source = r#"#include <fcntl.h>
+        #include <unistd.h>
+        char bytes[10000];
+        int main(int argc, char **argv) {
+            int file = open("own", O_WRONLY | O_CREAT, 0600);
+            return write(file, bytes, 10000) + pwrite(file, bytes, 5000, 0) + write(1, bytes, 99) != 15099 || unlink("own");
+        }"#;
+    let (program, folder) =
+        (support::Guest::linux(support::Guest::source("c", source)).build(), support::scratch());
+    let file = std::fs::File::create(folder.path().join("output")).unwrap();
+    let [piped, redirected] = [Stdio::piped(), file.into()].map(|output| {
+        let mut run = support::run(&["--timing", "--stats=stats.json"], &program);
+        assert!(run.current_dir(&folder).stdout(output).output().unwrap().status.success());
+        without_host(&std::fs::read_to_string(folder.path().join("stats.json")).unwrap())
+    });
+    assert_eq!(counts(&|path| number(&piped, path), ["name", "buffer_page"]), [2, 3]);
+    assert_eq!(piped, redirected);
+}
+
+#[test]
 fn the_kernels_code_goes_through_the_l1i_and_counts_as_s_mode() {
     // Twice the L1I, so that every line misses each time, and hits in the L2.
     let [without, with] = [0, 64 << 10]
@@ -125,10 +164,12 @@ fn memento_pays_for_refills_and_teardown_but_takes_no_faults() {
 #[test]
 fn a_dearer_cost_adds_its_count_times_the_change() {
     for (name, activity) in [("syscall", "kernel"), ("anonymous_fault", "page_management")] {
-        // Both are long enough for the stores before them to have drained.
-        let [cheap, dear] = [100_000, 101_000]
-            .map(|cycles| stats(&["--set", &format!("kernel.{name}={cycles}")], "touch", 50));
-        let added = 1000 * number(&cheap, &format!("/os/costs/{name}/count"));
+        // Both are long enough for the stores before them to have drained. They differ by a multiple
+        // of each of the DRAM's slots of time, so that only a refresh could tell them apart.
+        let [cheap, dear] = [100_000, 100_960].map(|cycles| {
+            stats(&["--set=dram.rfc=0ns", &format!("--set=kernel.{name}={cycles}")], "touch", 50)
+        });
+        let added = 960 * number(&cheap, &format!("/os/costs/{name}/count"));
         assert!(added > 0);
         for path in
             ["/cycles", &format!("/timing/cycles/{activity}"), &format!("/os/costs/{name}/cycles")]
@@ -161,10 +202,21 @@ fn the_kernels_work_is_system_time() {
     stats(&["--set", "kernel.syscall=3000000"], "system_time", 20);
 }
 
+/// Settings under which the kernel's work takes no time but that of its pages and buffers.
+fn free_kernel() -> Vec<String> {
+    let stats = stats(TIMED, "touch", 0);
+    let keys = stats["config"].as_object().unwrap().keys();
+    let costs = keys.filter(|key| key.starts_with("kernel") && *key != "kernel.profile");
+    costs.map(|key| format!("{key}=0")).collect()
+}
+
 #[test]
 fn sleeps_and_timers_end_on_time_at_any_frequency() {
     for (frequency, slack) in [("core.frequency=3GHz", 8000), ("core.frequency=500MHz", 30_000)] {
-        stats(&["--harts", "2", "--set", frequency], "timers", slack);
+        let free = free_kernel();
+        let settings =
+            free.iter().map(String::as_str).chain([frequency]).flat_map(|own| ["--set", own]);
+        stats(&Vec::from_iter(settings.chain(["--harts", "2"])), "timers", slack);
     }
 }
 
@@ -200,7 +252,7 @@ fn without_host(json: &str) -> Value {
 fn a_timed_run_in_pieces_equals_one_long_run() {
     let (linux, bare) = (guest("costs.c"), support::Guest::bare("bare/harts.S").build());
     for (program, harts, args) in
-        [(&linux, 2, ["timers", "8000"]), (&linux, 1, ["heir", "600"]), (&bare, 4, ["", ""])]
+        [(&linux, 2, ["timers", "999999"]), (&linux, 1, ["heir", "600"]), (&bare, 4, ["", ""])]
     {
         let mut options = default_options();
         (options.harts, options.timing) = (harts, Some(TimingConfig::default()));

@@ -26,6 +26,24 @@ const CROSSED: &str = r#"
 "#;
 
 #[test]
+fn a_plan_names_its_machine_and_a_setting_goes_on_top() {
+    let bench = Bench::new(
+        r#"config = "server"
+        heaps = "system"
+        runs = 1
+        set.core.rob = 100
+        program = [{ name = "a", command = ["./echo"] }, { name = "b", command = ["./echo"], config = "own.toml" }]"#,
+    );
+    bench.sweep(&[]).finish().assert_code(2).assert_message(&["plan.toml:5: ", "own.toml"]);
+    fs::write(bench.folder.join("own.toml"), "core.width = 3").unwrap();
+    bench.sweep(&[]).finish().assert_code(0);
+    let core = |job: &Value| {
+        ["core.width", "core.rob"].map(|key| job["result"]["stats"]["config"][key].clone())
+    };
+    assert_eq!(Vec::from_iter(bench.jobs("plan-results").iter().map(core)), [[6, 100], [3, 100]]);
+}
+
+#[test]
 fn each_job_has_the_cycles_of_a_run_by_hand() {
     let bench = Bench::new(CROSSED);
     bench.sweep(&[]).finish().assert_code(0);

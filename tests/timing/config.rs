@@ -33,7 +33,11 @@ fn what_is_printed_reads_back_the_same() {
     assert_eq!(changed(&printed), expected);
     assert!(printed.stdout.contains("Default 3GHz (Table 3 of the paper)"));
     let (_, costs) = printed.stdout.split_once("# The kernel's costs").unwrap();
-    assert!(costs.lines().filter(|line| line.starts_with('[')).eq(["[kernel]", "[kernel_code]"]));
+    assert!(costs.lines().filter(|line| line.starts_with('[')).eq([
+        "[kernel]",
+        "[kernel_code]",
+        "[kernel_data]"
+    ]));
     for text in [printed.stdout, set(&[]).stdout] {
         assert_eq!(read(&text).assert_code(0).assert_stdout(&text).stderr, "");
     }
@@ -55,6 +59,38 @@ fn either_flag_turns_timing_on_and_the_statistics_say_how() {
         assert_eq!(stats["config"]["memento.bypass"], true);
     }
     assert_eq!(run_with_stats(&[], &program, &[]).1.get("config"), None);
+}
+
+#[test]
+fn machines_have_names_and_each_of_their_values_a_source() {
+    let folder = scratch();
+    let named = |name| memento().current_dir(&folder).args(["config", "--config", name]).finish();
+    named("paper").assert_code(0).assert_stdout(&set(&[]).stdout);
+    let server = named("server");
+    assert_eq!((changed(&server), &*server.stderr), (vec![], ""));
+    for value in ["width = 6", "size = \"32MiB\"", "prefetcher = \"stride\""] {
+        assert!(
+            server.stdout.contains(&format!("\n{value} # changed: as on the machine `server` (")),
+            "{value}"
+        );
+    }
+    read(&server.stdout).assert_code(0).assert_stdout(&server.stdout);
+    named("sever").assert_code(2).assert_message(&["`sever`", "paper and server"]);
+    // A file of that name was read before there were machines.
+    std::fs::write(folder.path().join("server"), "core.width = 3").unwrap();
+    assert_eq!(changed(&named("server")), ["width = 3"]);
+}
+
+#[test]
+fn a_profile_sets_the_costs_that_no_key_sets() {
+    let (profile, own) = ("kernel.profile=tiny", "kernel.brk=12345");
+    let (tiny, both) = (set(&[profile]), set(&[own, profile]));
+    assert!(changed(&tiny).len() > 30, "{tiny}");
+    assert!(changed(&both).contains(&"brk = 12345"));
+    assert_eq!(set(&[profile, own]).stdout, both.stdout);
+    assert_eq!(read(&tiny.stdout).assert_stdout(&tiny.stdout).stderr, "");
+    let edited = set(&[]).stdout.replace("profile = \"distribution\"", "profile = \"tiny\"");
+    read(edited).assert_code(0).assert_message(&["machine.toml:", "has no effect"]);
 }
 
 #[test]
@@ -82,6 +118,8 @@ fn bad_settings_are_refused_with_their_cause() {
         (&["llc.size=99999999999999GiB"], "from 64B to 1GiB"),
         (&["l1d.ways=9", "l1d.size=32KiB"], "no whole number of sets"),
         (&["l1tlb.entries=2"], "l1tlb.ways exceeds"),
+        (&["dram.refi=500ns"], "dram.rfc exceeds half"),
+        (&["l2.prefetcher=best"], "none or next-line or stride"),
         (&["branch.entries=1000"], "a power of two"),
     ] {
         set(settings).assert_code(2).assert_stdout("").assert_message(&[cause]);

@@ -23,6 +23,8 @@ const CRAMPED: &[&str] = &[
     "l2tlb.entries=24",
 ];
 
+const PREFETCHERS: &[&str] = &["l1d.prefetcher=next-line", "l2.prefetcher=stride", "core.width=6"];
+
 fn mixed() -> PathBuf {
     Guest::linux("timing/mixed.c").build()
 }
@@ -57,8 +59,15 @@ fn whole(program: &Path, options: &Options) -> Value {
 #[test]
 fn the_filter_changes_no_statistic() {
     let roomy = &["l1d.size=256KiB", "l1d.ways=2", "l1tlb.entries=1024"];
-    for settings in [&[], CRAMPED, roomy, &["memento.zeroing=cache", "memento.remote_free=batched"]]
-    {
+    let prefetching = &[CRAMPED, PREFETCHERS].concat();
+    for settings in [
+        &[],
+        CRAMPED,
+        roomy,
+        PREFETCHERS,
+        prefetching,
+        &["memento.zeroing=cache", "memento.remote_free=batched"],
+    ] {
         for_each_case(settings, |program, options| {
             let mut unfiltered = options.clone();
             unfiltered.timing = timed(&[settings, &["model.filter=false"]].concat()).timing;

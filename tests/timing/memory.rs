@@ -1,18 +1,12 @@
-//! Caches, TLBs, coherence and DRAM.
+//! Caches and TLBs.
 
 use super::Round;
-use crate::bare::assemble;
-use crate::support::{Finish, run};
 
-const KIB: u64 = 1024;
-const CHASE: &str = "ld a0, (a0)";
-/// At 3 GHz: the LLC's 40 cycles, then the controller, the column access and the burst.
-const ROW_HIT: f64 = 40.0 + 3.0 * (20.0 + 13.75 + 2.5);
-/// Closing one row and opening another.
-const ROW_CHANGE: f64 = 3.0 * (13.75 + 13.75);
+pub const KIB: u64 = 1024;
+pub const CHASE: &str = "ld a0, (a0)";
 
 /// Links `bytes` of memory into a ring, which `a0` to `a3` enter at its quarters.
-fn ring(bytes: u64, stride: u64) -> String {
+pub fn ring(bytes: u64, stride: u64) -> String {
     format!(
         "li a0, 0x81000000; li t1, {stride}; li t2, 0x81000000 + {bytes}; mv t0, a0
         1: add t3, t0, t1; sd t3, (t0); mv t0, t3; bne t0, t2, 1b
@@ -21,7 +15,7 @@ fn ring(bytes: u64, stride: u64) -> String {
     )
 }
 
-fn chase(bytes: u64, settings: &[&str]) -> Round {
+pub fn chase(bytes: u64, settings: &[&str]) -> Round {
     Round::of(&ring(bytes, 64), CHASE, settings)
 }
 
@@ -42,32 +36,6 @@ fn the_caches_follow_their_parameters() {
     chase(36 * KIB, &["l1d.ways=9"]).takes(2.0);
     chase(48 * KIB, &["l1d.size=48KiB", "l1d.latency=5"]).takes(5.0);
     chase(512 * KIB, &["l2.size=512KiB", "l2.latency=20"]).takes(20.0);
-}
-
-#[test]
-fn dram_is_quicker_from_an_open_row() {
-    // A row has 128 lines.
-    chase(2560 * KIB, &[])
-        .takes(ROW_HIT + ROW_CHANGE / 128.0)
-        .has("timing.dram.row_hits", 127.0 / 128.0)
-        .has("timing.dram.bytes", 64.0);
-    // These lines share a set of each cache, and two of their rows take turns in each bank.
-    Round::of(&ring(4096 * KIB, 128 * KIB), CHASE, &[])
-        .takes(ROW_HIT + ROW_CHANGE)
-        .has("timing.dram.reads", 1.0)
-        .has("timing.dram.row_hits", 0.0);
-}
-
-#[test]
-fn a_stream_is_bound_by_the_data_bus() {
-    let (setup, settings) = ("li a0, 0x81000000", ["dram.burst=20ns"]);
-    Round::of(setup, "ld t0, (a0); addi a0, a0, 64", &settings).takes(60.0);
-    // A line that is written is also read first.
-    Round::of(setup, "sd zero, (a0); addi a0, a0, 64", &settings)
-        .has("timing.dram.reads", 1.0)
-        .has("timing.dram.writes", 1.0)
-        .has("timing.dram.row_hits", 2.0 * 127.0 / 128.0)
-        .takes(120.0);
 }
 
 #[test]
@@ -133,22 +101,4 @@ fn a_stride_shows_the_reach_of_the_tlbs() {
         .takes(3.0 + 7.0 + 3.0 * 2.0)
         .has("timing.l2tlb.misses", 1.0)
         .has("timing.l1d.accesses", 4.0);
-}
-
-#[test]
-fn a_line_that_another_hart_wrote_costs_a_transfer() {
-    // Hart 0 caches the line, hart 1 writes it, and hart 0 exits with what its next load takes
-    // beyond the one after. A width of 1 leaves no fractions of a cycle.
-    let program = assemble(
-        "li a0, 0x81000000; li t1, 1; csrr t0, mhartid; bnez t0, other
-        ld t0, (a0); sd t1, 64(a0); 1: ld t0, 128(a0); beqz t0, 1b
-        .balign 64; rdcycle s0; ld t0, (a0); rdcycle s1; ld t0, (a0); rdcycle s2
-        sub s2, s2, s1; sub s1, s1, s0; sub a0, s1, s2; htif_exit a0
-        other: ld t0, 64(a0); beqz t0, other; sd t1, (a0); sd t1, 128(a0); 1: wfi; j 1b",
-    );
-    for (setting, cycles) in [("--timing", 80), ("--set=coherence.transfer=200", 200)] {
-        run(&["--harts=2", "--set=core.width=1", setting], &program)
-            .finish()
-            .assert_code(cycles - 2);
-    }
 }

@@ -1,12 +1,15 @@
 //! The timing model: answers known on paper, an independent cache simulator, and what must not matter.
 
 mod config;
+mod dram;
 mod invariance;
 mod memory;
 mod modes;
 mod objects;
 mod peer;
 mod pipeline;
+mod prefetch;
+mod sharing;
 mod unit;
 
 use std::path::Path;

@@ -1,13 +1,15 @@
 /* Each probe marks one small piece of kernel work as the region of interest, many times over:
  *
- *     probes NAME hot|cold        with no arguments it lists the names and their harts
+ *     probes NAME hot|cold        with no arguments it lists the names and their needs
  *
  * A cold probe sweeps the hart's own caches before each piece, as a large program would. */
 
 #define _GNU_SOURCE
+#include <dirent.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,6 +25,7 @@
 
 #define PAGE 4096L
 #define MANY (32 * PAGE)
+#define HUGE_PAGE (512 * PAGE)
 #define ROUNDS 32
 #define TICK_NANOS 4000000
 #define WARM_UP 4
@@ -57,18 +60,29 @@ static __attribute__((noinline)) void sweep(void) {
     __asm__ __volatile__(".rept 1024; .balign 64; j .+64; .endr; .balign 64");
 }
 
-/* One tick would outweigh all the rounds of a small probe. */
-static void avoid_tick(void) {
-    long phase = 0;
-    do {
-        struct timespec now;
-        clock_gettime(CLOCK_MONOTONIC, &now);
-        phase = now.tv_nsec % TICK_NANOS;
-    } while (phase < TICK_NANOS / 20 || phase > TICK_NANOS * 9 / 10);
+static long tick_phase(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_nsec % TICK_NANOS;
+}
+
+/* Divisions pass much time with few instructions. */
+static void pause_for(long nanos) {
+    for (volatile long step = 0, number = 1; step < nanos / 7; step++)
+        number /= step | 1;
+}
+
+static void await_phase(long from, long to) {
+    for (long phase = -1; phase < from || phase > to;) {
+        phase = tick_phase();
+        if (phase < from || phase > to)
+            pause_for(1000);
+    }
 }
 
 static void begin(void) {
-    avoid_tick();
+    /* One tick would outweigh all the rounds of a small probe. */
+    await_phase(TICK_NANOS / 20, TICK_NANOS * 3 / 4);
     if (is_cold)
         sweep();
     if (round_number >= WARM_UP)
@@ -111,6 +125,26 @@ static void long_path(void) {
     MEASURE(check(stat("a/b/c/d/e", &status) == 0));
 }
 
+static void attributes(void) {
+    struct stat status;
+    MEASURE(check(fstat(file, &status) == 0));
+}
+
+static void make_name(void) {
+    MEASURE(check(close(open("new", O_WRONLY | O_CREAT, 0600)) == 0 && unlink("new") == 0));
+}
+
+static void make_pipe(void) {
+    int ends[2];
+    MEASURE(check(pipe(ends) == 0 && close(ends[0]) == 0 && close(ends[1]) == 0));
+}
+
+static void list_names(void) {
+    const int folder = open("names", O_RDONLY);
+    MEASURE(check(getdents64(folder, buffer, sizeof buffer) > 0));
+    close(folder);
+}
+
 static void open_close(void) { MEASURE(check(close(open("data", O_RDONLY)) == 0)); }
 
 static void read_word(void) { MEASURE(check(pread(file, buffer, 8, 0) == 8)); }
@@ -118,6 +152,36 @@ static void read_word(void) { MEASURE(check(pread(file, buffer, 8, 0) == 8)); }
 static void read_pages(void) { MEASURE(check(pread(file, buffer, 4 * PAGE, 0) == 4 * PAGE)); }
 
 static void write_page(void) { MEASURE(check(pwrite(file, buffer, PAGE, 0) == PAGE)); }
+
+static void append_pages(void) {
+    check(ftruncate(file, 0) == 0);
+    MEASURE(check(pwrite(file, buffer, 8 * PAGE, 0) == 8 * PAGE));
+}
+
+static void pipe_pages(void) {
+    static int ends[2];
+    check(round_number > 0 || pipe(ends) == 0);
+    MEASURE(check(write(ends[1], buffer, 8 * PAGE) == read(ends[0], buffer, 8 * PAGE)));
+}
+
+static void on_signal(int number) { buffer[0] = (char)number; }
+
+static void own_signal(void) {
+    const pid_t self = getpid();
+    check(signal(SIGUSR1, on_signal) != SIG_ERR);
+    MEASURE(kill(self, SIGUSR1));
+}
+
+/* It reads the clock only outside the region, since in Linux mode that is the kernel's work too. */
+static void one_tick(void) {
+    await_phase(TICK_NANOS * 97 / 100, TICK_NANOS * 98 / 100);
+    if (is_cold)
+        sweep();
+    if (round_number >= WARM_UP)
+        memento_roi_begin();
+    pause_for(TICK_NANOS / 10);
+    memento_roi_end();
+}
 
 static void ping_pong(void) {
     static int there[2];
@@ -157,6 +221,27 @@ static void thread_exit(void) {
 }
 
 static void whole_process(void) { MEASURE(in_child(nothing)); }
+
+static __attribute__((noinline)) void lend_memory(void) {
+    const pid_t child = vfork();
+    if (child == 0)
+        _exit(0);
+    check(waitpid(child, NULL, 0) == child);
+}
+
+static void bare_process(void) { MEASURE(lend_memory()); }
+
+static void fork_mappings(void) {
+    for (int mapping = 0; round_number == 0 && mapping < 64; mapping++)
+        map(PAGE, PROT_READ, MAP_PRIVATE, file);
+    whole_process();
+}
+
+static void fork_pages(void) {
+    if (round_number == 0)
+        anonymous(16 * MANY, MAP_POPULATE);
+    whole_process();
+}
 
 static void exec_self(void) {
     execl("./probes", "probes", "quit", NULL);
@@ -223,6 +308,29 @@ static void read_fault(void) {
 static void write_fault(void) {
     volatile char *page = next_page();
     MEASURE(*page = 1);
+}
+
+static void write_faults(void) {
+    volatile char *pages = anonymous(4 * MANY, 0);
+    MEASURE(for (long page = 0; page < 4 * MANY; page += PAGE) pages[page] = 1);
+}
+
+static volatile char *huge_page(void) {
+    char *start = (char *)anonymous(2 * HUGE_PAGE, 0);
+    start += -(uintptr_t)start % HUGE_PAGE;
+    check(madvise(start, HUGE_PAGE, MADV_HUGEPAGE) == 0);
+    return start;
+}
+
+static void huge_fault(void) {
+    volatile char *page = huge_page();
+    MEASURE(*page = 1);
+}
+
+static void huge_unmap(void) {
+    volatile char *page = huge_page();
+    *page = 1;
+    MEASURE(check(munmap((char *)page, HUGE_PAGE) == 0));
 }
 
 static void file_fault(size_t bytes, size_t offset) {
@@ -340,32 +448,38 @@ static void sparse_fork(void) {
     whole_process();
 }
 
-#define PROBE(name, harts) {#name, name, harts}
+/* A probe needs two harts, huge pages, the unit, or none of them. */
+#define PROBE(name, need) {#name, name, #need}
 
 static const struct {
     const char *name;
     void (*run)(void);
-    int harts;
+    const char *need;
 } PROBES[] = {
-    PROBE(null_call, 1),         PROBE(read_clock, 1),        PROBE(short_path, 1),
-    PROBE(long_path, 1),         PROBE(open_close, 1),        PROBE(read_word, 1),
-    PROBE(read_pages, 1),        PROBE(write_page, 1),        PROBE(ping_pong, 1),
-    PROBE(whole_thread, 1),      PROBE(thread_exit, 1),       PROBE(whole_process, 1),
-    PROBE(whole_program, 1),     PROBE(map_anonymous, 1),     PROBE(map_file, 1),
-    PROBE(populate, 1),          PROBE(unmap_page, 1),        PROBE(unmap_pages, 1),
-    PROBE(unmap_untouched, 1),   PROBE(drop_page, 1),         PROBE(protect_untouched, 1),
-    PROBE(protect_page, 1),      PROBE(protect_pages, 1),     PROBE(grow_heap, 1),
-    PROBE(read_fault, 1),        PROBE(write_fault, 1),       PROBE(file_fault_alone, 1),
-    PROBE(file_fault_around, 1), PROBE(copy_on_write, 1),     PROBE(reuse_on_write, 1),
-    PROBE(shootdown, 2),         PROBE(refill, 1),            PROBE(take_back, 1),
-    PROBE(region_exit, 1),       PROBE(sparse_exit, 1),       PROBE(sparse_fork, 1),
+    PROBE(null_call, none),         PROBE(read_clock, none),        PROBE(short_path, none),
+    PROBE(long_path, none),         PROBE(attributes, none),        PROBE(make_name, none),
+    PROBE(make_pipe, none),         PROBE(list_names, none),        PROBE(open_close, none),
+    PROBE(read_word, none),         PROBE(read_pages, none),        PROBE(write_page, none),
+    PROBE(append_pages, none),      PROBE(pipe_pages, none),        PROBE(own_signal, none),
+    PROBE(one_tick, none),          PROBE(ping_pong, none),         PROBE(whole_thread, none),
+    PROBE(thread_exit, none),       PROBE(bare_process, none),      PROBE(whole_process, none),
+    PROBE(fork_mappings, none),     PROBE(fork_pages, none),        PROBE(whole_program, none),
+    PROBE(map_anonymous, none),     PROBE(map_file, none),          PROBE(populate, none),
+    PROBE(unmap_page, none),        PROBE(unmap_pages, none),       PROBE(unmap_untouched, none),
+    PROBE(drop_page, none),         PROBE(protect_untouched, none), PROBE(protect_page, none),
+    PROBE(protect_pages, none),     PROBE(grow_heap, none),         PROBE(read_fault, none),
+    PROBE(write_fault, none),       PROBE(write_faults, none),      PROBE(file_fault_alone, none),
+    PROBE(file_fault_around, none), PROBE(copy_on_write, none),     PROBE(reuse_on_write, none),
+    PROBE(huge_fault, huge),        PROBE(huge_unmap, huge),        PROBE(shootdown, harts),
+    PROBE(refill, unit),            PROBE(take_back, unit),         PROBE(region_exit, unit),
+    PROBE(sparse_exit, unit),       PROBE(sparse_fork, unit),
 };
 
 static void prepare(void) {
     for (size_t offset = 0; offset < sizeof filler; offset += PAGE)
         filler[offset] = 1;
     memset(buffer, 1, sizeof buffer);
-    file = open("data", O_RDWR | O_CREAT, 0600);
+    file = open("data", O_RDWR | O_CREAT | O_TRUNC, 0600);
     for (long written = 0; written < MANY; written += sizeof buffer)
         check(write(file, buffer, sizeof buffer) == sizeof buffer);
 }
@@ -375,7 +489,7 @@ int main(int argc, char **argv) {
         return 0;
     for (size_t index = 0; index < sizeof PROBES / sizeof *PROBES; index++) {
         if (argc == 1) {
-            printf("%s %d\n", PROBES[index].name, PROBES[index].harts);
+            printf("%s %s\n", PROBES[index].name, PROBES[index].need);
         } else if (strcmp(argv[1], PROBES[index].name) == 0) {
             is_cold = strcmp(argv[2], "cold") == 0;
             prepare();

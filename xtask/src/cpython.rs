@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::shell::{self, command, root};
+use crate::shell::{self, command};
 use crate::sysroot;
 
 /// The part that CI runs.
@@ -80,8 +80,7 @@ pub fn run(chosen: &[&str]) -> Result<()> {
     }
     let sysroot = sysroot::ensure()?;
     crate::build()?;
-    let target = std::env::var_os("CARGO_TARGET_DIR").map_or("target".into(), PathBuf::from);
-    let suite = Suite { sysroot, target: root().join(target) };
+    let suite = Suite { sysroot, target: crate::shell::target_dir() };
     println!(
         "{:<18}{:>8}{:>10}{:>11}{:>9}",
         "module", "Memento", "qemu-user", "only qemu", "seconds"

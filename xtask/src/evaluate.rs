@@ -1,7 +1,5 @@
 //! `cargo xtask evaluate`: runs the example plans, and copies their reports' tables to the manual.
 
-use std::env;
-
 use anyhow::{Result, ensure};
 
 use crate::shell::{Run, command};
@@ -13,8 +11,7 @@ const PLANS: [&str; 4] = ["evaluation", "faas", "replay", "training"];
 pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let Some(plan) = plan else { return PLANS.iter().try_for_each(|plan| run(Some(plan), None)) };
     ensure!(PLANS.contains(&plan), "the plans are {}", PLANS.join(", "));
-    let program =
-        env::var_os("MEMENTO_PROGRAM").map_or_else(crate::release, |own| Ok(own.into()))?;
+    let program = crate::release()?;
     if plan == "training" {
         return publish("evaluate training", &[crate::training::table(&program)?]);
     }

@@ -22,6 +22,7 @@ mod sysroot;
 mod tables;
 mod toolchain;
 mod training;
+mod validate;
 mod workloads;
 
 use std::path::PathBuf;
@@ -49,8 +50,9 @@ usage: cargo xtask TASK
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
   papers           check that the program builds without each paper in turn
-  calibrate        derive the default kernel costs from the real kernel
-  validate         run programs in Linux mode and on the real kernel, and compare their cycles
+  calibrate        derive the kernel costs of Linux mode from real kernels
+  validate         compare the model with other simulators, and Linux mode with real kernels
+  record [GEM5]    time the cases of that comparison again on rvsim, or on this build of gem5
   evaluate [PLAN [FOLDER]]
                    run the plans evaluation, faas, replay and training, or one, or take its results from FOLDER
   images           rebuild the guest images that the emulator embeds
@@ -84,6 +86,7 @@ const STAGES: &[Stage] = &[
         &["setup", "build", "sysroot", "guests", "binutils", "stock", "kernel", "workloads"],
         tests,
     ),
+    ("references", &["setup", "build", "sysroot", "stock"], validate::check),
     ("manual", &["setup", "build", "sysroot", "binutils", "workloads"], manual::check),
     ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup", "lint-host"], install::check),
@@ -114,7 +117,8 @@ fn main() -> ExitCode {
         ["sysroot", ref extra @ ..] => &|| show(sysroot::with_packages(extra)),
         ["cpython", ref modules @ ..] => &|| cpython::run(modules),
         ["calibrate"] => &|| calibrate::run(&release()?),
-        ["validate"] => &|| calibrate::validate::run(&release()?),
+        ["validate"] => &|| validate::run(&release()?),
+        ["record"] | ["record", _] => &|| validate::cases::record(args.get(1).copied()),
         ["evaluate"] | ["evaluate", _] | ["evaluate", _, _] => {
             &|| evaluate::run(args.get(1).copied(), args.get(2).copied())
         }
@@ -152,8 +156,11 @@ fn build() -> Result<()> {
         .run()
 }
 
-/// Builds the emulator and gives its path.
+/// Builds the emulator and gives its path, unless `MEMENTO_PROGRAM` names one.
 fn release() -> Result<PathBuf> {
+    if let Some(own) = std::env::var_os("MEMENTO_PROGRAM") {
+        return Ok(std::path::absolute(own)?);
+    }
     toolchain::cargo().args(["build", "--release", "--locked", "--target-dir", "target"]).run()?;
     Ok(shell::root().join("target/release/memento"))
 }

@@ -8,7 +8,7 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::shell::{Run, command, has_extension, root, sources, tools_dir};
+use crate::shell::{Run, command, has_extension, root, sources, target_dir, tools_dir};
 
 /// The path and the text of each page, and of the READMEs.
 pub fn pages() -> Result<Vec<(PathBuf, String)>> {
@@ -70,7 +70,7 @@ fn run_examples(text: &str) -> Result<()> {
         folder.path().join("target/workloads"),
     )?;
     symlink("target/sysroot", folder.path().join("riscv"))?;
-    let built = moved("CARGO_TARGET_DIR", "target").join("debug");
+    let built = target_dir().join("debug");
     let path = format!("{}:{}", built.display(), env::var("PATH")?);
     for block in text.split("\n```").skip(1).step_by(2) {
         let (kind, body) = block.split_once('\n').unwrap_or_default();

@@ -16,6 +16,11 @@ pub fn tools_dir() -> PathBuf {
     env::var_os("MEMENTO_TOOLS").map_or_else(|| root().join("target/tools"), PathBuf::from)
 }
 
+/// Where cargo builds.
+pub fn target_dir() -> PathBuf {
+    root().join(env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
 /// A command that runs at the top of the repository.
 pub fn command(program: impl AsRef<Path>) -> Command {
     let mut command = Command::new(program.as_ref());

@@ -10,6 +10,16 @@ use crate::shell::root;
 /// Rows with ` | ` between their cells. The first cell of the first row is the title.
 pub type Table = Vec<String>;
 
+/// The error of `ours`, as a cell.
+pub fn percent(ours: f64, theirs: f64) -> String {
+    format!("{:+.1}%", 100.0 * (ours / theirs - 1.0))
+}
+
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
 pub fn markdown(table: &Table) -> String {
     let mut rows: Vec<_> = table.iter().map(|row| format!("| {row} |\n")).collect();
     rows.insert(1, format!("|{}\n", " --- |".repeat(cells(&table[0]).count())));

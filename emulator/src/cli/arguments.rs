@@ -33,7 +33,7 @@ pub enum Command {
     #[command(after_help = BOOT_STATUS)]
     Boot(super::boot::Arguments),
     /// Print the timing model's parameters as TOML, with their meanings and sources
-    #[command(mut_arg("config", |arg| arg.help("Start from the parameters in this TOML file")))]
+    #[command(mut_arg("config", |arg| arg.help("Start from the machine `paper` or `server`, or from a TOML file")))]
     #[command(mut_arg("set", |arg| arg.help("Change one parameter, such as l1d.size=64KiB")))]
     Config(Parameters),
     /// Show the sizes, lifetimes, call sites and cost of a Linux program's allocations
@@ -83,6 +83,9 @@ pub struct Observers {
     /// Write statistics as JSON
     #[arg(long, value_name = "FILE")]
     pub stats: Option<PathBuf>,
+    /// Write those of each visit to the region of interest, as a line of JSON
+    #[arg(long, value_name = "FILE")]
+    pub roi_log: Option<PathBuf>,
     /// Log every instruction
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,

@@ -8,7 +8,7 @@ use timing::Config;
 
 #[derive(Args)]
 pub struct Parameters {
-    /// Turn the timing model on, with the parameters in this TOML file
+    /// Turn the timing model on, for the machine `paper` or `server`, or with the parameters in a TOML file
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// The same with one parameter, such as l1d.size=64KiB. `memento config` lists the keys

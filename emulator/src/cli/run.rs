@@ -39,13 +39,17 @@ pub fn observe(
     for_gdb: &str,
 ) -> Result<u8, Error> {
     let listener = observers.gdb.map(Listener::bind).transpose()?;
-    let [stats, trace] = Output::prepare([&observers.stats, &observers.trace], inputs)?;
+    let outputs = [&observers.stats, &observers.trace, &observers.roi_log];
+    let [stats, trace, regions] = Output::prepare(outputs, inputs)?;
     let forwards = listener.is_none() && emulator.system_mut().expect_signals();
     if forwards || stats.is_some() || trace.is_some() {
         signals::catch();
     }
     if let Some(trace) = &trace {
         emulator.start_trace(trace.stream()?);
+    }
+    if let Some(regions) = &regions {
+        emulator.log_regions(regions.stream()?);
     }
     if let Some(listener) = listener {
         let address = listener.address;
@@ -63,6 +67,9 @@ pub fn observe(
         stats.write_whole(emulator.stats().to_json().as_bytes())?;
     }
     traced?;
+    if let Some(regions) = regions.filter(Output::has_failed) {
+        return Err(regions.error(std::io::Error::other("a write failed, so regions are missing")));
+    }
     drop(emulator);
     forwarder.finish(exit.as_ref());
     Ok(exit.map_or(study::console::OWN_ERROR, |exit| exit.code))

@@ -6,6 +6,7 @@ mod remote;
 
 use serde_json::Value;
 
+use super::dram::NO_REFRESH;
 use super::{Round, forever, number};
 use crate::support::{Guest, run_with_stats};
 
@@ -42,7 +43,9 @@ fn on_and_off(switch: &str, phase: &str) -> [(f64, Value); 2] {
     let program = Guest::linux("timing/objects.c").build();
     [true, false].map(|value| {
         let setting = format!("memento.{switch}={value}");
-        let (outcome, stats) = run_with_stats(&["--set", &setting], &program, &[phase]);
+        // One refresh more or less would outweigh ten arenas.
+        let (outcome, stats) =
+            run_with_stats(&["--set", &setting, "--set", NO_REFRESH], &program, &[phase]);
         (outcome.assert_code(0).stdout.trim().parse().unwrap(), stats)
     })
 }

@@ -36,6 +36,7 @@ const TOP: &[&str] = &[
     "mode",
     "timeout",
     "profile_invocations",
+    "config",
     "set",
     "traffic",
     "desiccant",
@@ -187,7 +188,7 @@ impl Plan {
         if functions.is_empty() {
             return Err(top.error("function", "the plan has no [[function]]"));
         }
-        let mut settings = Vec::new();
+        let mut settings = reader.machine(top.item("config"))?;
         for (key, item) in reader.entries(top.item("set"))? {
             settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
         }

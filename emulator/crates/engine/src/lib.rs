@@ -15,6 +15,7 @@ mod region;
 mod step;
 pub mod system;
 mod trace;
+mod turn;
 
 use std::io::{self, Write};
 
@@ -31,6 +32,7 @@ use self::observer::Observers;
 pub use self::region::Frame;
 use self::region::{Marker, Region};
 use self::trace::Trace;
+pub use self::turn::Turn;
 use crate::options::{Engine, Options, ServiceCore};
 
 /// Why [`Machine::run`] returned.

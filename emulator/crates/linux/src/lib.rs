@@ -106,6 +106,8 @@ pub struct Kernel {
     forwards_signals: bool,
     strace: bool,
     paid: work::Paid,
+    /// How many open files have been read or written under timing.
+    files_used: u64,
     warnings: BTreeSet<String>,
     probe: Probe,
     watcher: watch::Watcher,
@@ -156,6 +158,7 @@ impl Kernel {
             forwards_signals: false,
             strace: options.strace,
             paid: work::Paid::default(),
+            files_used: 0,
             warnings: BTreeSet::new(),
             probe: Probe::default(),
             watcher: watch::Watcher::new(options),
@@ -168,6 +171,7 @@ impl Kernel {
             kernel.find_functions(FIRST_PID);
         }
         // A run starts with its first instruction.
+        kernel.memory.count_mappings(kernel.threads[&FIRST_PID].space);
         kernel.work().suspend();
         kernel.schedule();
         Ok(kernel)

@@ -5,6 +5,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use engine::Turn;
+
 use super::futex::FutexKey;
 use super::{Tid, Wait};
 
@@ -16,6 +18,8 @@ pub struct Core {
     pub last: Option<Tid>,
     /// When the thread has to give way to any that is ready.
     pub slice_end: u64,
+    /// When the timer next interrupts it, under timing.
+    pub next_tick: u64,
     /// A thread that polls for the heap's service, and the cycle at which it began.
     pub held: Option<(Tid, u64)>,
 }
@@ -25,8 +29,7 @@ pub struct Scheduler {
     pub(super) cores: Vec<Core>,
     /// The hart whose turn it is.
     pub(super) current: usize,
-    /// When that turn ends, by the clock of that hart.
-    pub(super) turn_end: u64,
+    pub(super) turn: Turn,
     pub(super) ready: VecDeque<Tid>,
     blocked: BTreeMap<Tid, Wait>,
     deadlines: BTreeSet<(u64, Tid)>,
@@ -65,7 +68,7 @@ impl Scheduler {
         self.ready.push_back(tid);
         // An idle hart takes it now, not when the turn is over.
         if self.cores.iter().any(|core| core.thread.is_none()) {
-            self.turn_end = 0;
+            self.turn = Turn::default();
         }
     }
 
@@ -135,7 +138,7 @@ impl Scheduler {
 
     /// Makes the thread on `hart` give way to any that is ready.
     pub fn end_slice(&mut self, hart: usize) {
-        self.turn_end = 0;
+        self.turn = Turn::default();
         self.cores[hart].slice_end = 0;
     }
 

@@ -6,22 +6,25 @@
 //! A turn ends at a simulated time and outlasts any call of `run`, so where a caller pauses the
 //! machine changes nothing.
 
-use engine::Stop;
 use engine::debuggee::Event;
 use engine::system::Exit;
+use engine::{Stop, Turn};
 use machine::hart::Cause;
 
 use super::ptrace::thread_id;
+use super::usage::Meter;
 use super::wait::{self, Idle, Wait};
 use super::{Cost, Kernel, Signal, Tid};
 
 /// Nanoseconds in a turn of the only busy hart.
 const LONG_TURN: u64 = 100_000;
 /// Nanoseconds in a turn while other harts are busy. It bounds how far their clocks drift apart.
-/// With timing, `model.turn` takes its place.
+/// With timing, the model decides.
 const SHORT_TURN: u64 = 2_000;
 /// Nanoseconds that a thread keeps its hart for while others are ready.
 pub const SLICE: u64 = 3_000_000;
+/// Nanoseconds between the timer's interrupts of a busy hart, as in Debian's kernel.
+const TICK: u64 = 4_000_000;
 /// While harts are busy, waits on files are polled once in this many nanoseconds for each wait.
 const POLL_INTERVAL: u64 = 20_000;
 
@@ -29,14 +32,15 @@ impl Kernel {
     /// Runs the current hart until its turn ends, it traps, or `budget` is used up. Returns the
     /// number of instructions retired, or none if all threads still wait for the outside world.
     pub(super) fn advance(&mut self, budget: u64) -> Option<u64> {
-        let (hart, turn_end) = (self.scheduler.current, self.scheduler.turn_end);
-        let in_turn = self.machine.harts[hart].nanos() < turn_end;
-        let Some(tid) = self.scheduler.thread_on(hart).filter(|_| in_turn) else {
+        let hart = self.scheduler.current;
+        let turn_end = self.scheduler.turn.deadline(&self.machine, hart);
+        let Some((tid, turn_end)) = self.scheduler.thread_on(hart).zip(turn_end) else {
             return self.schedule().then_some(0);
         };
         let retired = self.machine.harts[hart].retired();
         let (thread, mut meter) = (thread_id(tid), self.start_meter(hart, tid));
-        let deadline = self.next_alarm(Some(tid)).map_or(turn_end, |due| due.min(turn_end));
+        let due = self.next_alarm(Some(tid)).unwrap_or(u64::MAX);
+        let deadline = due.min(turn_end).min(self.next_tick(hart));
         let budget = budget.min(self.machine.set_deadline(hart, deadline));
         let stop = self.run_thread(hart, tid, budget);
         self.charge(&mut meter);
@@ -44,7 +48,7 @@ impl Kernel {
         match stop {
             // The thread stays at its `ecall` until the other harts have come as far.
             Stop::Trap(trap) if trap.cause == Cause::USER_ECALL && self.is_ahead(hart) => {
-                self.scheduler.turn_end = 0;
+                self.scheduler.turn = Turn::default();
             }
             Stop::Trap(trap) => {
                 self.handle_trap(hart, tid, trap);
@@ -54,6 +58,7 @@ impl Kernel {
             Stop::Trigger(hit) => self.probe.report(thread, Event::Hit(hit)),
             _ => {}
         }
+        self.take_ticks(hart, &mut meter);
         self.fire_timers();
         if self.probe.event.is_none() {
             self.return_to_user(hart);
@@ -63,6 +68,25 @@ impl Kernel {
             self.probe.moved(thread);
         }
         Some(used)
+    }
+
+    /// A tick does nothing but take time, so an untimed run has none.
+    fn next_tick(&self, hart: usize) -> u64 {
+        self.machine.timing.as_ref().map_or(u64::MAX, |_| self.scheduler.cores[hart].next_tick)
+    }
+
+    /// Those that fall due meanwhile are left out, or a slow machine would do nothing else.
+    fn take_ticks(&mut self, hart: usize, meter: &mut Meter) {
+        if let Some(late) = self.machine.harts[hart].nanos().checked_sub(self.next_tick(hart)) {
+            self.work().add(Cost::Tick, 1 + late / TICK);
+            self.pay(meter);
+            self.start_ticks(hart);
+        }
+    }
+
+    fn start_ticks(&mut self, hart: usize) {
+        let nanos = self.machine.harts[hart].nanos();
+        self.scheduler.cores[hart].next_tick = (nanos / TICK + 1).saturating_mul(TICK);
     }
 
     /// The clock and the number of each hart that has a thread.
@@ -93,11 +117,11 @@ impl Kernel {
             self.preempt(hart);
         }
         let Some((nanos, hart)) = self.busy_harts().min() else { return self.idle() };
+        let is_alone = self.busy_harts().count() == 1;
         let short = self.machine.timing.as_ref().map_or(SHORT_TURN, |timing| timing.config().turn);
-        let turn = if self.busy_harts().count() > 1 { short } else { LONG_TURN };
         let due = self.scheduler.next_deadline().unwrap_or(u64::MAX);
-        (self.scheduler.current, self.scheduler.turn_end) =
-            (hart, due.clamp(nanos + 1, nanos + turn));
+        let end = due.clamp(nanos + 1, nanos + if is_alone { LONG_TURN } else { short });
+        (self.scheduler.current, self.scheduler.turn) = (hart, Turn::new(nanos, end, is_alone));
         self.return_to_user(hart);
         true
     }
@@ -206,6 +230,7 @@ impl Kernel {
     fn switch_to(&mut self, hart: usize, tid: Tid) {
         let now = self.scheduler.now();
         self.machine.harts[hart].idle_until(now);
+        self.start_ticks(hart);
         let (mut meter, thread) = (self.start_meter(hart, tid), &self.threads[&tid]);
         self.memory.switch(&mut self.machine, hart, Some(thread.space));
         self.machine.harts[hart].set_registers(&thread.registers);

@@ -65,6 +65,9 @@ impl Kernel {
 
     /// Has the meter's hart spend the time of the kernel's work, and charges that as system time.
     pub(super) fn pay(&mut self, meter: &mut Meter) {
+        if let Some(thread) = self.threads.get(&meter.tid) {
+            self.memory.count_mappings(thread.space);
+        }
         self.memory.frames.work.pay(&mut self.machine, meter.hart, &mut self.paid);
         self.book(meter, self.machine.timing.is_some());
     }
@@ -79,7 +82,6 @@ impl Kernel {
         if let Some(thread) = self.threads.get_mut(&meter.tid) {
             thread.usage.add(used);
             self.memory.count_region_pages(&mut self.machine, thread.space);
-            self.memory.count_mappings(thread.space);
         }
         if let Some(process) = self.processes.get_mut(&meter.pid) {
             process.usage.add(used);

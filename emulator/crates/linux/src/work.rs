@@ -5,33 +5,21 @@ use std::ops::Range;
 
 use engine::Machine;
 use machine::memory::{Access, PAGE_SIZE, PhysAddr};
-use timing::Model;
 use timing::costs::COSTS;
 pub use timing::costs::Cost;
 use timing::parameters::LINE;
+use timing::{Model, SCATTER};
 
 use crate::stats::CostStats;
 
-/// Where the model finds the code of the kernel. No RAM is there.
+/// Where the model finds the kernel's code, its data, its record of each frame, the buffers of pipes
+/// and sockets, and the contents of files. No RAM is there.
 const CODE: u64 = 1 << 40;
+const DATA: u64 = 2 << 40;
+const RECORDS: u64 = 3 << 40;
+pub const BUFFERS: u64 = 4 << 40;
+pub const FILES: u64 = 5 << 40;
 const KINDS: usize = COSTS.len();
-
-/// What the system call of this name costs, from its entry to its return.
-pub fn costs_of_call(name: &str) -> &'static [Cost] {
-    match name {
-        "mmap" => &[Cost::Mmap],
-        "munmap" => &[Cost::Munmap],
-        "brk" => &[Cost::Brk],
-        "mprotect" | "madvise" | "mremap" => &[Cost::Remap],
-        "clock_gettime" | "clock_getres" | "gettimeofday" => &[Cost::Clock],
-        "read" | "readv" | "pread64" | "preadv" | "preadv2" | "recvfrom" | "recvmsg" | "write"
-        | "writev" | "pwrite64" | "pwritev" | "pwritev2" | "sendto" | "sendmsg" | "getdents64" => {
-            &[Cost::Syscall, Cost::Transfer]
-        }
-        "openat" => &[Cost::Syscall, Cost::Open],
-        _ => &[Cost::Syscall],
-    }
-}
 
 /// Loads or stores over a range of physical addresses.
 #[derive(Clone)]
@@ -45,10 +33,21 @@ struct Traffic {
 #[derive(Clone, Default)]
 pub struct Work(Option<Box<Unpaid>>);
 
+#[derive(Clone)]
+struct ByCost<T>([T; KINDS]);
+
+impl<T: Copy + Default> Default for ByCost<T> {
+    fn default() -> Self {
+        Self([T::default(); KINDS])
+    }
+}
+
 #[derive(Clone, Default)]
 struct Unpaid {
-    counts: [u64; KINDS],
+    counts: ByCost<u64>,
     traffic: Vec<Traffic>,
+    /// The frames whose records it changes.
+    records: Vec<(Cost, PhysAddr)>,
     /// The lines of the program's buffers. Each is paid for once in each direction, so it does not
     /// matter in how many attempts a call got through them.
     copies: Vec<Traffic>,
@@ -61,7 +60,7 @@ impl Work {
 
     pub fn add(&mut self, cost: Cost, count: u64) {
         if let Some(unpaid) = &mut self.0 {
-            unpaid.counts[cost as usize] += count;
+            unpaid.counts.0[cost as usize] += count;
         }
     }
 
@@ -70,6 +69,12 @@ impl Work {
         if let Some(unpaid) = &mut self.0 {
             append(&mut unpaid.traffic, Traffic { cost, access, range: start.0..start.0 + bytes });
         }
+    }
+
+    /// Notes one piece of work that changes the record of `frame`: Linux's `struct page`.
+    pub fn add_for(&mut self, cost: Cost, frame: PhysAddr) {
+        self.add(cost, 1);
+        self.0.iter_mut().for_each(|unpaid| unpaid.records.push((cost, frame)));
     }
 
     pub fn zero_page(&mut self, frame: PhysAddr) {
@@ -101,8 +106,9 @@ impl Work {
 
     pub fn resume(&mut self, earlier: Self) {
         if let (Some(unpaid), Some(earlier)) = (&mut self.0, earlier.0) {
-            unpaid.counts.iter_mut().zip(earlier.counts).for_each(|(sum, count)| *sum += count);
+            unpaid.counts.0.iter_mut().zip(earlier.counts.0).for_each(|(sum, count)| *sum += count);
             unpaid.traffic.splice(..0, earlier.traffic);
+            unpaid.records.splice(..0, earlier.records);
             unpaid.copies.extend(earlier.copies);
         }
     }
@@ -112,9 +118,9 @@ impl Work {
         let Some(unpaid) = &mut self.0 else { return };
         unpaid.merge_copies();
         for Traffic { range, .. } in &unpaid.copies {
-            unpaid.counts[Cost::CopyLine as usize] += (range.end - range.start) / LINE;
+            unpaid.counts.0[Cost::CopyLine as usize] += (range.end - range.start) / LINE;
         }
-        if !unpaid.traffic.is_empty() || unpaid.counts.iter().any(|&count| count > 0) {
+        if !unpaid.traffic.is_empty() || unpaid.counts.0.iter().any(|&count| count > 0) {
             machine.enter_kernel(hart, |model| unpaid.pay(model, paid));
         }
     }
@@ -122,23 +128,29 @@ impl Work {
 
 impl Unpaid {
     fn pay(&mut self, model: &mut Model, paid: &mut Paid) {
-        let mut code = PhysAddr(CODE);
-        for (kind, count) in std::mem::take(&mut self.counts).into_iter().enumerate() {
+        let (mut code, mut data) = (PhysAddr(CODE), PhysAddr(DATA));
+        for (kind, count) in std::mem::take(&mut self.counts).0.into_iter().enumerate() {
             let (activity, price) = (COSTS[kind].1, model.config().kernel[kind]);
             if count > 0 {
-                let (before, paid) = (model.cycles(), &mut paid.0[kind]);
-                model.run_code(activity, code, price.code);
+                let (before, paid) = (model.cycles(), &mut paid.0.0[kind]);
+                model.run_code(activity, [code, data], price);
                 model.charge(activity, count * price.cycles);
                 paid.entries += 1;
                 paid.count += count;
                 paid.cycles += model.cycles() - before;
             }
             code = code + price.code.next_multiple_of(LINE);
+            data = data + price.data.div_ceil(LINE) * SCATTER;
+        }
+        for (cost, frame) in self.records.drain(..) {
+            let before = model.cycles();
+            model.update(COSTS[cost as usize].1, PhysAddr(RECORDS + frame.0 / PAGE_SIZE * LINE));
+            paid.0.0[cost as usize].cycles += model.cycles() - before;
         }
         for Traffic { cost, access, range } in self.traffic.drain(..).chain(self.copies.drain(..)) {
             let (before, bytes) = (model.cycles(), range.end - range.start);
             model.sweep(COSTS[cost as usize].1, PhysAddr(range.start), bytes, access);
-            paid.0[cost as usize].cycles += model.cycles() - before;
+            paid.0.0[cost as usize].cycles += model.cycles() - before;
         }
     }
 
@@ -168,10 +180,10 @@ fn append(list: &mut Vec<Traffic>, next: Traffic) {
 
 /// What has been paid for each cost.
 #[derive(Default)]
-pub struct Paid([CostStats; KINDS]);
+pub struct Paid(ByCost<CostStats>);
 
 impl Paid {
     pub fn by_name(&self) -> impl Iterator<Item = (String, CostStats)> {
-        COSTS.iter().map(|row| row.0.into()).zip(self.0)
+        COSTS.iter().map(|row| row.0.into()).zip(self.0.0)
     }
 }

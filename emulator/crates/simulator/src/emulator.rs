@@ -274,6 +274,12 @@ impl<F: Face> EmulatorOf<F> {
         })
     }
 
+    /// Writes the counts of each visit to the region of interest as a line of JSON, when it ends.
+    /// A failed write does not stop the run.
+    pub fn log_regions(&mut self, output: impl Write + Send + 'static) {
+        self.region.log = Some(Box::new(output));
+    }
+
     fn counts(&self) -> Counts {
         Counts::gather(self.system(), self.heap.map_or("", |heap| heap.name))
     }

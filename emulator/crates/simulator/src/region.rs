@@ -2,22 +2,27 @@
 //!
 //! They are taken from the JSON, so a counter that is added to the run is in the region too.
 
+use std::io::Write;
+
 use linux::fragmentation::Fragmentation;
 use serde_json::{Value, json};
 
 use crate::Counts;
+use crate::stats::SCHEMA;
 
 /// Peaks and states cannot be summed. They keep their value from the region's last end.
 fn is_level(key: &str) -> bool {
     key.contains("peak") || key == "footprint"
 }
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Tally {
     pub entries: u64,
     /// The statistics when the region opened, while it is open.
     start: Option<Value>,
     sum: Value,
+    /// Gets a line for each time that the region closes.
+    pub log: Option<Box<dyn Write + Send>>,
 }
 
 impl Tally {
@@ -25,7 +30,15 @@ impl Tally {
     pub fn cross(&mut self, now: &Counts) {
         let now = json!(now);
         match self.start.take() {
-            Some(start) => add_difference(&mut self.sum, &now, &start),
+            Some(start) => {
+                add_difference(&mut self.sum, &now, &start);
+                if let Some(log) = &mut self.log {
+                    let mut own = json!({"schema": SCHEMA, "entry": self.entries});
+                    add_difference(&mut own, &now, &start);
+                    // Whoever gave the writer hears of its errors from it.
+                    log.write_all(format!("{own}\n").as_bytes()).ok();
+                }
+            }
             None => (self.start, self.entries) = (Some(now), self.entries + 1),
         }
     }

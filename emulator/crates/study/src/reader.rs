@@ -208,6 +208,13 @@ impl<'a> Reader<'a> {
         Ok(entries)
     }
 
+    /// The settings of the machine or the file that `config` names.
+    pub fn machine(&self, config: Option<&Item>) -> Result<Vec<Setting>, Error> {
+        let Some(item) = config else { return Ok(Vec::new()) };
+        let settings = crate::config().settings_in(&self.directory, self.text(item)?.as_ref());
+        settings.map_err(|error| self.file.error(item.span(), error.to_string()))
+    }
+
     pub fn setting(&self, key: &str, (value, span): (String, Span)) -> Setting {
         Setting { key: key.into(), value, place: self.file.place(span) }
     }

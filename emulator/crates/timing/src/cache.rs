@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-const EMPTY: Entry = Entry { key: u64::MAX, value: 0, dirty: false, used: 0 };
+const EMPTY: Entry = Entry { key: u64::MAX, value: 0, dirty: false, is_prefetched: false, used: 0 };
 
 #[derive(Clone, Copy)]
 pub struct Entry {
@@ -11,13 +11,15 @@ pub struct Entry {
     /// When a line's data arrives, or the frame of a page.
     pub value: u64,
     pub dirty: bool,
+    /// A prefetcher brought it, and nothing has used it yet.
+    pub is_prefetched: bool,
     /// The stamp of its latest use. Entries never move, so a hit only has to write this.
     pub used: u64,
 }
 
 impl Entry {
     pub fn new(key: u64, value: u64, dirty: bool) -> Self {
-        Self { key, value, dirty, used: 0 }
+        Self { key, value, dirty, ..EMPTY }
     }
 }
 
@@ -96,6 +98,11 @@ impl Cache {
     #[inline]
     pub fn peek(&mut self, key: u64) -> Option<&mut Entry> {
         self.find(key).map(|index| &mut self.entries[index])
+    }
+
+    /// Whether the latest look-up that hit found a prefetched entry, which now counts as used.
+    pub fn take_prefetched(&mut self) -> bool {
+        std::mem::take(&mut self.entries[self.latest].is_prefetched)
     }
 
     /// Finds an entry and makes it the most recent, without counting.

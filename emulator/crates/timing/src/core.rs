@@ -1,14 +1,15 @@
 //! The out-of-order core, as an interval model.
 //!
 //! Instructions are dispatched in order, one a tick, until something ends the interval: a
-//! misprediction, a fetch miss, or a full reorder buffer or load/store queue. Each finishes a latency
-//! after its operands are ready, so misses overlap exactly as far as the window and the data flow allow.
+//! misprediction, a fetch miss, or a full queue. Each finishes a latency after its operands are ready,
+//! so misses overlap exactly as far as the window and the data flow allow.
 
 use machine::hart::{Bus, Flow, Hart};
 use machine::isa::Operands;
 
 use super::cache::Cache;
 use super::filter::Filter;
+use super::lsq::{Lsq, Operation, slot_of};
 use super::modes::Modes;
 use super::parameters::{Config, LINE};
 use super::predictor::Predictor;
@@ -17,13 +18,26 @@ use super::queue::Queue;
 use super::shape::{Kind, Shape, is_link, is_return};
 use super::{ACTIVITIES, Activity, Driver, Model};
 
-pub const STORES: usize = 256;
+/// What an instruction may have to queue for. The other units keep up with dispatch.
+#[derive(Clone, Copy)]
+pub enum Unit {
+    Load,
+    Multiply,
+    Divide,
+    FloatDivide,
+}
 
-/// The latest store to a word, which a load of that word has to wait for.
-#[derive(Clone, Copy, Default)]
-pub struct Store {
-    pub word: u64,
-    pub ready: u64,
+impl Unit {
+    #[inline(always)]
+    pub fn of(kind: Kind) -> Option<Self> {
+        match kind {
+            Kind::Load => Some(Self::Load),
+            Kind::Multiply => Some(Self::Multiply),
+            Kind::Divide => Some(Self::Divide),
+            Kind::FloatDivide => Some(Self::FloatDivide),
+            _ => None,
+        }
+    }
 }
 
 /// The core's latencies, in ticks.
@@ -38,6 +52,9 @@ pub struct Latencies {
     pub l1i: u64,
     pub l1d: u64,
     pub l2tlb: u64,
+    /// From one instruction to the next in each [`Unit`], and from one store to the next.
+    pub intervals: [u64; 4],
+    pub store_interval: u64,
 }
 
 /// An instruction that has just run.
@@ -60,10 +77,11 @@ pub struct Core {
     /// When each register's value is ready, by [`Shape`]'s numbering.
     pub ready: [u64; 256],
     pub rob: Queue,
-    pub lsq: Queue,
-    pub stores: [Store; STORES],
-    /// When the latest taken branch was dispatched. Fetch follows only one in a cycle.
-    pub last_taken: u64,
+    /// When the latest instruction retires.
+    pub commit: u64,
+    /// When each [`Unit`] can take the next instruction.
+    pub units: [u64; 4],
+    pub lsq: Lsq,
     /// The virtual line that instructions are coming from.
     pub fetch_line: u64,
     /// A run stops when `dispatch` reaches this.
@@ -98,9 +116,9 @@ impl Core {
             dispatch: 0,
             ready: [0; 256],
             rob: Queue::new(config.rob),
-            lsq: Queue::new(config.lsq),
-            stores: [Store::default(); STORES],
-            last_taken: 0,
+            commit: 0,
+            units: [0; 4],
+            lsq: Lsq::new(config),
             fetch_line: u64::MAX,
             deadline: u64::MAX,
             latencies: Latencies {
@@ -114,6 +132,13 @@ impl Core {
                 l1i: config.ticks(config.l1i_latency),
                 l1d: config.ticks(config.l1d_latency),
                 l2tlb: config.ticks(config.l2tlb_latency),
+                intervals: [
+                    config.width.div_ceil(config.load_ports),
+                    config.width.div_ceil(config.multipliers),
+                    config.ticks(config.divide_latency),
+                    config.ticks(config.float_divide_latency),
+                ],
+                store_interval: config.width.div_ceil(config.store_ports),
             },
             predictor: Predictor::new(config),
             fetches: filter(),
@@ -137,7 +162,26 @@ impl Core {
     /// Waits until every instruction in flight has finished.
     #[inline]
     pub fn drain(&mut self) {
-        self.dispatch = self.dispatch.max(self.rob.drained());
+        self.dispatch = self.dispatch.max(self.commit);
+    }
+
+    /// When the unit has room for the latest instruction. Units are handed out at dispatch, so one
+    /// that still waits for its operands holds up no other.
+    #[inline(always)]
+    pub fn take_unit(&mut self, unit: Unit) -> u64 {
+        let issue = self.dispatch.max(self.units[unit as usize]);
+        self.units[unit as usize] = issue + self.latencies.intervals[unit as usize];
+        issue
+    }
+
+    /// The instructions of one cycle come from one line, and end with a taken branch.
+    #[inline(always)]
+    fn end_group(&mut self) {
+        let cycle = self.latencies.cycle;
+        self.dispatch = match cycle.is_power_of_two() {
+            true => (self.dispatch + cycle - 1) & !(cycle - 1),
+            false => self.dispatch.next_multiple_of(cycle),
+        };
     }
 
     /// Gives the ticks since the last call to `activity`.
@@ -166,8 +210,7 @@ impl Core {
             _ => true,
         };
         if flow != Flow::Next {
-            self.dispatch = self.dispatch.max(self.last_taken + self.latencies.cycle);
-            self.last_taken = self.dispatch;
+            self.end_group();
         }
         if !predicted {
             self.dispatch = self.dispatch.max(done + self.latencies.misprediction);
@@ -189,6 +232,7 @@ impl Driver<'_> {
     pub fn fetch(&mut self, hart: &Hart, bus: &Bus, pc: u64) {
         if self.core.fetch_line != pc / LINE {
             self.core.fetch_line = pc / LINE;
+            self.core.end_group();
             let l1i = &mut self.shared.memory.private[self.core.id].l1i;
             if self.core.fetches.hit(l1i, pc, false).is_none() {
                 self.model(hart, bus).fetch_slowly(pc);
@@ -200,13 +244,13 @@ impl Driver<'_> {
 impl Model<'_> {
     /// A copy for a call out of line. The original can then stay in registers on the fast path.
     #[inline(always)]
-    fn lend(&mut self) -> Model<'_> {
+    pub(super) fn lend(&mut self) -> Model<'_> {
         Model { core: self.core, shared: self.shared, hart: self.hart, bus: self.bus }
     }
 
     /// When the line of a data access that starts at `time` is there.
     #[inline(always)]
-    fn access(&mut self, address: u64, bytes: u64, write: bool, time: u64) -> u64 {
+    pub(super) fn access(&mut self, address: u64, bytes: u64, write: bool, time: u64) -> u64 {
         let (filter, l1d) =
             (&mut self.core.data, &mut self.shared.memory.private[self.core.id].l1d);
         match address.is_multiple_of(bytes).then(|| filter.hit(l1d, address, write)).flatten() {
@@ -226,25 +270,23 @@ impl Model<'_> {
             i = known.operands(word);
         }
         let core = &mut *self.core;
-        let mut dispatch = (core.dispatch + 1).max(core.rob.next_vacancy());
-        if matches!(shape.kind, Kind::Load | Kind::Store | Kind::Atomic) {
-            dispatch = dispatch.max(core.lsq.next_vacancy());
-        }
-        core.dispatch = dispatch;
-        let after = |time: u64, source: Option<u8>| {
-            source.map_or(time, |source| time.max(core.ready[usize::from(source)]))
-        };
-        let [rs1, rs2, rs3] = shape.sources(i);
-        let (addressed, latencies) = (after(dispatch, rs1), &core.latencies);
-        let start = after(after(addressed, rs2), rs3);
+        core.dispatch = (core.dispatch + 1).max(core.rob.next_vacancy());
+        let [rs1, rs2, rs3] = shape
+            .sources(i)
+            .map(|source| source.map_or(0, |source| core.ready[usize::from(source)]));
+        let unit = Unit::of(shape.kind).filter(|_| shape.kind != Kind::Load);
+        let start =
+            unit.map_or(core.dispatch, |unit| core.take_unit(unit)).max(rs1).max(rs2).max(rs3);
+        let (address, latencies) = (base.wrapping_add(i.imm()), &core.latencies);
+        let operation = Operation { slot: slot_of(retired.pc), address, bytes: shape.bytes };
         let done = match shape.kind {
             Kind::Multiply => start + latencies.multiply,
             Kind::Divide => start + latencies.divide,
             Kind::Float => start + latencies.float,
             Kind::FloatDivide => start + latencies.float_divide,
-            Kind::Load | Kind::Store | Kind::Atomic => {
-                self.load_or_store(shape, base.wrapping_add(i.imm()), addressed, start)
-            }
+            Kind::Load => self.load(operation, rs1),
+            Kind::Store => self.store(operation, rs1, rs2),
+            Kind::Atomic => self.lend().atomic(operation, start),
             Kind::Custom => {
                 custom.map_or(start, |known| self.lend().finish_custom(known, base, start))
             }
@@ -254,34 +296,10 @@ impl Model<'_> {
         if let Some(destination) = shape.destination(i) {
             core.ready[usize::from(destination)] = done;
         }
-        core.rob.push(done);
+        core.commit = core.commit.max(done);
+        core.rob.push(core.commit);
         if matches!(shape.kind, Kind::Branch | Kind::Jal | Kind::Jalr) {
             core.steer(&retired, done, &self.shared.probes);
         }
-    }
-
-    /// When an access finishes whose address is known at `addressed`, and its data at `start`.
-    #[inline(always)]
-    fn load_or_store(&mut self, shape: Shape, address: u64, addressed: u64, start: u64) -> u64 {
-        let arrival = self.access(address, shape.bytes, shape.kind != Kind::Load, addressed);
-        let (core, word) = (&mut *self.core, address / 8);
-        let store = &mut core.stores[word as usize % STORES];
-        // A load waits for an earlier store to its word, and takes the value from that.
-        let loaded = if store.word == word && store.ready > addressed {
-            store.ready + core.latencies.l1d
-        } else {
-            arrival
-        };
-        let done = match shape.kind {
-            Kind::Load => loaded,
-            Kind::Store => start + core.latencies.cycle,
-            _ => loaded.max(arrival).max(start) + core.latencies.atomic,
-        };
-        if shape.kind != Kind::Load {
-            *store = Store { word, ready: done };
-        }
-        // A store retires without its line, but keeps its place in the queue until then.
-        core.lsq.push(done.max(arrival));
-        done
     }
 }

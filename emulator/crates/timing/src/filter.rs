@@ -116,6 +116,11 @@ impl Filter {
         self.lines[line as usize % LINES] = Place::of(cache.latest);
     }
 
+    /// Has the next access to `line` go past the filter.
+    pub fn forget_line(&mut self, cache: &Cache, line: u64) {
+        self.lines[line as usize % LINES] = Place::of(cache.spare());
+    }
+
     /// Records that the TLB's entry at `index` maps the page of `address` to `frame`.
     pub fn note_page(&mut self, address: u64, frame: u64, index: usize) {
         let number = address / PAGE_SIZE;

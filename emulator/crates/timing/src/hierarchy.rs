@@ -3,16 +3,24 @@
 //! Each hart has an L1I, an L1D and an L2; the LLC is shared. All are write-back and allocate on a
 //! write, and none includes or excludes another. A dirty private line has no copy in another hart.
 
+use std::ops::Range;
+
 use super::cache::{Cache, Entry};
 use super::dram::Dram;
 use super::parameters::{Config, LINE};
-use super::queue::Queue;
+use super::prefetch::Prefetcher;
 
 pub struct Private {
     pub l1i: Cache,
     pub l1d: Cache,
     pub l2: Cache,
-    outstanding: Queue,
+    /// When each miss register of the L1D is free.
+    outstanding: Vec<u64>,
+    /// Those of the L1D and the L2.
+    pub(crate) prefetchers: [Option<Prefetcher>; 2],
+    /// Whether the latest request is one that each of them hears of.
+    pub(crate) triggers: [bool; 2],
+    pub prefetches: u64,
     pub llc_misses: u64,
     /// It sits at the memory controller: it has no L2, and puts nothing into the LLC.
     is_near_memory: bool,
@@ -24,10 +32,26 @@ impl Private {
             l1i: Cache::new(config.l1i_size / LINE, config.l1i_ways),
             l1d: Cache::new(config.l1d_size / LINE, config.l1d_ways),
             l2: Cache::new(config.l2_size / LINE, config.l2_ways),
-            outstanding: Queue::new(config.l1d_misses),
+            outstanding: vec![0; config.l1d_misses as usize],
+            prefetchers: [
+                Prefetcher::new(config.l1d_prefetcher, config.l1d_distance),
+                Prefetcher::new(config.l2_prefetcher, config.l2_distance)
+                    .filter(|_| !is_near_memory),
+            ],
+            triggers: [false; 2],
+            prefetches: 0,
             llc_misses: 0,
             is_near_memory,
         }
+    }
+
+    /// A miss register, and when it can be had. Of those that are free it is the last to become so,
+    /// which leaves the others to misses that are earlier in time but later in the program.
+    #[inline]
+    fn miss_register(&self, time: u64) -> (usize, u64) {
+        let cost = |free: u64| if free <= time { time - free } else { free };
+        let best = self.outstanding.iter().enumerate().min_by_key(|&(_, &free)| cost(free));
+        best.map_or((0, time), |(register, &free)| (register, free.max(time)))
     }
 }
 
@@ -57,6 +81,8 @@ pub struct Hierarchy {
     pub dram: Dram,
     pub transfers: u64,
     pub bypassed_lines: u64,
+    /// How long a full write queue has held up the LLC. The next miss pays that.
+    held_up: u64,
     l2_latency: u64,
     pub llc_latency: u64,
     pub transfer_latency: u64,
@@ -70,6 +96,7 @@ impl Hierarchy {
             dram: Dram::new(config),
             transfers: 0,
             bypassed_lines: 0,
+            held_up: 0,
             l2_latency: config.ticks(config.l2_latency),
             llc_latency: config.ticks(config.llc_latency),
             transfer_latency: config.ticks(config.transfer_latency),
@@ -89,13 +116,17 @@ impl Hierarchy {
     /// Serves a load or a store, and returns the line as the L1D then has it.
     #[inline]
     pub fn data(&mut self, request: Request) -> Entry {
-        let Request { hart, line, write, time, .. } = request;
+        let Request { hart, line, write, .. } = request;
         let Some(&mut mut entry) = self.private[hart].l1d.access(line) else {
             return self.miss(request);
         };
+        if entry.is_prefetched {
+            let private = &mut self.private[hart];
+            (private.triggers[0], entry.is_prefetched) = (private.l1d.take_prefetched(), false);
+        }
         if write && !entry.dirty {
             entry = Entry {
-                value: entry.value.max(self.snoop(request).map_or(0, |delay| time + delay)),
+                value: entry.value.max(self.snoop(request).unwrap_or(0)),
                 dirty: true,
                 ..entry
             };
@@ -109,14 +140,17 @@ impl Hierarchy {
     #[inline(never)]
     fn miss(&mut self, request: Request) -> Entry {
         let Request { hart, line, write, .. } = request;
-        let time = request.time.max(self.private[hart].outstanding.next_vacancy());
-        let entry = Entry::new(line, self.beyond_l1(Request { time, ..request }), write);
+        let (register, time) = self.private[hart].miss_register(request.time);
+        let earliest = time + std::mem::take(&mut self.held_up);
+        let arrival = self.beyond_l1(Request { time, ..request }).max(earliest);
+        let entry = Entry::new(line, arrival, write);
         let private = &mut self.private[hart];
-        private.outstanding.push(entry.value);
+        private.outstanding[register] = arrival;
+        private.triggers[0] = true;
         let Some(victim) = private.l1d.insert(entry) else { return entry };
         if private.is_near_memory {
             self.llc.remove(victim);
-            self.dram.access(victim, true, time);
+            self.write_to_dram(victim, time);
         } else if let Some(victim) = write_back(&mut private.l2, victim) {
             self.write_to_llc(victim, time);
         }
@@ -128,13 +162,21 @@ impl Hierarchy {
         if self.private[hart].is_near_memory {
             return self.near_memory(request);
         }
-        if let Some(&mut entry) = self.private[hart].l2.access(line) {
-            let transfer = if write { self.snoop(request) } else { None };
-            return entry.value.max(time + transfer.unwrap_or(0).max(self.l2_latency));
-        }
+        let private = &mut self.private[hart];
+        let Some(&mut entry) = private.l2.access(line) else {
+            private.triggers[1] = true;
+            return self.fill_l2(request);
+        };
+        private.triggers[1] = entry.is_prefetched && private.l2.take_prefetched();
+        let transfer = if write { self.snoop(request) } else { None };
+        entry.value.max(time + self.l2_latency).max(transfer.unwrap_or(0))
+    }
+
+    fn fill_l2(&mut self, request: Request) -> u64 {
+        let Request { hart, line, time, .. } = request;
         let misses = self.llc.stats.misses;
         let arrival = match self.snoop(request) {
-            Some(delay) => time + delay,
+            Some(arrival) => arrival,
             None if request.fill == Fill::Whole => time,
             None => self.read_llc(line, request.fill == Fill::Bypass, time),
         };
@@ -145,12 +187,37 @@ impl Hierarchy {
         arrival
     }
 
+    /// Whether a prefetch into the L1D, at level 0, or into the L2 is needed. A line that another
+    /// hart has written stays with that hart.
+    pub(crate) fn wants(&mut self, hart: usize, level: usize, line: u64) -> bool {
+        self.private.iter_mut().enumerate().all(|(other, private)| {
+            let [l1d, l2] =
+                [&mut private.l1d, &mut private.l2].map(|cache| cache.peek(line).copied());
+            match other == hart {
+                true => l1d.is_none() && (level == 0 || l2.is_none()),
+                false => l1d.into_iter().chain(l2).all(|copy| !copy.dirty),
+            }
+        })
+    }
+
+    pub(crate) fn prefetch(&mut self, request: Request, level: usize) {
+        if level == 0 {
+            self.miss(request);
+        } else {
+            self.fill_l2(request);
+        }
+        let private = &mut self.private[request.hart];
+        let cache = if level == 0 { &mut private.l1d } else { &mut private.l2 };
+        cache.peek(request.line).into_iter().for_each(|entry| entry.is_prefetched = true);
+        private.prefetches += 1;
+    }
+
     fn near_memory(&mut self, request: Request) -> u64 {
         let Request { hart, line, time, .. } = request;
-        let in_llc = self.llc.peek(line).is_some().then_some(self.llc_latency);
-        self.snoop(request).or(in_llc).map(|delay| time + delay).unwrap_or_else(|| {
+        let in_llc = self.llc.peek(line).is_some().then_some(time + self.llc_latency);
+        self.snoop(request).or(in_llc).unwrap_or_else(|| {
             self.private[hart].llc_misses += 1;
-            self.dram.access(line, false, time)
+            self.dram.read(line, time)
         })
     }
 
@@ -161,47 +228,53 @@ impl Hierarchy {
             if is_new {
                 self.bypassed_lines += 1;
             } else {
-                arrival = self.dram.access(line, false, arrival);
+                arrival = self.dram.read(line, arrival);
             }
             if let Some(victim) = self.llc.insert(Entry::new(line, 0, false)) {
-                self.dram.access(victim, true, time + self.llc_latency);
+                self.write_to_dram(victim, time + self.llc_latency);
             }
         }
         arrival
     }
 
+    fn write_to_dram(&mut self, line: u64, time: u64) {
+        self.held_up = self.held_up.max(self.dram.write(line, time));
+    }
+
     fn write_to_llc(&mut self, line: u64, time: u64) {
         if let Some(victim) = write_back(&mut self.llc, line) {
-            self.dram.access(victim, true, time + self.llc_latency);
+            self.write_to_dram(victim, time + self.llc_latency);
         }
     }
 
     /// A write takes the line from every other hart, and a read has a dirty copy written back.
-    /// Returns the delay if another hart was involved.
+    /// Returns when the line arrives, if another hart was involved.
     #[inline(always)]
     fn snoop(&mut self, request: Request) -> Option<u64> {
         if self.private.len() == 1 { None } else { self.snoop_others(request) }
     }
 
     fn snoop_others(&mut self, Request { hart, line, write, time, .. }: Request) -> Option<u64> {
-        let (mut involved, mut was_dirty) = (false, false);
+        let (mut held_from, mut was_dirty) = (None, false);
         for (_, other) in self.private.iter_mut().enumerate().filter(|&(other, _)| other != hart) {
             for cache in [&mut other.l1d, &mut other.l2] {
                 let Some(copy) = cache.peek(line).filter(|copy| write || copy.dirty) else {
                     continue;
                 };
                 was_dirty |= std::mem::take(&mut copy.dirty);
+                held_from = held_from.max(Some(copy.value));
                 if write {
                     cache.remove(line);
                 }
-                involved = true;
             }
         }
         if was_dirty && !write {
             self.write_to_llc(line, time);
         }
-        self.transfers += u64::from(involved);
-        involved.then_some(self.transfer_latency)
+        self.transfers += u64::from(held_from.is_some());
+        // The line goes to one hart after another. A longer wait is only the holder's lead in time.
+        let longest = (self.private.len() as u64 - 1) * self.transfer_latency;
+        held_from.map(|from: u64| from.clamp(time, time + longest) + self.transfer_latency)
     }
 
     pub fn is_in_an_l1d(&mut self, line: u64) -> bool {
@@ -219,16 +292,20 @@ impl Hierarchy {
         let is_missing = !self.drop_private(line) && self.llc.access(line).is_none();
         self.llc.remove(line);
         if is_missing {
-            self.dram.access(line, false, time);
+            self.dram.read(line, time);
         }
         is_missing
     }
 
-    /// The memory controller overwrites a line in DRAM, which voids every cached copy.
-    pub fn overwrite_in_dram(&mut self, line: u64, time: u64) -> u64 {
-        self.drop_private(line);
-        self.llc.remove(line);
-        self.dram.access(line, true, time)
+    /// The memory controller overwrites lines in DRAM, which voids every cached copy. Returns when
+    /// that is done.
+    pub fn overwrite_in_dram(&mut self, lines: Range<u64>, time: u64) -> u64 {
+        for line in lines {
+            self.drop_private(line);
+            self.llc.remove(line);
+            self.dram.write(line, time);
+        }
+        self.dram.drain(time)
     }
 
     /// It puts a whole line into the LLC, from where DRAM gets it on eviction.

@@ -3,8 +3,9 @@
 use std::mem::offset_of;
 
 use super::cache::Entry;
-use super::core::{Core, STORES, Store};
+use super::core::{Core, Unit};
 use super::filter::{Filter, LINES, PAGES, Page, Place};
+use super::lsq::{Half, WORDS, Word};
 use super::predictor::{Counters, RETURNS};
 use super::probes::HINTS;
 use super::queue::{Queue, SLIDE};
@@ -12,7 +13,7 @@ use super::{Driver, Kind, Timing};
 
 // Generated code scales indices by these sizes, and indexes pages by one byte.
 const _: () = assert!(size_of::<Place>() == 4 && size_of::<Page>() == 32 && PAGES == 256);
-const _: () = assert!(size_of::<Store>() == 16 && size_of::<Counters>() == 2);
+const _: () = assert!(size_of::<Word>() == 64 && WORDS == 256 && size_of::<Counters>() == 2);
 
 /// Offsets count from the middle of the integer registers' scoreboard, so that those fit a byte.
 const ORIGIN: usize = offset_of!(Core, ready) + 128;
@@ -43,19 +44,35 @@ pub struct FilterLayout {
     pub cache_entries: i32,
 }
 
+#[derive(Clone, Copy)]
+pub struct LsqLayout {
+    pub loads: QueueLayout,
+    pub stores: QueueLayout,
+    /// These two are of the first word, and the next four of its first half.
+    pub tag: i32,
+    pub leaves: i32,
+    pub addressed: i32,
+    pub ready: i32,
+    pub slot: i32,
+    pub mask: i32,
+    pub set_of: i32,
+    pub sets: i32,
+    pub store_interval: i32,
+}
+
 pub struct Layout {
     pub dispatch: i32,
     pub deadline: i32,
     pub ready: i32,
-    pub last_taken: i32,
+    pub commit: i32,
+    units: i32,
+    intervals: [u64; 4],
     pub fetch_line: i32,
-    pub store_word: i32,
-    pub store_ready: i32,
     pub history: i32,
     pub branches: i32,
     pub mispredictions: i32,
     pub rob: QueueLayout,
-    pub lsq: QueueLayout,
+    pub lsq: LsqLayout,
     pub fetches: FilterLayout,
     pub data: FilterLayout,
     /// These two are of the predictor's first entry.
@@ -78,10 +95,16 @@ impl Layout {
     pub const ARRIVAL: i8 = offset_of!(Entry, value) as i8;
     pub const DIRTY: i8 = offset_of!(Entry, dirty) as i8;
     pub const USED: i8 = offset_of!(Entry, used) as i8;
+    pub const SLIDE: i32 = SLIDE as i32;
     pub const LINE_MASK: i32 = LINES as i32 - 1;
-    pub const STORE_MASK: i32 = STORES as i32 - 1;
+    pub const HALF: i32 = size_of::<Half>() as i32;
     pub const RETURN_MASK: i32 = RETURNS as i32 - 1;
     pub const HINT_MASK: i32 = HINTS as i32 - 1;
+
+    /// Where it stands when a unit is free, and how long an instruction takes it for.
+    pub fn unit(&self, unit: Unit) -> (i32, i32) {
+        (self.units + 8 * unit as i32, self.intervals[unit as usize] as i32)
+    }
 
     /// The latency of an instruction that reaches no memory.
     pub fn latency(&self, kind: Kind) -> i32 {
@@ -100,6 +123,26 @@ impl QueueLayout {
             end: vacancies + 8 * SLIDE as i32,
             next: at(start + offset_of!(Queue, next)),
             size: 8 * queue.size as i32,
+        }
+    }
+}
+
+impl LsqLayout {
+    fn new(core: &Core) -> Self {
+        let word = |offset: usize| at(offset_of!(Core, lsq.words) + offset);
+        let half = |offset: usize| word(offset_of!(Word, halves) + offset);
+        Self {
+            loads: QueueLayout::new(offset_of!(Core, lsq.loads), &core.lsq.loads),
+            stores: QueueLayout::new(offset_of!(Core, lsq.stores), &core.lsq.stores),
+            tag: word(offset_of!(Word, tag)),
+            leaves: word(offset_of!(Word, leaves)),
+            addressed: half(offset_of!(Half, addressed)),
+            ready: half(offset_of!(Half, ready)),
+            slot: half(offset_of!(Half, slot)),
+            mask: half(offset_of!(Half, mask)),
+            set_of: at(offset_of!(Core, lsq.set_of)),
+            sets: at(offset_of!(Core, lsq.sets)),
+            store_interval: core.latencies.store_interval as i32,
         }
     }
 }
@@ -128,15 +171,15 @@ impl Timing {
             dispatch: at(offset_of!(Core, dispatch)),
             deadline: at(offset_of!(Core, deadline)),
             ready: at(offset_of!(Core, ready)),
-            last_taken: at(offset_of!(Core, last_taken)),
+            commit: at(offset_of!(Core, commit)),
+            units: at(offset_of!(Core, units)),
+            intervals: latencies.intervals,
             fetch_line: at(offset_of!(Core, fetch_line)),
-            store_word: at(offset_of!(Core, stores) + offset_of!(Store, word)),
-            store_ready: at(offset_of!(Core, stores) + offset_of!(Store, ready)),
             history: at(offset_of!(Core, predictor.history)),
             branches: at(offset_of!(Core, predictor.stats.count)),
             mispredictions: at(offset_of!(Core, predictor.stats.mispredictions)),
             rob: QueueLayout::new(offset_of!(Core, rob), &core.rob),
-            lsq: QueueLayout::new(offset_of!(Core, lsq), &core.lsq),
+            lsq: LsqLayout::new(core),
             fetches: FilterLayout::new(offset_of!(Core, fetches)),
             data: FilterLayout::new(offset_of!(Core, data)),
             own_counters: at(offset_of!(Core, predictor.counters) + offset_of!(Counters, own)),
@@ -177,6 +220,7 @@ impl Driver<'_> {
 
     pub fn rewind_queues(&mut self) {
         self.core.rob.rewind();
-        self.core.lsq.rewind();
+        self.core.lsq.loads.rewind();
+        self.core.lsq.stores.rewind();
     }
 }

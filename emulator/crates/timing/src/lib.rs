@@ -3,15 +3,19 @@
 
 mod cache;
 mod calibrated;
+mod contention;
 mod core;
 pub mod costs;
 mod dram;
 mod filter;
 pub mod hierarchy;
+mod kernel;
 mod layout;
+mod lsq;
 mod modes;
 pub mod parameters;
 mod predictor;
+mod prefetch;
 mod probes;
 mod queue;
 mod settings;
@@ -22,14 +26,15 @@ pub mod toml_file;
 mod translation;
 
 use machine::hart::{Bus, Hart};
-use machine::memory::{Access, PhysAddr};
 
+use self::contention::Contention;
 use self::core::Core;
-pub use self::core::Retired;
+pub use self::core::{Retired, Unit};
 use self::hierarchy::{Hierarchy, Private};
-pub use self::layout::{FilterLayout, Layout, QueueLayout};
+pub use self::kernel::SCATTER;
+pub use self::layout::{FilterLayout, Layout, LsqLayout, QueueLayout};
+pub use self::lsq::slot_of;
 pub use self::parameters::Config;
-use self::parameters::LINE;
 use self::probes::Probes;
 pub use self::queue::MAX_BATCH;
 pub use self::settings::Setting;
@@ -65,6 +70,7 @@ pub struct Shared {
     /// Whether they are asked about each line that is not a plain hit.
     watches_lines: bool,
     probes: Probes,
+    contention: Contention,
     /// The guest brings a kernel, so all that runs above U mode is that activity.
     has_guest_kernel: bool,
 }
@@ -100,6 +106,7 @@ impl Timing {
                 timers,
                 watches_lines: false,
                 probes: Probes::default(),
+                contention: Contention::default(),
                 has_guest_kernel: false,
             },
         }
@@ -149,6 +156,7 @@ impl Timing {
             core.stall(Activity::Idle, core.dispatch + counted * core.latencies.cycle);
             core.skipped = core.skipped.saturating_add(idle - counted);
         }
+        self.shared.contention.is_fresh = false;
         let mut driver = Driver { core, shared: &mut self.shared };
         driver.follow(hart, bus);
         driver
@@ -192,6 +200,7 @@ impl Driver<'_> {
 
     /// Makes the run stop at the first instruction that reaches `cycles`.
     pub fn set_deadline(&mut self, cycles: u64) {
+        let cycles = if self.shared.contention.is_fresh { 0 } else { cycles };
         self.core.deadline =
             cycles.saturating_sub(self.core.skipped).saturating_mul(self.core.latencies.cycle);
     }
@@ -209,47 +218,5 @@ impl Driver<'_> {
 
     pub fn take_probed(&mut self) -> bool {
         std::mem::take(&mut self.core.probed)
-    }
-}
-
-/// The work of the emulator's kernel.
-impl Model<'_> {
-    pub fn config(&self) -> &Config {
-        &self.shared.config
-    }
-
-    pub fn cycles(&self) -> u64 {
-        self.core.cycles()
-    }
-
-    pub fn charge(&mut self, activity: Activity, cycles: u64) {
-        self.core.stall(activity, self.core.dispatch + self.shared.config.ticks(cycles));
-    }
-
-    /// The kernel's fetch of `bytes` of code at `start`, which waits for each miss.
-    pub fn run_code(&mut self, activity: Activity, start: PhysAddr, bytes: u64) {
-        let lines = start.0 / LINE..(start.0 + bytes).div_ceil(LINE);
-        let end = lines.fold(self.core.dispatch, |time, line| self.fetch_line(line, time));
-        self.core.stall(activity, end);
-    }
-
-    /// The kernel's loop of 8-byte loads or stores over `bytes` at `start`.
-    pub fn sweep(&mut self, activity: Activity, start: PhysAddr, bytes: u64, access: Access) {
-        const WORDS: u64 = LINE / 8;
-        let (mut time, mut end) = (self.core.dispatch, self.core.dispatch);
-        for line in start.0 / LINE..(start.0 + bytes).div_ceil(LINE) {
-            let arrival = self.access_physical(
-                PhysAddr(line * LINE),
-                access == Access::Store,
-                time.max(self.core.lsq.next_vacancy()),
-            );
-            for _ in 0..WORDS {
-                time = (time + 1).max(self.core.lsq.next_vacancy());
-                self.core.lsq.push(arrival);
-            }
-            end = end.max(time).max(arrival);
-        }
-        // Stores drain in the background.
-        self.core.stall(activity, if access == Access::Store { time } else { end });
     }
 }

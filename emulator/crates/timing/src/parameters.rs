@@ -1,6 +1,7 @@
 //! Every parameter of the model: its key, its default, its limits, and where the default comes from.
 
 use super::costs::{self, COSTS, Price};
+use super::prefetch;
 
 /// What a parameter's number counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,13 +71,14 @@ macro_rules! parameters {
         #[derive(Clone, Debug, PartialEq, Eq)]
         pub struct Config {
             $(pub $field: u64,)*
+            pub profile: u64,
             pub kernel: [Price; COSTS.len()],
             added: Vec<(&'static Parameter, u64)>,
         }
 
         impl Default for Config {
             fn default() -> Self {
-                Self { $($field: $default,)* kernel: costs::DEFAULTS, added: Vec::new() }
+                Self { $($field: $default,)* profile: 0, kernel: costs::PRICES[0], added: Vec::new() }
             }
         }
 
@@ -118,6 +120,10 @@ pub const DELAYS: std::ops::RangeInclusive<u64> = 0..=10_000_000;
 pub const TABLE_3: &str = "Table 3 of the paper";
 pub const ASSUMED: &str = "assumed: the paper gives no value";
 const DDR4: &str = "assumed for Table 3's DDR4-3200: a 64-bit channel at 22-22-22";
+const RVSIM: &str = "assumed: the default of the simulator rvsim";
+const NO_PREFETCHER: &str = "Table 3 of the paper, which names none";
+const DISTANCE: &str = "assumed: enough to hide the next level";
+const DRAMSIM3: &str = "DRAMsim3's DDR4_8Gb_x8_3200";
 const LAMBDA: &str = "AWS Lambda on x86, from \"How AWS Pricing Works\"";
 const PRICING: &str = "section 6.5 of the paper";
 
@@ -125,11 +131,15 @@ parameters! {
     frequency "core.frequency" Megahertz = 3000, 1..=20_000, "Clock frequency", TABLE_3;
     width "core.width" Count = 4, 1..=16, "Instructions dispatched in a cycle", TABLE_3;
     rob "core.rob" Count = 256, 1..=MAX_WINDOW, "Entries of the reorder buffer", TABLE_3;
-    lsq "core.lsq" Count = 64, 1..=MAX_WINDOW, "Entries of the load/store queue", TABLE_3;
+    lsq "core.lsq" Count = 64, 1..=MAX_WINDOW, "Entries of the queue for loads, and of that for stores", TABLE_3;
+    store_queue "core.store_queue" Count = 0, 0..=MAX_WINDOW, "Another size for the queue of stores, or 0", "Table 3 of the paper, which gives one size";
+    load_ports "core.load_ports" Count = 2, 1..=16, "Loads in a cycle. Like the next two, it counts as core.width divided by a whole number", RVSIM;
+    store_ports "core.store_ports" Count = 1, 1..=16, "Stores that enter the L1D in a cycle", RVSIM;
+    multipliers "core.multipliers" Count = 1, 1..=16, "Integer multiplications that start in a cycle", RVSIM;
     multiply_latency "core.multiply_latency" Cycles = 3, LATENCIES, "An integer multiplication", ASSUMED;
-    divide_latency "core.divide_latency" Cycles = 20, LATENCIES, "An integer division", ASSUMED;
+    divide_latency "core.divide_latency" Cycles = 20, LATENCIES, "An integer division, which has the one divider to itself", ASSUMED;
     float_latency "core.float_latency" Cycles = 4, LATENCIES, "Floating-point arithmetic and conversions", ASSUMED;
-    float_divide_latency "core.float_divide_latency" Cycles = 15, LATENCIES, "A floating-point division or square root", ASSUMED;
+    float_divide_latency "core.float_divide_latency" Cycles = 15, LATENCIES, "A floating-point division or square root, likewise", ASSUMED;
     atomic_latency "core.atomic_latency" Cycles = 16, LATENCIES, "An AMO or sc, on top of its cache access", ASSUMED;
 
     branch_penalty "branch.penalty" Cycles = 14, LATENCIES, "From resolving a mispredicted branch to the next dispatch", ASSUMED;
@@ -149,20 +159,34 @@ parameters! {
     l1d_ways "l1d.ways" Count = 8, 1..=1024, "Its associativity", TABLE_3;
     l1d_latency "l1d.latency" Cycles = 2, LATENCIES, "Load to use, on a hit", TABLE_3;
     l1d_misses "l1d.mshrs" Count = 16, 1..=MAX_WINDOW, "Misses that can be outstanding", ASSUMED;
+    l1d_prefetcher "l1d.prefetcher" Choice(prefetch::KINDS) = 0, 0..=2, "Its prefetcher: none, next-line or stride", NO_PREFETCHER;
+    l1d_distance "l1d.prefetch_distance" Count = 4, 1..=63, "How many steps ahead that fetches", DISTANCE;
     l2_size "l2.size" Bytes = 256 * KIB, SIZES, "Each hart's second-level cache", TABLE_3;
     l2_ways "l2.ways" Count = 8, 1..=1024, "Its associativity", TABLE_3;
     l2_latency "l2.latency" Cycles = 14, LATENCIES, "Load to use, on a hit there", TABLE_3;
+    l2_prefetcher "l2.prefetcher" Choice(prefetch::KINDS) = 0, 0..=2, "Its prefetcher for data: none, next-line or stride", NO_PREFETCHER;
+    l2_distance "l2.prefetch_distance" Count = 16, 1..=63, "How many steps ahead that fetches", DISTANCE;
     llc_size "llc.size" Bytes = 2048 * KIB, SIZES, "The last-level cache, which all harts share", TABLE_3;
     llc_ways "llc.ways" Count = 16, 1..=1024, "Its associativity", TABLE_3;
     llc_latency "llc.latency" Cycles = 40, LATENCIES, "Load to use, on a hit there", TABLE_3;
     transfer_latency "coherence.transfer" Cycles = 80, LATENCIES, "Taking a line from another hart's caches", "assumed: two trips to the LLC";
 
-    dram_banks "dram.banks" Count = 16, 1..=1024, "Banks, each with one open row", TABLE_3;
+    dram_channels "dram.channels" Count = 1, 1..=64, "Channels, which take lines in turn", "Table 3 of the paper, whose 16 banks are one rank";
+    dram_banks "dram.banks" Count = 16, 1..=1024, "Banks of a channel, each with one open row", TABLE_3;
+    dram_groups "dram.bank_groups" Count = 4, 1..=64, "Groups that the banks are shared out over", DRAMSIM3;
     dram_row "dram.row_size" Bytes = 8 * KIB, SIZES, "A row", DDR4;
     dram_cas "dram.cas" Picoseconds = 13_750, DELAYS, "Reading from the open row", DDR4;
     dram_rcd "dram.rcd" Picoseconds = 13_750, DELAYS, "Opening a row", DDR4;
     dram_rp "dram.rp" Picoseconds = 13_750, DELAYS, "Closing a row", DDR4;
     dram_burst "dram.burst" Picoseconds = 2_500, DELAYS, "One line on the data bus", DDR4;
+    dram_ccd "dram.ccd" Picoseconds = 5_000, DELAYS, "From one line to the next in the same bank group", DRAMSIM3;
+    dram_ras "dram.ras" Picoseconds = 32_500, DELAYS, "The least time that a row stays open", DRAMSIM3;
+    dram_faw "dram.faw" Picoseconds = 21_250, DELAYS, "The least time in which a channel opens four rows", DRAMSIM3;
+    dram_wr "dram.wr" Picoseconds = 15_000, DELAYS, "From the end of a write to closing its row", DRAMSIM3;
+    dram_turnaround "dram.turnaround" Picoseconds = 22_500, DELAYS, "What the bus loses in going from reads to writes and back", "DRAMsim3's DDR4_8Gb_x8_3200: 2 clocks before a write, and tWTR_L and CL after it";
+    dram_write_queue "dram.write_queue" Count = 32, 1..=1024, "Writes that a channel gathers before it makes them all", DRAMSIM3;
+    dram_refi "dram.refi" Picoseconds = 7_800_000, 1..=1_000_000_000, "From one refresh to the next", DRAMSIM3;
+    dram_rfc "dram.rfc" Picoseconds = 350_000, DELAYS, "A refresh, which stops the channel and closes its rows; 0ns for none", DRAMSIM3;
     dram_controller "dram.controller" Picoseconds = 20_000, DELAYS, "From the LLC through the controller and back", ASSUMED;
 
     huge_pages "os.huge_pages" Choice(["never", "madvise", "always"]) = 0, 0..=2, "Transparent 2 MiB pages in Linux mode: never, madvise or always. A heap may ask for them anyway", "Linux's setting of that name";
@@ -174,7 +198,7 @@ parameters! {
     price_memory_step "price.memory_step" Bytes = 1024 * KIB, 1..=1 << 40, "Memory is billed in steps of this size", PRICING;
     price_min_memory "price.min_memory" Bytes = 0, 0..=1 << 40, "The least memory that is billed", "section 6.5 of the paper, which bills what is used";
 
-    turn "model.turn" Count = 2000, 1..=100_000, "Nanoseconds that a hart of Linux mode runs while others are busy", "a compromise between speed and fine interleaving";
+    turn "model.turn" Count = 2000, 1..=100_000, "The most nanoseconds that a hart runs while others are busy. Turns are shorter while lines change hands", "a compromise between speed and fine interleaving";
     filter "model.filter" Switch = 1, 0..=1, "Find first-level hits without searching their sets. It changes no result", "a check of the simulator itself";
 }
 
@@ -246,6 +270,7 @@ impl Config {
         let problems = [
             (self.l1tlb_ways > self.l1tlb_entries, "l1tlb.ways exceeds l1tlb.entries"),
             (self.l2tlb_ways > self.l2tlb_entries, "l2tlb.ways exceeds l2tlb.entries"),
+            (2 * self.dram_rfc > self.dram_refi, "dram.rfc exceeds half of dram.refi"),
             (!self.branch_entries.is_power_of_two(), "branch.entries must be a power of two"),
             (!self.branch_targets.is_power_of_two(), "branch.targets must be a power of two"),
             (
@@ -265,13 +290,15 @@ impl Config {
         let own = lines + 2 * self.l1tlb_entries + self.l2tlb_entries;
         let shared = self.llc_size / LINE;
         (harts * own + shared) * size_of::<super::cache::Entry>() as u64
+            + super::dram::Dram::host_bytes(self)
     }
 
     /// The same machine with a small core, which has two caches of `bytes`. It waits for each
     /// instruction before the next, but for stores.
     pub fn with_small_core(&self, bytes: u64) -> Self {
         let (l1i_size, l1d_size) = (bytes, bytes);
-        Self { rob: 1, lsq: 4, l1i_size, l1d_size, l1i_ways: 4, l1d_ways: 4, ..self.clone() }
+        let small = Self { rob: 1, lsq: 4, store_queue: 0, l1d_prefetcher: 0, ..self.clone() };
+        Self { l1i_size, l1d_size, l1i_ways: 4, l1d_ways: 4, ..small }
     }
 
     /// The model counts time in ticks, of which a cycle has one for each dispatch slot.

@@ -1,5 +1,5 @@
-//! A queue of fixed size whose entries leave in order: the reorder buffer, the load/store queue and
-//! the miss registers.
+//! A queue of fixed size whose entries leave in order: the reorder buffer, and those of loads and
+//! of stores.
 
 use super::parameters::MAX_WINDOW;
 
@@ -48,8 +48,9 @@ impl Queue {
         self.vacancies.copy_within(next..next + self.size, 0);
     }
 
-    /// When all entries have finished.
-    pub fn drained(&self) -> u64 {
-        self.vacancies[self.next..][..self.size].iter().copied().max().unwrap_or(0)
+    /// When the latest entry leaves.
+    #[inline(always)]
+    pub fn latest(&self) -> u64 {
+        self.vacancies[self.next + self.size - 1]
     }
 }

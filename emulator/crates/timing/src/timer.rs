@@ -81,6 +81,7 @@ impl Model<'_> {
         let result = work(&mut timers, self);
         // What stood in for them is empty, and dropping it would cost a call.
         std::mem::forget(std::mem::replace(&mut self.shared.timers, timers));
+        self.heed_transfers();
         result
     }
 

@@ -136,8 +136,52 @@ impl Model<'_> {
 
     #[inline(always)]
     fn access_l1d(&mut self, line: u64, write: bool, time: u64) -> u64 {
-        let fill = if self.is_new_line(line) { Fill::Bypass } else { Fill::Dram };
-        self.request(line, write, fill, time)
+        let fill = self.fill_of(line);
+        let done = self.request(line, write, fill, time);
+        if self.shared.memory.private[self.core.id].prefetchers.iter().any(Option::is_some) {
+            self.prefetch(line, time);
+        }
+        done
+    }
+
+    #[inline(always)]
+    fn fill_of(&mut self, line: u64) -> Fill {
+        if self.is_new_line(line) { Fill::Bypass } else { Fill::Dram }
+    }
+
+    /// Lets the prefetchers act on the access to `line` that has just been made.
+    #[inline(never)]
+    fn prefetch(&mut self, line: u64, time: u64) {
+        let hart = self.core.id;
+        let [in_l1d, in_l2] = self.shared.memory.private[hart].triggers;
+        if in_l2 {
+            self.run_prefetcher(1, line, time);
+        }
+        if in_l1d {
+            self.run_prefetcher(0, line, time);
+        }
+    }
+
+    fn run_prefetcher(&mut self, level: usize, line: u64, time: u64) {
+        let hart = self.core.id;
+        let Some(prefetcher) = &mut self.shared.memory.private[hart].prefetchers[level] else {
+            return;
+        };
+        for line in prefetcher.follow(line) {
+            if !self.shared.memory.wants(hart, level, line) {
+                continue;
+            }
+            let request = Request { hart, line, write: false, fill: self.fill_of(line), time };
+            let (filter, memory) = (&mut self.core.data, &mut self.shared.memory);
+            memory.private[hart].l1d.now = filter.stamp();
+            memory.prefetch(request, level);
+            if level == 0 {
+                filter.forget_line(&memory.private[hart].l1d, line);
+                if memory.private[hart].triggers[1] {
+                    self.run_prefetcher(1, line, time);
+                }
+            }
+        }
     }
 
     /// The same by its line, and with a say in where that comes from.
@@ -145,8 +189,13 @@ impl Model<'_> {
     pub fn request(&mut self, line: u64, write: bool, fill: Fill, time: u64) -> u64 {
         let (hart, filter, memory) = (self.core.id, &mut self.core.data, &mut self.shared.memory);
         memory.private[hart].l1d.now = filter.stamp();
+        memory.private[hart].triggers = [false; 2];
         let entry = memory.data(Request { hart, line, write, fill, time });
         filter.note_line(&memory.private[hart].l1d, line);
+        if memory.private[hart].triggers[0] {
+            self.core.lsq.age(time, self.core.latencies.cycle);
+        }
+        self.heed_transfers();
         entry.value.max(time + self.core.latencies.l1d)
     }
 
@@ -165,7 +214,8 @@ impl Model<'_> {
         memory.private[core.id].l1i.now = core.fetches.stamp();
         let arrival = memory.fetch(core.id, line, time);
         core.fetches.note_line(&memory.private[core.id].l1i, line);
-        time.max(arrival.map_or(0, |arrival| arrival.saturating_sub(core.latencies.l1i)))
+        self.heed_transfers();
+        time.max(arrival.map_or(0, |arrival| arrival.saturating_sub(self.core.latencies.l1i)))
     }
 
     #[inline(never)]

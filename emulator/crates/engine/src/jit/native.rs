@@ -14,7 +14,7 @@ use timing::{Driver, Layout};
 use super::buffer::Buffer;
 use super::emit::{Assembler, HOME, asm};
 use super::routines::Routines;
-use super::timed::{LSQ, ROB};
+use super::timed::{LOADS, ROB};
 use crate::interpreter::{Op, run_timed};
 
 /// How many guest calls the host's stack mirrors before it starts afresh.
@@ -106,6 +106,14 @@ extern "sysv64" fn access(hart: *mut Hart, address: u64, kind: u64, time: u64) -
     })
 }
 
+extern "sysv64" fn violate(hart: *mut Hart, load: u64, store: u64, time: u64) -> u64 {
+    in_context(hart, |hart, context| {
+        let timing = context.timing.as_mut().map(|timing| timing.model(hart, context.bus));
+        timing.into_iter().for_each(|mut model| model.violate(load as usize, store as usize, time));
+    });
+    0
+}
+
 extern "sysv64" fn rewind(hart: *mut Hart, _: u64, _: u64, _: u64) -> u64 {
     in_context(hart, |_, context| {
         context.timing.iter_mut().for_each(|timing| timing.rewind_queues())
@@ -128,10 +136,11 @@ pub struct Thunks {
     /// Leaves for the guest address in `rax`.
     pub miss: usize,
     /// These call the functions of their names, with the arguments in `rax`, `rdx` and `rcx`.
-    /// They keep guest registers, and with timing `r8` to `r10`.
+    /// They keep guest registers, and with timing `r8` and `r9`.
     pub execute: usize,
     pub fetch: usize,
     pub access: usize,
+    pub violate: usize,
     pub rewind: usize,
     pub routines: Routines,
 }
@@ -140,14 +149,14 @@ pub struct Thunks {
 fn transfer(ops: &mut Assembler, layout: Option<&Layout>, save: bool) {
     match layout {
         Some(core) if save => {
-            asm!(ops; mov [r13 + core.dispatch], r12);
-            for (queue, next) in [(core.rob, ROB), (core.lsq, LSQ)] {
+            asm!(ops; mov [r13 + core.dispatch], r12; mov [r13 + core.commit], r10);
+            for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
                 asm!(ops; lea rdi, [Rq(next) - queue.vacancies]; sub rdi, r13; shr edi, 3; mov [r13 + queue.next], rdi);
             }
         }
         Some(core) => {
-            asm!(ops; mov r12, [r13 + core.dispatch]);
-            for (queue, next) in [(core.rob, ROB), (core.lsq, LSQ)] {
+            asm!(ops; mov r12, [r13 + core.dispatch]; mov r10, [r13 + core.commit]);
+            for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
                 asm!(ops; mov rdi, [r13 + queue.next]; lea Rq(next), [r13 + rdi * 8 + queue.vacancies]);
             }
         }
@@ -186,16 +195,16 @@ impl Thunks {
             ; pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx; ret
         );
 
-        let [execute, fetch, access, rewind] = [execute as Callback, fetch, access, rewind].map(|callback| {
+        let [execute, fetch, access, violate, rewind] = [execute as Callback, fetch, access, violate, rewind].map(|callback| {
             let address = start + ops.offset().0;
             transfer(&mut ops, layout, true);
             match layout {
-                Some(_) => asm!(ops; push r8; push r9; push r10),
+                Some(_) => asm!(ops; push r8; push r9; push r9),
                 None => asm!(ops; push rax),
             }
             asm!(ops; mov rdi, rbp; mov rsi, rax; mov rax, QWORD callback as usize as i64; call rax);
             match layout {
-                Some(_) => asm!(ops; pop r10; pop r9; pop r8),
+                Some(_) => asm!(ops; pop r9; pop r9; pop r8),
                 None => asm!(ops; pop rcx),
             }
             transfer(&mut ops, layout, false);
@@ -204,7 +213,8 @@ impl Thunks {
         });
         buffer.append(&ops.finalize().expect("thunks have no labels"));
         let routines = Routines::default();
-        let thunks = Self { enter: start, exit, miss, execute, fetch, access, rewind, routines };
+        let thunks =
+            Self { enter: start, exit, miss, execute, fetch, access, violate, rewind, routines };
         Self {
             routines: layout.map_or(routines, |core| Routines::new(buffer, thunks, core)),
             ..thunks

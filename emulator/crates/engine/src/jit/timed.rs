@@ -1,22 +1,22 @@
 //! `Driver::fetch` and `Model::retire` as generated code. They must agree with those to the tick.
 //!
-//! `r13` is the core and `r12` its `dispatch`. `rbx` and `r11` point at the next vacancies of its
-//! reorder buffer and its load/store queue.
+//! `r13` is the core, `r12` its `dispatch` and `r10` its `commit`. `rbx` and `r11` point at the next
+//! vacancies of its reorder buffer and its load queue.
 
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 use machine::hart::layout as hart;
 use machine::isa::Opcode::*;
 use machine::isa::X0_SINK;
-use timing::{Kind, Layout, QueueLayout, is_link, is_return};
+use timing::{Kind, Layout, QueueLayout, Unit, is_link, is_return, slot_of};
 
 use super::emit::{Emitter, RAX, RCX, RDX, Site, asm};
 use super::native::Exit;
 
 pub const ROB: u8 = 3;
-pub const LSQ: u8 = 11;
+pub const LOADS: u8 = 11;
+const RSI: u8 = 6;
 const R8: u8 = 8;
 const R9: u8 = 9;
-const R10: u8 = 10;
 
 impl<'a> Emitter<'a> {
     /// Raises `register` to the time at which the scoreboard's `source` is ready.
@@ -33,8 +33,13 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Makes room in the queues for all the instructions of a block.
-    pub fn make_room(&mut self, core: &Layout, has_accesses: bool) {
+    /// Loads the time at which it is ready.
+    fn ready_time(&mut self, core: &Layout, register: u8, source: Option<u8>) {
+        asm!(self.ops; mov Rq(register), [r13 + core.ready + 8 * i32::from(source.unwrap_or(0))]);
+    }
+
+    /// Makes room in the queues for all the instructions of a block, which has some of these kinds.
+    pub fn make_room(&mut self, core: &Layout, has: impl Fn(Kind) -> bool) {
         let has_room = self.ops.new_dynamic_label();
         let rewind = self.cold(move |e| {
             e.call_far(e.thunks.rewind);
@@ -44,10 +49,37 @@ impl<'a> Emitter<'a> {
             asm!(self.ops; lea rax, [r13 + queue.end]; cmp Rq(next), rax; jae =>rewind);
         };
         check(core.rob, ROB);
-        if has_accesses {
-            check(core.lsq, LSQ);
+        if has(Kind::Load) {
+            check(core.lsq.loads, LOADS);
+        }
+        if has(Kind::Store) {
+            asm!(self.ops; cmp DWORD [r13 + core.lsq.stores.next], Layout::SLIDE; jae =>rewind);
         }
         asm!(self.ops; =>has_room);
+    }
+
+    /// `Core::end_group`. It keeps `rax`, `rcx` and `rdx`.
+    pub fn end_group(&mut self, core: &Layout) {
+        let cycle = core.cycle;
+        if cycle.count_ones() == 1 {
+            return asm!(self.ops; add r12, BYTE cycle as i8 - 1; and r12, BYTE -cycle as i8);
+        }
+        // This reciprocal divides any number below 2^63 exactly.
+        let shift = cycle.ilog2();
+        let reciprocal = (1u128 << (64 + shift)).div_ceil(cycle as u128) as i64;
+        asm!(self.ops
+            ; mov rsi, rdx; lea rdx, [r12 + (cycle - 1)]; mov rdi, QWORD reciprocal
+            ; mulx r12, r12, rdi; shr r12, shift as i8; imul r12, r12, cycle; mov rdx, rsi
+        );
+    }
+
+    /// `Core::take_unit`, with the result in `rax`. It uses `rdi`.
+    pub fn take_unit(&mut self, core: &Layout, unit: Unit) {
+        let (free, interval) = core.unit(unit);
+        asm!(self.ops
+            ; mov rax, [r13 + free]; cmp rax, r12; cmovb rax, r12
+            ; lea rdi, [rax + interval]; mov [r13 + free], rdi
+        );
     }
 
     /// Only the first instruction of a block can be in the line that the core has already.
@@ -63,29 +95,32 @@ impl<'a> Emitter<'a> {
         asm!(self.ops; =>fetched);
     }
 
-    /// Accounts for an instruction up to its steering, and leaves when it finishes in `rax`. The
-    /// address of a load or a store is in `r8`. It keeps `rcx` and `rdx`.
+    /// Accounts for an instruction up to its steering, and leaves when it finishes in `rax`,
+    /// unless it is a store. The address of a load or a store is in `r8`. It keeps `rcx` and `rdx`.
     pub fn retire(&mut self, core: &Layout, site: Site) {
         let (shape, i) = (site.op.shape(), site.op.operands());
         let [rs1, rs2, rs3] = shape.sources(i);
         asm!(self.ops; inc r12; cmp r12, [rbx]; cmovb r12, [rbx]);
         if let Kind::Load | Kind::Store = shape.kind {
-            asm!(self.ops; cmp r12, [r11]; cmovb r12, [r11]; mov r9, r12);
-            self.wait_for(core, R9, rs1);
+            self.ready_time(core, R9, rs1);
             let mut routines = self.thunks.routines.loads;
             if shape.kind == Kind::Store {
-                asm!(self.ops; mov r10, r9);
-                self.wait_for(core, R10, rs2);
+                self.ready_time(core, RAX, rs2);
                 routines = self.thunks.routines.stores;
             }
+            self.constant(RSI, slot_of(site.pc) as u64);
             self.call_far(routines[shape.bytes.ilog2() as usize]);
         } else {
-            asm!(self.ops; mov rax, r12);
+            match Unit::of(shape.kind) {
+                Some(unit) => self.take_unit(core, unit),
+                None => asm!(self.ops; mov rax, r12),
+            }
             [rs1, rs2, rs3].into_iter().for_each(|source| self.wait_for(core, RAX, source));
             match i8::try_from(core.latency(shape.kind)) {
                 Ok(latency) => asm!(self.ops; add rax, BYTE latency),
                 Err(_) => asm!(self.ops; add rax, core.latency(shape.kind)),
             }
+            asm!(self.ops; cmp r10, rax; cmovb r10, rax);
         }
         if let Some(destination) = shape.destination(i).filter(|&index| index != X0_SINK) {
             let offset = core.ready + 8 * i32::from(destination);
@@ -94,15 +129,7 @@ impl<'a> Emitter<'a> {
                 Err(_) => asm!(self.ops; mov [r13 + offset], rax),
             }
         }
-        asm!(self.ops; mov [rbx + core.rob.size], rax; add rbx, 8);
-    }
-
-    /// Fetch follows one taken branch in a cycle.
-    fn take(&mut self, core: &Layout) {
-        asm!(self.ops
-            ; mov rdi, [r13 + core.last_taken]; add rdi, core.cycle; cmp r12, rdi; cmovb r12, rdi
-            ; mov [r13 + core.last_taken], r12
-        );
+        asm!(self.ops; mov [rbx + core.rob.size], r10; add rbx, 8);
     }
 
     /// Holds dispatch for a misprediction that is found at `rax`.
@@ -130,7 +157,7 @@ impl<'a> Emitter<'a> {
             asm!(e.ops; jmp =>steered);
         });
         if taken {
-            self.take(core);
+            self.end_group(core);
         }
         asm!(self.ops
             ; lea rdx, [rcx + rcx + i32::from(taken)]; mov [r13 + core.history], rdx
@@ -179,7 +206,7 @@ impl<'a> Emitter<'a> {
         }
         asm!(self.ops; jne =>maybe_probe);
         self.retire(core, site);
-        self.take(core);
+        self.end_group(core);
         if op.opcode == Jalr {
             return self.timed_return(core);
         }

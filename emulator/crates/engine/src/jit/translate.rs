@@ -86,8 +86,7 @@ impl<'a> Emitter<'a> {
         asm!(self.ops; sub r15, block.len() as i32; jb =>starved);
         self.probed = None;
         if let Some(core) = self.layout {
-            let is_access = |op: &Op| matches!(op.shape().kind, Kind::Load | Kind::Store);
-            self.make_room(core, block.iter().any(|(_, op)| is_access(op)));
+            self.make_room(core, |kind| block.iter().any(|(_, op)| op.shape().kind == kind));
         }
         let (mut line, mut falls_through) = (None, true);
         for (index, &(pc, op)) in block.iter().enumerate() {

@@ -6,7 +6,7 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use std::ops::Deref;
 use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustix::event::PollFlags;
 use rustix::fs::FileType;
@@ -48,6 +48,8 @@ pub trait File: Any + Send + Sync {
 pub struct OpenFile {
     flags: AtomicU32,
     file: Box<dyn File>,
+    /// See [`Self::number`]. One that came from the host has none.
+    number: OnceLock<Option<u64>>,
     /// See [`Self::host_fd_for`].
     aliases: Mutex<BTreeMap<i32, Arc<OwnedFd>>>,
 }
@@ -56,7 +58,24 @@ impl OpenFile {
     /// `flags` are the guest's `O_` flags.
     pub fn new(file: impl File, flags: u32) -> Arc<Self> {
         let flags = AtomicU32::new(flags & !(O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC));
-        Arc::new(Self { flags, file: Box::new(file), aliases: Mutex::default() })
+        Arc::new(Self {
+            flags,
+            file: Box::new(file),
+            number: OnceLock::new(),
+            aliases: Mutex::default(),
+        })
+    }
+
+    /// Marks it as one of the emulator's own streams.
+    pub fn inherited(self: Arc<Self>) -> Arc<Self> {
+        self.number.get_or_init(|| None);
+        self
+    }
+
+    /// Its place in the order of first use, which repeats from run to run as no inode's number does.
+    /// `used` counts those that have one.
+    pub fn number(&self, used: &mut u64) -> Option<u64> {
+        *self.number.get_or_init(|| Some(std::mem::replace(used, *used + 1)))
     }
 
     pub fn flags(&self) -> u32 {

@@ -67,7 +67,11 @@ impl FdTable {
 
     fn copy_in(&mut self, fd: i32, host: BorrowedFd) -> io::Result<()> {
         let flags = flags::from_host(rustix::fs::fcntl_getfl(host)?);
-        self.set(fd, OpenFile::new(HostFile::new(host.try_clone_to_owned()?)?, flags), false);
+        self.set(
+            fd,
+            OpenFile::new(HostFile::new(host.try_clone_to_owned()?)?, flags).inherited(),
+            false,
+        );
         Ok(())
     }
 

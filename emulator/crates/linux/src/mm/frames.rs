@@ -96,14 +96,18 @@ impl Frames {
     }
 
     pub fn count_mappings(&mut self, change: i64) {
+        self.work.add(Cost::Mapping, change.unsigned_abs());
         self.metadata.count(0, self.in_use(), change);
     }
 
     /// Counts one allocation of so many frames, or with a negative number one release.
-    fn count(&mut self, purpose: Use, frames: i64) {
+    fn count(&mut self, purpose: Use, first: PhysAddr, frames: i64) {
         let swing = Swing { taken: frames.max(0) as u64, net: frames, high: frames.max(0) };
         let cost = if frames > 0 { Cost::AllocatePage } else { Cost::FreePage };
-        self.work.add(cost, u64::from(purpose != Use::File));
+        if purpose != Use::File {
+            self.work.add_for(cost, first);
+            self.work.add(Cost::HugePage, u64::from(frames.abs() > 1));
+        }
         self.peak = self.peak.max(self.in_use());
         self.metadata.count(swing.taken, self.in_use(), 0);
         if purpose == Use::File {
@@ -119,7 +123,7 @@ impl Frames {
     /// A frame with one reference and whatever its last user left in it.
     pub fn allocate(&mut self, purpose: Use) -> Result<PhysAddr, Fault> {
         let frame = self.take()?;
-        self.count(purpose, 1);
+        self.count(purpose, frame, 1);
         Ok(frame)
     }
 
@@ -167,7 +171,7 @@ impl Frames {
             self.references[index(frame)] = 1;
             self.work.zero_page(frame);
         }
-        self.count(Use::User, HUGE_FRAMES as i64);
+        self.count(Use::User, first, HUGE_FRAMES as i64);
         Some(first)
     }
 
@@ -177,7 +181,7 @@ impl Frames {
             return frames_from(first).for_each(|frame| self.release(frame, Use::User));
         }
         self.free_huge.push(first);
-        self.count(Use::User, -(HUGE_FRAMES as i64));
+        self.count(Use::User, first, -(HUGE_FRAMES as i64));
     }
 
     pub fn allocate_copy(
@@ -207,7 +211,7 @@ impl Frames {
             *references -= 1;
             if *references == 0 {
                 self.free.push(frame);
-                self.count(purpose, -1);
+                self.count(purpose, frame, -1);
             }
         }
     }

@@ -26,8 +26,9 @@ fn write(ram: &mut Ram, slot: PhysAddr, pte: Pte) {
 }
 
 fn write_leaf(ram: &mut Ram, frames: &mut Frames, slot: PhysAddr, leaf: Pte) {
-    if read(ram, slot) != leaf {
-        frames.work.add(Cost::MapPage, 1);
+    let old = read(ram, slot);
+    if old != leaf {
+        frames.work.add_for(Cost::MapPage, if leaf == EMPTY { old } else { leaf }.address());
         frames.work.touch(Cost::MapPage, Access::Store, slot, 8);
         write(ram, slot, leaf);
     }

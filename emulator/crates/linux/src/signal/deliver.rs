@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::{Action, Effect, SigInfo, Signal};
 use crate::family::Change;
-use crate::{Fault, Kernel, Tid, Wait};
+use crate::{Cost, Fault, Kernel, Tid, Wait};
 
 impl Kernel {
     /// Acts on the signals of the thread on `hart`, which may end or stop it.
@@ -95,6 +95,7 @@ impl Kernel {
             // A closed standard error must not stop the guest.
             let _ = io::stderr().write_all(format!("{tid} --- {signal} ---\n").as_bytes());
         }
+        self.work().add(Cost::Signal, 1);
         if let Err(fault) = self.push_frame(hart, tid, signal, info, action) {
             let cause = format!("{cause}, and the stack has no room for the handler of {signal}");
             return match fault {

@@ -137,6 +137,7 @@ impl Call<'_> {
 
     pub fn resolve_path(&mut self, dirfd: u64, path: &[u8], follow: Follow) -> Outcome<Target> {
         let names = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+        self.kernel.work().add(Cost::Path, 1);
         self.kernel.work().add(Cost::Lookup, names.count() as u64);
         if let Some(file) = self.kernel.preload.as_ref().and_then(|preload| preload.file(path)) {
             return Ok(Target::Open(file));

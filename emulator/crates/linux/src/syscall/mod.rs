@@ -4,6 +4,7 @@ mod address;
 mod buffers;
 mod call;
 mod clone;
+mod costs;
 mod descriptor;
 mod epoll;
 mod exec;
@@ -40,7 +41,6 @@ use strace::Arg;
 
 use super::heap::Caller;
 use super::wait::{Restart, Wait};
-use super::work::costs_of_call;
 use super::{A0, Errno, Fault, Kernel, Tid};
 
 const FAMILIES: &[&[Syscall]] = &[
@@ -176,9 +176,10 @@ impl Kernel {
         };
         if matches!(outcome, Err(Failure::Block(_))) {
             self.thread_mut(tid).restart.work = self.work().suspend();
-        } else {
-            let costs = costs_of_call(syscall.map_or("", |call| call.name));
-            costs.iter().for_each(|&cost| self.work().add(cost, 1));
+        } else if self.machine.timing.is_some() {
+            let (name, count) =
+                (syscall.map_or("", |call| call.name), *outcome.as_ref().unwrap_or(&0));
+            Call { kernel: self, hart, tid, args }.note_costs(name, count);
         }
         let jumped = matches!(outcome, Err(Failure::Jumped));
         let result = match outcome {

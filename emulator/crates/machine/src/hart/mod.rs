@@ -173,6 +173,10 @@ impl Hart {
         self.reservation = None;
     }
 
+    pub fn has_reservation(&self) -> bool {
+        self.reservation.is_some()
+    }
+
     /// Call it after a change of mode or of `mstatus`.
     fn select_translations(&mut self) {
         self.tlb.select(self.privilege, self.csrs.data_rights(self.privilege));

@@ -37,8 +37,12 @@ fn assumed(config: &Config) -> impl Iterator<Item = &'static Parameter> + use<> 
 /// Whether a run has the part of the machine that a parameter describes.
 fn applies(parameter: &Parameter, options: &Options) -> bool {
     let own = chapters().find_map(|chapter| chapter.applies(parameter, options));
-    own.unwrap_or_else(|| {
-        !parameter.key.starts_with("coherence.") || options.machine().all_harts() > 1
+    let config = options.timing.clone().unwrap_or_default();
+    own.unwrap_or_else(|| match parameter.key {
+        "coherence.transfer" => options.machine().all_harts() > 1,
+        "l1d.prefetch_distance" => config.l1d_prefetcher != 0,
+        "l2.prefetch_distance" => config.l2_prefetcher != 0,
+        _ => true,
     })
 }
 

@@ -12,8 +12,8 @@ pub use chart::{Bar, Chart};
 pub use plot::{Curve, Plot};
 
 /// How far a report's cycles can be trusted. `docs/trust/validation.md` has the checks.
-pub const CHECKED_AGAINST: &str = "The model was checked against pycachesim and a small real Linux \
-    kernel, but not against hardware or a cycle-level simulator.";
+pub const CHECKED_AGAINST: &str = "The model was checked against the simulators rvsim, gem5 and \
+    DRAMsim3, and against Debian's kernel, but not against hardware.";
 
 /// A finding in one sentence, and the sentences that explain it.
 pub struct Headline {

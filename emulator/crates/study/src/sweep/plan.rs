@@ -27,6 +27,7 @@ const VARIANT: &[&str] = &["name", "programs"];
 const ANYWHERE: &[&str] = &[
     "heaps",
     "sysroot",
+    "config",
     "harts",
     "memory",
     "seed",
@@ -303,7 +304,7 @@ impl Expander<'_> {
             other => other,
         };
         let mut env = BTreeMap::from([("PATH".into(), "/usr/bin:/bin".into())]);
-        let (mut training_env, mut settings) = (BTreeMap::new(), Vec::new());
+        let (mut training_env, mut settings) = (BTreeMap::new(), reader.machine(last("config"))?);
         for (index, layer) in layers.iter().enumerate() {
             let training = layer.get("training_env").filter(|_| lifetimes.is_some());
             for (variables, table) in [(&mut training_env, training), (&mut env, layer.get("env"))]

@@ -5,6 +5,7 @@ use std::path::Path;
 use machine::error::Error;
 use toml_edit::TableLike;
 
+use super::machines::{MACHINES, Row};
 use super::{Setting, table_of};
 use crate::parameters::{Config, Parameter, Unit};
 use crate::toml_file::TomlFile;
@@ -14,14 +15,35 @@ const VERSION: &str = "1";
 const KERNEL: &str = "kernel";
 
 impl Config {
-    /// Changes the parameters that a TOML file names, as `--config` does.
+    /// Changes the parameters that a TOML file names, as `--config` does. If there is no such file,
+    /// `path` may be the name of a machine: `paper` or `server`.
     pub fn with_file(self, path: impl AsRef<Path>) -> Result<Self, Error> {
-        let file = TomlFile::read(path.as_ref(), "a configuration")?;
-        if file.text.trim().is_empty() {
-            machine::warn!("{} is empty, so it changes no parameter", path.as_ref().display());
+        let settings = self.settings_in(Path::new(""), path.as_ref())?;
+        self.apply(&settings)
+    }
+
+    /// What [`Self::with_file`] would apply, if `name` counted from `folder`.
+    pub fn settings_in(&self, folder: &Path, name: &Path) -> Result<Vec<Setting>, Error> {
+        let path = folder.join(name);
+        let is_file = path.exists() && !path.is_dir();
+        if let Some((_, rows)) = MACHINES.iter().find(|(own, _)| name == *own && !is_file) {
+            let setting = |&(key, value, _): &Row| Setting {
+                key: key.into(),
+                value: value.into(),
+                place: String::new(),
+            };
+            return Ok(rows.iter().map(setting).collect());
+        } else if !path.exists() && name.extension().is_none() && name.iter().count() == 1 {
+            let (name, names) = (name.display(), MACHINES.map(|machine| machine.0).join(" and "));
+            return Err(Error::Options(format!(
+                "`{name}` is no file and no machine; the machines are {names}"
+            )));
         }
-        let limit = self.parameters().count() + 1;
-        self.apply(&settings(&file, limit)?)
+        let file = TomlFile::read(&path, "a configuration")?;
+        if file.text.trim().is_empty() {
+            machine::warn!("{} is empty, so it changes no parameter", path.display());
+        }
+        settings(&file, self.parameters().count() + 1)
     }
 
     /// Every parameter, with its meaning and the source of its default.
@@ -54,7 +76,15 @@ impl Config {
             Unit::Cycles => ("", " cycles"),
             Unit::Count | Unit::Switch => ("", ""),
         };
-        let mark = if value == default { "" } else { " # changed" };
+        let named = MACHINES.iter().find_map(|(machine, rows)| {
+            let (.., source) = rows.iter().find(|own| (own.0, own.1) == (key, &value))?;
+            Some(format!(": as on the machine `{machine}` ({source})"))
+        });
+        let mark = if value == default {
+            String::new()
+        } else {
+            format!(" # changed{}", named.unwrap_or_default())
+        };
         format!(
             "# {meaning}. Default {default}{suffix} ({source}).\n{name} = {quote}{value}{quote}{mark}\n"
         )

@@ -1,11 +1,13 @@
 //! Changing the model's parameters by key, and writing them out.
 
 mod file;
+mod machines;
 mod value;
 
 use machine::error::Error;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
+use super::costs::{PRICES, PROFILE};
 use super::parameters::{Config, LINE, Parameter, Unit};
 
 #[derive(Clone)]
@@ -53,9 +55,18 @@ impl Config {
     /// The settings count together, so a size and its ways may come in either order.
     pub fn apply(mut self, settings: &[Setting]) -> Result<Self, Error> {
         let before = self.clone();
-        for Setting { key, value, place } in settings {
+        // A profile sets all of the kernel's costs, so it goes before any one of them.
+        let (profiles, others): (Vec<_>, Vec<_>) = settings.iter().partition(|s| s.key == PROFILE);
+        for Setting { key, value, place } in profiles.iter().chain(&others) {
             let set = find(&before, key).and_then(|row| row.parse(value).map(|v| self.set(row, v)));
             set.map_err(|problem| Error::Options(format!("{place}{problem}")))?;
+        }
+        let has_all = PRICES.iter().position(|prices| *prices == self.kernel);
+        if let Some((own, setting)) = has_all.zip(profiles.last())
+            && own as u64 != self.profile
+        {
+            let Setting { value, place, .. } = setting;
+            machine::warn!("{place}{PROFILE}={value} has no effect, since every cost is set too");
         }
         let caches = before.parameters().filter_map(|size| {
             Some((size, find(&before, &format!("{}.ways", size.key.strip_suffix(".size")?)).ok()?))

@@ -36,9 +36,7 @@ impl Work<'_, '_> {
                 lines.for_each(|line| memory.overwrite_in_llc(line, time));
                 time + controller.fill_page
             }
-            Zeroing::None | Zeroing::Dram => {
-                lines.map(|line| memory.overwrite_in_dram(line, time)).fold(time, u64::max)
-            }
+            Zeroing::None | Zeroing::Dram => memory.overwrite_in_dram(lines, time),
         };
         controller.stats.zeroed_lines += PAGE_SIZE / LINE;
         ready

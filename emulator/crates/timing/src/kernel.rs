@@ -1,0 +1,66 @@
+//! The work of the emulator's own kernel, which runs no instructions that the core could time.
+
+use machine::memory::{Access, PhysAddr};
+
+use super::costs::Price;
+use super::parameters::LINE;
+use super::{Activity, Config, Model, Unit};
+
+/// The kernel's records lie all over memory, so one of their lines is this far from the next: in
+/// another page, and in the next set of each cache.
+pub const SCATTER: u64 = (1 << 17) + LINE;
+
+impl Model<'_> {
+    pub fn config(&self) -> &Config {
+        &self.shared.config
+    }
+
+    pub fn cycles(&self) -> u64 {
+        self.core.cycles()
+    }
+
+    pub fn charge(&mut self, activity: Activity, cycles: u64) {
+        self.core.stall(activity, self.core.dispatch + self.shared.config.ticks(cycles));
+    }
+
+    /// Fetches the code of a price and reads its data. Either waits for each miss, but not for the other.
+    pub fn run_code(&mut self, activity: Activity, [code, data]: [PhysAddr; 2], price: Price) {
+        let (start, hit) = (self.core.dispatch, self.core.latencies.l1d);
+        let lines = code.0 / LINE..(code.0 + price.code).div_ceil(LINE);
+        let fetched = lines.fold(start, |time, line| self.fetch_line(line, time));
+        let lines = (0..price.data.div_ceil(LINE)).map(|line| data + line * SCATTER);
+        let read = lines.fold(start, |time, line| self.access_physical(line, false, time) - hit);
+        self.core.stall(activity, fetched.max(read));
+    }
+
+    /// An atomic change to a line, of which only a miss counts here.
+    pub fn update(&mut self, activity: Activity, line: PhysAddr) {
+        let done = self.access_physical(line, true, self.core.dispatch);
+        self.core.stall(activity, done - self.core.latencies.l1d);
+    }
+
+    /// The kernel's loop of 8-byte loads or stores over `bytes` at `start`.
+    pub fn sweep(&mut self, activity: Activity, start: PhysAddr, bytes: u64, access: Access) {
+        let (mut time, mut end) = (self.core.dispatch, self.core.dispatch);
+        let is_store = access == Access::Store;
+        for line in start.0 / LINE..(start.0 + bytes).div_ceil(LINE) {
+            let lsq = &self.core.lsq;
+            let room = if is_store { &lsq.stores } else { &lsq.loads }.next_vacancy();
+            let arrival = self.access_physical(PhysAddr(line * LINE), is_store, time.max(room));
+            let core = &mut *self.core;
+            for _ in 0..bytes.min(LINE).div_ceil(8) {
+                if is_store {
+                    time = (time + 1).max(core.lsq.stores.next_vacancy());
+                    core.lsq.push_store(arrival, core.latencies.store_interval);
+                } else {
+                    let interval = core.latencies.intervals[Unit::Load as usize];
+                    time = (time + interval).max(core.lsq.loads.next_vacancy());
+                    end = end.max(arrival);
+                    core.lsq.loads.push(end);
+                }
+            }
+        }
+        // Stores drain in the background.
+        self.core.stall(activity, time.max(end));
+    }
+}

@@ -1,0 +1,61 @@
+//! Lines that several harts want. `cargo xtask test references` holds their cost to another simulator's.
+
+use super::number;
+use crate::bare::assemble;
+use crate::support::{Finish, Guest, run, run_with_stats, workload};
+
+fn cycles(work: &str, harts: &str, turn: &str) -> f64 {
+    let (program, turn) =
+        (Guest::linux("timing/harts.c").build(), format!("--set=model.turn={turn}"));
+    let (outcome, stats) = run_with_stats(&["--harts", harts, &turn], &program, &[work, harts]);
+    outcome.assert_code(0);
+    number(&stats, "roi.cycles")
+}
+
+#[test]
+fn a_line_that_another_hart_wrote_costs_a_transfer() {
+    // Hart 0 caches the line, hart 1 writes it, and hart 0 exits with what its next load takes
+    // beyond the one after. A width of 1 leaves no fractions of a cycle.
+    let program = assemble(
+        "li a0, 0x81000000; li t1, 1; csrr t0, mhartid; bnez t0, other
+        ld t0, (a0); sd t1, 64(a0); 1: ld t0, 128(a0); beqz t0, 1b
+        .balign 64; rdcycle s0; ld t0, (a0); rdcycle s1; ld t0, (a0); rdcycle s2
+        sub s2, s2, s1; sub s1, s1, s0; sub a0, s1, s2; htif_exit a0
+        other: ld t0, 64(a0); beqz t0, other; sd t1, (a0); sd t1, 128(a0); 1: wfi; j 1b",
+    );
+    for (setting, cycles) in [("--timing", 80), ("--set=coherence.transfer=200", 200)] {
+        run(&["--harts=2", "--set=core.width=1", setting], &program)
+            .finish()
+            .assert_code(cycles - 2);
+    }
+}
+
+#[test]
+fn a_contended_line_costs_severalfold_at_any_turn() {
+    for work in ["add", "swap", "mutex"] {
+        let [long, short] = ["2000", "20"].map(|turn| cycles(work, "2", turn));
+        assert!((long / short - 1.0).abs() < 0.03, "{work}: {long} and {short}");
+        // For atomic adds rvsim has 4.1, and a real core 8.9.
+        let slowdown = long / cycles(&format!("{work}-padded"), "2", "2000");
+        assert!((4.1 / 1.5..8.9).contains(&slowdown), "{work}: {slowdown}");
+    }
+}
+
+#[test]
+fn a_loop_of_lr_and_sc_gets_through_however_short_the_turns() {
+    assert!(cycles("swap", "8", "1") > cycles("swap-padded", "8", "1"));
+}
+
+#[test]
+fn frees_across_threads_do_not_depend_on_the_turn() {
+    for heap in ["system", "memento", "offload"] {
+        let [long, short] = ["model.turn=2000", "model.turn=20"].map(|turn| {
+            let options = ["--heap", heap, "--harts", "2", "--set", turn];
+            number(
+                &run_with_stats(&options, &workload("cpp/cross_free"), &["small"]).1,
+                "roi.cycles",
+            )
+        });
+        assert!((long / short - 1.0).abs() < 0.03, "{heap}: {long} and {short}");
+    }
+}
