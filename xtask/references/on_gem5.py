@@ -1,6 +1,7 @@
 """Runs a bare-metal program on gem5's O3 core, set up as Table 3: gem5.fast on_gem5.py HARTS ELF.
 
 Where Table 3 is silent it follows on_rvsim.py, and its DRAM has the times of `memento config`.
+Its latencies give 2, 14, 40 and about 150 cycles from load to use, and about 15 for a misprediction.
 """
 
 import importlib
@@ -51,14 +52,17 @@ def core(number: int) -> Any:
     cpu.LQEntries, cpu.SQEntries, cpu.cacheStorePorts = 64, 64, 1
     cpu.numPhysIntRegs, cpu.numPhysFloatRegs = 320, 320
     cpu.fuPool = units()
-    cpu.decodeToRenameDelay = 4
+    cpu.decodeToRenameDelay = 7
+    cpu.forwardComSize = cpu.backComSize = 10
     sizes = {"localPredictorSize": 4096, "localHistoryTableSize": 4096}
     cpu.branchPred = parts.TournamentBP(
         globalPredictorSize=16384, choicePredictorSize=16384, **sizes
     )
     cpu.branchPred.ras.numEntries = 32
+    # Compressed instructions lie two bytes apart.
+    cpu.branchPred.instShiftAmt = 1
     cpu.l1i, cpu.l1d = cache("32KiB", 8, 1, 16), cache("32KiB", 8, 1, 16)
-    cpu.l2, cpu.to_l2 = cache("256KiB", 8, 7, 32), parts.L2XBar(width=64)
+    cpu.l2, cpu.to_l2 = cache("256KiB", 8, 9, 32), parts.L2XBar(width=64)
     cpu.icache_port, cpu.dcache_port = cpu.l1i.cpu_side, cpu.l1d.cpu_side
     for port in (
         cpu.l1i.mem_side,
@@ -81,12 +85,12 @@ def memory(span: Any) -> Any:
     dram.tRCD = dram.tCL = dram.tRP = "13.75ns"
     dram.tXAW, dram.tRRD, dram.tRRD_L = "21.25ns", "2.5ns", "5ns"
     return parts.MemCtrl(
-        dram=dram, static_frontend_latency="8ns", static_backend_latency="8ns"
+        dram=dram, static_frontend_latency="7ns", static_backend_latency="7ns"
     )
 
 
 def machine(harts: int, program: str) -> Any:
-    system = parts.RiscvSystem(
+    system = parts.System(
         mem_mode="timing", workload=parts.RiscvBareMetal(bootloader=program)
     )
     system.clk_domain = parts.SrcClockDomain(
@@ -97,7 +101,7 @@ def machine(harts: int, program: str) -> Any:
     system.to_llc, system.bus = parts.L2XBar(width=64), parts.SystemXBar(width=64)
     for cpu in system.cpu:
         system.to_llc.cpu_side_ports = cpu.l2.mem_side
-    system.llc = cache("2MiB", 16, 22, 32)
+    system.llc = cache("2MiB", 16, 23, 32)
     system.llc.cpu_side, system.llc.mem_side = (
         system.to_llc.mem_side_ports,
         system.bus.cpu_side_ports,

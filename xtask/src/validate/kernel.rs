@@ -31,7 +31,7 @@ const PROGRAMS: [(&str, &[&str], Setup); 10] = [
     ("sqlite3", &["/usr/bin/sqlite3", ":memory:", ".read orders.sql"], PLAIN),
     (
         "grep through a tree",
-        &["/usr/bin/grep", "-rlw", "sqlite3_version", "/usr/lib/python3.13"],
+        &["/usr/bin/grep", "-rl", "^class Fraction(", "/usr/lib/python3.13"],
         PLAIN,
     ),
     ("BusyBox gzip", &["/usr/bin/busybox", "sh", "-c", "busybox gzip < /usr/bin/bash"], PLAIN),
@@ -46,10 +46,12 @@ const FROM_REPOSITORY: [&str; 4] = [
     "emulator/guests/malloc.elf",
 ];
 
-/// Only what the programs need, since the real kernel holds it all in memory.
+/// Only what the programs need, since the real kernel holds it all in memory. Without the empty
+/// folder at the end, Python in Linux mode would find the host's packages.
 const FROM_SYSROOT: &str = "usr/lib/python3.13 \
     usr/bin/{bash,busybox,env,grep,python3,python3.13,sed,sort,sqlite3} \
-    usr/lib/riscv64-linux-gnu/{ld-*,lib{acl,c,crypto,expat,gcc_s,m,pcre2-8,readline,resolv,selinux,sqlite3,stdc++,tinfo,z,zstd}.so*}";
+    usr/lib/riscv64-linux-gnu/{ld-*,lib{acl,c,crypto,expat,gcc_s,m,pcre2-8,readline,resolv,selinux,sqlite3,stdc++,tinfo,z,zstd}.so*} \
+    --no-recursion usr/lib/python3/dist-packages";
 
 fn furnish(bench: &Path) -> Result<()> {
     command("cp").args(FROM_REPOSITORY.map(|file| root().join(file))).arg(bench).run()?;
