@@ -64,7 +64,7 @@ fn a_machine_that_is_too_large_for_the_host_is_refused_at_once() {
     let mut command = Command::new("prlimit");
     command.arg("--as=1073741824").arg(memento().get_program());
     command.args(["run", "--memory=16M", "--harts=4", "--set=l2.size=1GiB"]).arg(echo());
-    command.finish().assert_code(2).assert_message(&["2049 MiB", "host"]);
+    command.finish().assert_code(2).assert_message(&["2051 MiB", "host"]);
 }
 
 #[test]

@@ -189,7 +189,7 @@ fn a_marked_region_is_timed_and_split_by_privilege_mode() {
     let source = "#include <memento.h>\n#include <unistd.h>
         int main() { memento_roi_begin(); for (int i = 0; i < 1000; i++) getppid(); memento_roi_end(); }";
     let program = Guest::linux(Guest::source("c", source)).build();
-    let modelled = support::run_with_stats(&["--timing"], &program, &[]).1;
+    let modelled = support::run_with_stats(&["--set=kernel.profile=tiny"], &program, &[]).1;
     let real = in_the_kernel(&["--timing"], &[job(program, "")], 1).1;
     let count = |stats: &serde_json::Value, mode, key| {
         stats["roi"]["timing"]["modes"][mode][key].as_f64().unwrap()

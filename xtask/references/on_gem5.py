@@ -116,6 +116,9 @@ def machine(harts: int, program: str) -> Any:
     ]
     for device in system.devices:
         device.pio = system.bus.mem_side_ports
+    # The wrong path can reach any address.
+    system.nowhere = parts.BadAddr()
+    system.bus.default = system.nowhere.pio
     return system
 
 

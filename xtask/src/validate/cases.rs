@@ -167,7 +167,10 @@ pub fn record(gem5: Option<&str>) -> Result<()> {
             None => run.env("PYTHONPATH", &packages),
         };
         run.arg(format!("{FOLDER}/on_{}.py", REFERENCES[column])).arg(case.harts()).arg(program);
-        let [cycles, instructions] = case.measure(&mut run)?;
+        // One failure must not lose the others, which take a quarter of an hour.
+        let measured = case.measure(&mut run).inspect_err(|error| eprintln!("{}: {error:#}", case.name));
+        case.references[column] = None;
+        let Ok([cycles, instructions]) = measured else { return Ok(()) };
         case.references[column] = Some(cycles);
         // A hart that spins runs as many instructions as it has time for.
         if gem5.is_none() && case.kind != "sharing" {

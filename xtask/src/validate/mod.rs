@@ -25,8 +25,8 @@ const RVSIM_IS_WRONG: [&str; 3] = ["stream", "forward", "filter_probes"];
 const FALLING_SHORT: [&str; 2] = ["swap_loop", "ticket_lock"];
 
 pub fn run(emulator: &Path) -> Result<()> {
-    let cases = cases::measure(emulator)?;
     let (of_kernels, kernel_points) = kernel::run(emulator)?;
+    let cases = cases::measure(emulator)?;
     let points = cases.iter().filter(|case| case.kind != "sharing").flat_map(|case| {
         let references = REFERENCES.iter().zip(case.references);
         references.filter_map(|(name, cycles)| {
