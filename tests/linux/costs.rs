@@ -111,7 +111,7 @@ fn the_kernels_own_data_goes_through_the_l1d() {
 
 #[test]
 fn a_busy_hart_has_a_tick_every_four_milliseconds() {
-    let stats = stats(&["--set", "core.frequency=100MHz"], "touch", 3000);
+    let stats = stats(&["--set", "core.frequency=100MHz"], "copies", 10_000);
     let ticks = stats["timing"]["seconds"].as_f64().unwrap() / 0.004;
     let counted = number(&stats, "/os/costs/tick/count") as f64;
     assert!(ticks > 20.0 && (ticks - 1.0..=ticks).contains(&counted), "{counted} of {ticks}");

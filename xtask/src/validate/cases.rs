@@ -168,7 +168,8 @@ pub fn record(gem5: Option<&str>) -> Result<()> {
         };
         run.arg(format!("{FOLDER}/on_{}.py", REFERENCES[column])).arg(case.harts()).arg(program);
         // One failure must not lose the others, which take a quarter of an hour.
-        let measured = case.measure(&mut run).inspect_err(|error| eprintln!("{}: {error:#}", case.name));
+        let measured =
+            case.measure(&mut run).inspect_err(|error| eprintln!("{}: {error:#}", case.name));
         case.references[column] = None;
         let Ok([cycles, instructions]) = measured else { return Ok(()) };
         case.references[column] = Some(cycles);
