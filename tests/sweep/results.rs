@@ -32,9 +32,15 @@ fn a_plan_names_its_machine_and_a_setting_goes_on_top() {
         heaps = "system"
         runs = 1
         set.core.rob = 100
-        program = [{ name = "a", command = ["./echo"] }, { name = "b", command = ["./echo"], config = "own.toml" }]"#,
+        [[program]]
+        name = "a"
+        command = ["./echo"]
+        [[program]]
+        name = "b"
+        command = ["./echo"]
+        config = "own.toml""#,
     );
-    bench.sweep(&[]).finish().assert_code(2).assert_message(&["plan.toml:5: ", "own.toml"]);
+    bench.sweep(&[]).finish().assert_code(2).assert_message(&["plan.toml:11: ", "own.toml"]);
     fs::write(bench.folder.join("own.toml"), "core.width = 3").unwrap();
     bench.sweep(&[]).finish().assert_code(0);
     let core = |job: &Value| {
