@@ -42,6 +42,16 @@ fn a_contended_line_costs_severalfold_at_any_turn() {
 }
 
 #[test]
+fn a_contended_loop_of_lr_and_sc_costs_the_same_in_any_layout() {
+    let program = Guest::linux("timing/harts.c").build();
+    let cycles = [0, 1, 2, 3, 4, 5].map(|seed| {
+        let options = ["--timing", "--harts=2", &format!("--seed={seed}")];
+        number(&run_with_stats(&options, &program, &["swap", "2"]).1, "roi.cycles")
+    });
+    assert!(cycles.iter().all(|own| (own / cycles[0] - 1.0).abs() < 0.03), "{cycles:?}");
+}
+
+#[test]
 fn a_loop_of_lr_and_sc_gets_through_however_short_the_turns() {
     assert!(cycles("swap", "8", "1") > cycles("swap-padded", "8", "1"));
 }

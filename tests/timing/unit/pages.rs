@@ -30,7 +30,8 @@ fn a_walk_waits_for_the_controller_but_not_for_the_pools_link() {
     let added = |setting| walk(&[setting]).0[0] - plain[0];
     assert_eq!(added("dram.cas=1000ns"), 0.0);
     assert_eq!(added("memento.request_latency=1100"), 1000.0);
-    assert_eq!(added("memento.zeroing=cache"), 64.0);
+    // The lines that zeroing evicts are dirty, and would wait if they overfilled DRAM's queue.
+    assert_eq!(walk(&["memento.zeroing=cache", "dram.write_queue=256"]).0[0] - plain[0], 64.0);
     // The page is 64 lines on the DRAM bus, of 7.5 cycles each.
     assert!(added("memento.zeroing=dram") >= 64.0 * 7.5);
 }

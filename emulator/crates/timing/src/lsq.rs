@@ -42,7 +42,7 @@ pub struct Lsq {
     pub sets: [u64; 256],
     forget_at: u64,
     /// When the latest atomic finished.
-    atomic: u64,
+    pub(super) atomic: u64,
 }
 
 /// A load or a store.
