@@ -1,6 +1,6 @@
 //! The errors as one picture: a row for each check, and a dot for each case.
 
-const WIDTH: usize = 900;
+const WIDTH: usize = 920;
 const ROW: usize = 34;
 const TOP: usize = 44;
 /// Where an error of 0 lies, and how far one of 100% is from that.
