@@ -199,6 +199,7 @@ impl Thunks {
             let address = start + ops.offset().0;
             transfer(&mut ops, layout, true);
             match layout {
+                // The third push only keeps the stack aligned for the call.
                 Some(_) => asm!(ops; push r8; push r9; push r9),
                 None => asm!(ops; push rax),
             }
