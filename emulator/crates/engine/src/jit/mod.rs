@@ -82,20 +82,27 @@ impl Jit {
                 self.thunks = Thunks::new(&mut self.buffer, self.layout.as_ref());
                 (self.blocks, self.calls) = (Vec::new(), Vec::new());
             }
-            let entry = interpreter.entry(harts, id, bus);
-            let hart = &mut harts[id];
-            let Some(entry) = entry else { return step::step(hart, bus, timing) };
-            let left = end - hart.retired();
             let fits = timing.as_ref().is_none_or(|timing| timing.fits_layout());
-            let declined = match fits.then(|| self.block_for(interpreter, hart, entry)).flatten() {
-                None => interpreter.run_from(
+            // Generated code, or else the op to interpret from.
+            let mut place = harts[id].tlb.jump(harts[id].pc).filter(|_| fits).ok_or(0);
+            if place.is_err() {
+                let entry = interpreter.entry(harts, id, bus);
+                let hart = &mut harts[id];
+                let Some(entry) = entry else { return step::step(hart, bus, timing) };
+                let code = fits.then(|| self.block_for(interpreter, hart, entry));
+                place = code.flatten().ok_or(entry);
+            }
+            let hart = &mut harts[id];
+            let left = end - hart.retired();
+            let declined = match place {
+                Err(entry) => interpreter.run_from(
                     entry,
                     hart,
                     bus,
                     (left, Reach::FirstJump),
                     timing.as_deref_mut(),
                 ),
-                Some(code) => match self.thunks.enter(
+                Ok(code) => match self.thunks.enter(
                     code,
                     hart,
                     bus,

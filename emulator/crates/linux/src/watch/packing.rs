@@ -16,11 +16,11 @@ const ADDRESS_SHIFT: u32 = 29;
 const TAIL: u64 = 1 << 28;
 /// No small object shares the last page of a larger one, which has a mapping to itself.
 const MAX_SIZE: u64 = (TAIL - 1) * WORD;
-/// A page with this many marks keeps its sums. On every page, they would outweigh the marks.
+const MARKS_PER_PAGE: u64 = (PAGE_SIZE / WORD) << ADDRESS_SHIFT;
+/// A page with this many marks stays open. With fewer, its entry would outweigh them.
 const CROWD: usize = 12;
-
-/// The bytes of a page that small objects use, and those that large ones do.
-type Usage = [u64; 2];
+/// So many more pages may be open, for being in use.
+const SPARE: usize = 2048;
 
 /// The least mark at `address`, if an object can be there.
 fn mark(address: u64) -> Option<u64> {
@@ -36,11 +36,32 @@ fn share(mark: u64) -> (usize, u64) {
     (usize::from(size > MAX_SMALL_BYTES), bytes)
 }
 
+/// An open page, which keeps its own marks and their sums.
+#[derive(Clone, Default)]
+struct Page {
+    marks: Vec<u64>,
+    /// The bytes that small objects use, and those that large ones do.
+    usage: [u64; 2],
+}
+
+impl Page {
+    /// What it adds to the room and to the unused part of that.
+    fn weight(&self) -> [u64; 2] {
+        match self.usage {
+            [0, _] => [0; 2],
+            [small, large] => [PAGE_SIZE, PAGE_SIZE.saturating_sub(small + large)],
+        }
+    }
+}
+
 /// The objects of one address space.
 #[derive(Clone, Default)]
 pub struct Packing {
-    marks: Sorted,
-    crowded: FxHashMap<u64, Usage>,
+    open: FxHashMap<u64, Page>,
+    /// The marks of all other pages, where they are small but slow to reach.
+    closed: Sorted,
+    /// How many pages stayed open at the latest closing.
+    crowded: usize,
     room: u64,
     unused: u64,
 }
@@ -67,8 +88,9 @@ impl Packing {
     /// Forgets the object at `address`, and returns its size.
     pub fn remove(&mut self, address: u64) -> Option<u64> {
         let least = mark(address)?;
-        let size =
-            self.marks.onward(least).next().filter(|mark| mark - least < TAIL)? % TAIL * WORD;
+        let marks = &self.page(least).marks;
+        let next = marks.get(marks.partition_point(|&mark| mark < least));
+        let size = next.filter(|&mark| mark - least < TAIL)? % TAIL * WORD;
         self.spread(address, size, false);
         Some(size)
     }
@@ -77,44 +99,58 @@ impl Packing {
     fn spread(&mut self, address: u64, size: u64, is_new: bool) {
         let last = address.saturating_add(size - WORD);
         let (Some(head), Some(tail)) = (mark(address), mark(last)) else { return };
-        self.change(address / PAGE_SIZE, head | (size / WORD), is_new);
+        self.change(head | (size / WORD), is_new);
         if last / PAGE_SIZE != address / PAGE_SIZE {
-            self.change(last / PAGE_SIZE, tail | TAIL | (size / WORD), is_new);
+            self.change(tail | TAIL | (size / WORD), is_new);
         }
     }
 
-    fn change(&mut self, page: u64, mark: u64, is_new: bool) {
-        let mut usage = [0; 2];
-        let mut count = 0;
-        if !self.crowded.contains_key(&page) {
-            let per_page = (PAGE_SIZE / WORD) << ADDRESS_SHIFT;
-            for mark in
-                self.marks.onward(page * per_page).take_while(|mark| mark / per_page == page)
-            {
-                let (kind, bytes) = share(mark);
-                (usage[kind], count) = (usage[kind] + bytes, count + 1);
+    fn change(&mut self, mark: u64, is_new: bool) {
+        let page = self.page(mark);
+        let (before, (kind, bytes)) = (page.weight(), share(mark));
+        match page.marks.binary_search(&mark) {
+            Err(at) if is_new => {
+                page.marks.insert(at, mark);
+                page.usage[kind] += bytes;
             }
-            self.crowded.extend((count >= CROWD).then_some((page, usage)));
+            Ok(at) if !is_new => {
+                page.marks.remove(at);
+                page.usage[kind] -= bytes;
+            }
+            _ => return,
         }
-        let usage = self.crowded.get_mut(&page).unwrap_or(&mut usage);
-        let weight = |[small, large]: Usage| match small {
-            0 => [0; 2],
-            _ => [PAGE_SIZE, PAGE_SIZE.saturating_sub(small + large)],
-        };
-        let (before, (kind, bytes)) = (weight(*usage), share(mark));
-        if is_new {
-            self.marks.insert(mark);
-            usage[kind] += bytes;
-        } else {
-            self.marks.remove(mark);
-            usage[kind] -= bytes;
-        }
-        let after = weight(*usage);
+        let after = page.weight();
         self.room = self.room + after[0] - before[0];
         self.unused = self.unused + after[1] - before[1];
-        if *usage == [0; 2] {
-            self.crowded.remove(&page);
+    }
+
+    /// Opens the page of a mark.
+    #[inline]
+    fn page(&mut self, mark: u64) -> &mut Page {
+        if self.open.len() > self.crowded + self.crowded / 8 + SPARE {
+            self.close_sparse_pages();
         }
+        let number = mark / MARKS_PER_PAGE;
+        self.open.entry(number).or_insert_with(|| {
+            let own = self.closed.onward(number * MARKS_PER_PAGE);
+            let marks = Vec::from_iter(own.take_while(|mark| mark / MARKS_PER_PAGE == number));
+            let mut usage = [0; 2];
+            for &mark in &marks {
+                self.closed.remove(mark);
+                let (kind, bytes) = share(mark);
+                usage[kind] += bytes;
+            }
+            Page { marks, usage }
+        })
+    }
+
+    #[cold]
+    fn close_sparse_pages(&mut self) {
+        let sparse = self.open.extract_if(|_, page| page.marks.len() < CROWD);
+        let mut marks = Vec::from_iter(sparse.flat_map(|(_, page)| page.marks));
+        marks.sort_unstable();
+        marks.into_iter().for_each(|mark| self.closed.insert(mark));
+        self.crowded = self.open.len();
     }
 }
 
@@ -138,7 +174,18 @@ mod tests {
             [0x3ff0, 0x3ff0, 0x4010].map(|at| packing.remove(at)),
             [Some(32), None, Some(8)]
         );
-        assert_eq!((packing.room, packing.crowded.len(), stats.untracked), (0, 0, 0));
+        assert_eq!((packing.room, stats.untracked), (0, 0));
+    }
+
+    #[test]
+    fn a_page_that_was_closed_has_forgotten_nothing() {
+        let (mut packing, pages) = (Packing::default(), 3 * SPARE as u64);
+        (0..pages).for_each(|page| assert!(!packing.insert(page * PAGE_SIZE, 24)));
+        assert!(packing.open.len() <= SPARE + 1);
+        (0..pages).for_each(|page| assert!(!packing.insert(page * PAGE_SIZE + 64, 1000)));
+        assert_eq!(packing.unused, pages * (PAGE_SIZE - 1024));
+        (0..pages).for_each(|page| assert_eq!(packing.remove(page * PAGE_SIZE), Some(24)));
+        assert_eq!((packing.room, packing.unused), (0, 0));
     }
 
     #[test]

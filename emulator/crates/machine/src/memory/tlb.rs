@@ -280,6 +280,13 @@ impl Tlb {
         }
     }
 
+    /// The code that `fill_jump` gave for `pc`, if that still holds.
+    #[inline(always)]
+    pub fn jump(&self, pc: u64) -> Option<usize> {
+        let entry = &self.current.jumps[pc as usize / 2 % JUMPS];
+        (entry.tag == pc && pc != EMPTY.tag).then_some(entry.value as usize)
+    }
+
     pub fn forget_jumps(&mut self) {
         self.tables().for_each(|table| table.forget_jumps());
     }
