@@ -139,10 +139,10 @@ fn a_handshake_takes_its_time_from_the_model() {
         assert_eq!(number(&many, "/offload/requests") - number(&few, "/offload/requests"), 2000.0);
         (number(&many, "/cycles") - number(&few, "/cycles")) / 2000.0
     };
-    let base = per_call("core.atomic_latency=16");
+    let base = per_call("core.atomic_latency=10");
     // The four atomics of a call follow one another, and so do its four transfers: the request and
     // the answer each go over, and come back to be written.
-    for dearer in ["core.atomic_latency=116", "coherence.transfer=180"] {
+    for dearer in ["core.atomic_latency=110", "coherence.transfer=180"] {
         let added = per_call(dearer) - base;
         assert!((390.0..410.0).contains(&added), "{dearer}: {added}");
     }

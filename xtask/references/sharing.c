@@ -21,8 +21,6 @@ void spin_lock(struct cell *cell, u64 me) {
     }
 }
 
-/* These two took no part in developing the model. */
-
 void swap_loop(struct cell *cell, u64 me) {
     FOR(i, ROUNDS) {
         long old = cell->words[0];
@@ -37,6 +35,66 @@ void ticket_lock(struct cell *cell, u64 me) {
         while (cell->words[1] != ticket) {}
         cell->lock += (int)me;
         cell->words[1] = ticket + 1;
+    }
+}
+
+/* The rest took no part in developing the model. */
+
+void reference_count(struct cell *cell, u64 me) {
+    u64 sum = me;
+    FOR(i, ROUNDS) {
+        __atomic_fetch_add(&cell->words[0], 1, __ATOMIC_RELAXED);
+        sum += cell->words[1];
+        sum += __atomic_sub_fetch(&cell->words[0], 1, __ATOMIC_ACQ_REL) == 0;
+    }
+    if (sum == SEED) sink = sum;
+}
+
+/* Takes the lowest free bit of a map, and gives it back. */
+void bitmap(struct cell *cell, u64 me) {
+    FOR(i, ROUNDS) {
+        long bit;
+        do bit = ~cell->words[0] & (cell->words[0] + 1);
+        while (__atomic_fetch_or(&cell->words[0], bit, __ATOMIC_ACQUIRE) & bit);
+        cell->words[1] = me;
+        __atomic_fetch_and(&cell->words[0], ~bit, __ATOMIC_RELEASE);
+    }
+}
+
+void swap_lock(struct cell *cell, u64 me) {
+    u64 state = SEED + me;
+    FOR(i, ROUNDS) {
+        for (int is_held = 0; !__atomic_compare_exchange_n(&cell->lock, &is_held, 1, false, __ATOMIC_ACQUIRE,
+                                                           __ATOMIC_RELAXED);)
+            is_held = 0;
+        cell->words[0] += next(&state);
+        __atomic_store_n(&cell->lock, 0, __ATOMIC_RELEASE);
+    }
+}
+
+/* Each hart works alone for a while between two turns in the lock. */
+void brief_lock(struct cell *cell, u64 me) {
+    u64 state = SEED + me;
+    FOR(i, ROUNDS) {
+        while (__atomic_exchange_n(&cell->lock, 1, __ATOMIC_ACQUIRE)) {}
+        cell->words[0] += state;
+        __atomic_store_n(&cell->lock, 0, __ATOMIC_RELEASE);
+        for (u64 steps = 8 + state % 16; steps > 0; steps--) next(&state);
+    }
+}
+
+/* Readers count themselves in, and every eighth round is a writer's. */
+void reader_lock(struct cell *cell, u64 me) {
+    enum { WRITER = 1 << 16 };
+    FOR(i, ROUNDS) {
+        const int own = i % 8 == me ? WRITER : 1;
+        const int barred = own == WRITER ? ~0 : -WRITER;
+        while (__atomic_fetch_add(&cell->lock, own, __ATOMIC_ACQUIRE) & barred) {
+            __atomic_fetch_sub(&cell->lock, own, __ATOMIC_RELAXED);
+            while (__atomic_load_n(&cell->lock, __ATOMIC_RELAXED) & barred) {}
+        }
+        if (cell->words[0] >= 0 && own == WRITER) cell->words[0]++;
+        __atomic_fetch_sub(&cell->lock, own, __ATOMIC_RELEASE);
     }
 }
 

@@ -49,6 +49,6 @@ fn the_free_that_fills_the_buffer_waits_for_the_handler() {
         |settings: &[&str]| task(REMOTE, &[&BATCHED, settings].concat(), "pass", ROUNDS).0[1];
     let plain = slowest(&["memento.batch_handler=1000"]);
     assert_eq!(slowest(&["memento.batch_handler=2000"]) - plain, 1000.0);
-    let dearer = slowest(&["memento.batch_handler=1000", "core.atomic_latency=26"]);
+    let dearer = slowest(&["memento.batch_handler=1000", "core.atomic_latency=20"]);
     assert_eq!(dearer - plain, 16.0 * 10.0);
 }

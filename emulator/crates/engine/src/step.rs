@@ -64,7 +64,7 @@ fn run_timed(
 ) -> Result<Flow, Stop> {
     let Instruction { opcode, operands, length } = instruction;
     let (shape, pc, base) = (Shape::of(opcode), hart.pc, hart.x(operands.rs1.into()));
-    timing.fetch(hart, bus, pc);
+    timing.fetch(hart, bus, pc, length);
     let uses_float_csr = (1..=i32::from(isa::csr::FCSR)).contains(&operands.imm);
     if shape.kind == Kind::System && !uses_float_csr {
         timing.drain();

@@ -15,7 +15,7 @@ use super::parameters::{Config, LINE};
 use super::predictor::Predictor;
 use super::probes::Probes;
 use super::queue::Queue;
-use super::shape::{Kind, Shape, is_link, is_return};
+use super::shape::{Kind, Shape, is_link, is_return, last_parcel};
 use super::{ACTIVITIES, Activity, Driver, Model};
 
 /// What an instruction may have to queue for. The other units keep up with dispatch.
@@ -216,6 +216,7 @@ impl Core {
             self.dispatch = self.dispatch.max(done + self.latencies.misprediction);
         }
         if kind != Kind::Branch {
+            self.predictor.jump();
             if is_link(i.rd) {
                 self.predictor.call(pc.wrapping_add(retired.length.into()));
             }
@@ -229,7 +230,8 @@ impl Core {
 impl Driver<'_> {
     /// Accounts for fetching the instruction at `pc`. Doing so twice changes nothing.
     #[inline(always)]
-    pub fn fetch(&mut self, hart: &Hart, bus: &Bus, pc: u64) {
+    pub fn fetch(&mut self, hart: &Hart, bus: &Bus, pc: u64, length: u8) {
+        let pc = last_parcel(pc, length);
         if self.core.fetch_line != pc / LINE {
             self.core.fetch_line = pc / LINE;
             self.core.end_group();

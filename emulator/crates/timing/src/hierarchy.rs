@@ -80,6 +80,8 @@ pub struct Hierarchy {
     pub llc: Cache,
     pub dram: Dram,
     pub transfers: u64,
+    /// Transfers of a line that its holder had only just got.
+    pub(crate) contended: u64,
     pub bypassed_lines: u64,
     /// How long a full write queue has held up the LLC. The next miss pays that.
     held_up: u64,
@@ -95,6 +97,7 @@ impl Hierarchy {
             llc: Cache::new(config.llc_size / LINE, config.llc_ways),
             dram: Dram::new(config),
             transfers: 0,
+            contended: 0,
             bypassed_lines: 0,
             held_up: 0,
             l2_latency: config.ticks(config.l2_latency),
@@ -272,6 +275,7 @@ impl Hierarchy {
             self.write_to_llc(line, time);
         }
         self.transfers += u64::from(held_from.is_some());
+        self.contended += u64::from(held_from.is_some_and(|at| time < at + self.transfer_latency));
         // The line goes to one hart after another. A longer wait is only the holder's lead in time.
         let longest = (self.private.len() as u64 - 1) * self.transfer_latency;
         held_from.map(|from: u64| from.clamp(time, time + longest) + self.transfer_latency)

@@ -6,14 +6,14 @@ use super::cache::Entry;
 use super::core::{Core, Unit};
 use super::filter::{Filter, LINES, PAGES, Page, Place};
 use super::lsq::{Half, WORDS, Word};
-use super::predictor::{Counters, RETURNS};
+use super::predictor::{LOCAL_SHARE, RETURNS};
 use super::probes::HINTS;
 use super::queue::{Queue, SLIDE};
 use super::{Driver, Kind, Timing};
 
 // Generated code scales indices by these sizes, and indexes pages by one byte.
 const _: () = assert!(size_of::<Place>() == 4 && size_of::<Page>() == 32 && PAGES == 256);
-const _: () = assert!(size_of::<Word>() == 64 && WORDS == 256 && size_of::<Counters>() == 2);
+const _: () = assert!(size_of::<Word>() == 64 && WORDS == 256);
 
 /// Offsets count from the middle of the integer registers' scoreboard, so that those fit a byte.
 const ORIGIN: usize = offset_of!(Core, ready) + 128;
@@ -75,14 +75,15 @@ pub struct Layout {
     pub lsq: LsqLayout,
     pub fetches: FilterLayout,
     pub data: FilterLayout,
-    /// These two are of the predictor's first entry.
-    pub own_counters: i32,
-    pub gshare: i32,
+    pub local_histories: i32,
+    pub local: i32,
+    pub global: i32,
     pub outcomes: i32,
     pub returns: i32,
     pub depth: i32,
     pub hints: i32,
-    pub counter_mask: i32,
+    pub local_mask: i32,
+    pub global_mask: i32,
     /// Latencies.
     pub cycle: i32,
     pub l1d: i32,
@@ -182,13 +183,15 @@ impl Timing {
             lsq: LsqLayout::new(core),
             fetches: FilterLayout::new(offset_of!(Core, fetches)),
             data: FilterLayout::new(offset_of!(Core, data)),
-            own_counters: at(offset_of!(Core, predictor.counters) + offset_of!(Counters, own)),
-            gshare: at(offset_of!(Core, predictor.counters) + offset_of!(Counters, gshare)),
+            local_histories: at(offset_of!(Core, predictor.local_histories)),
+            local: at(offset_of!(Core, predictor.local)),
+            global: at(offset_of!(Core, predictor.global)),
             outcomes: at(offset_of!(Core, predictor.outcomes)),
             returns: at(offset_of!(Core, predictor.returns)),
             depth: at(offset_of!(Core, predictor.depth)),
             hints: at(offset_of!(Core, hints)),
-            counter_mask: core.predictor.mask as i32,
+            local_mask: (core.predictor.mask / LOCAL_SHARE) as i32,
+            global_mask: core.predictor.mask as i32,
             cycle: latencies.cycle as i32,
             l1d: latencies.l1d as i32,
             misprediction: latencies.misprediction as i32,

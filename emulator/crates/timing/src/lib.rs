@@ -38,7 +38,7 @@ pub use self::parameters::Config;
 use self::probes::Probes;
 pub use self::queue::MAX_BATCH;
 pub use self::settings::Setting;
-pub use self::shape::{Kind, Shape, is_link, is_return};
+pub use self::shape::{Kind, Shape, is_link, is_return, last_parcel};
 pub use self::stats::{Cycles, HartStats, LargeObjects, TimingStats};
 pub use self::timer::{Issued, Timer};
 pub use self::{cache::CacheStats, dram::DramStats, hierarchy::Fill, predictor::BranchStats};

@@ -140,10 +140,10 @@ parameters! {
     divide_latency "core.divide_latency" Cycles = 20, LATENCIES, "An integer division, which has the one divider to itself", ASSUMED;
     float_latency "core.float_latency" Cycles = 4, LATENCIES, "Floating-point arithmetic and conversions", ASSUMED;
     float_divide_latency "core.float_divide_latency" Cycles = 15, LATENCIES, "A floating-point division or square root, likewise", ASSUMED;
-    atomic_latency "core.atomic_latency" Cycles = 16, LATENCIES, "An AMO or sc, on top of its cache access", ASSUMED;
+    atomic_latency "core.atomic_latency" Cycles = 10, LATENCIES, "An AMO or sc, on top of its cache access", "midway between the 3 of rvsim and the 17 of gem5";
 
     branch_penalty "branch.penalty" Cycles = 14, LATENCIES, "From resolving a mispredicted branch to the next dispatch", ASSUMED;
-    branch_entries "branch.entries" Count = 16384, 1..=MAX_COUNTERS, "Counters in each table of the tournament predictor; a power of two", ASSUMED;
+    branch_entries "branch.entries" Count = 16384, 1..=MAX_COUNTERS, "Counters in each global table of the tournament predictor, and four times those in a local one; a power of two", ASSUMED;
     branch_targets "branch.targets" Count = 4096, 1..=1 << 16, "Entries in each table of indirect targets; a power of two", ASSUMED;
 
     l1tlb_entries "l1tlb.entries" Count = 64, 1..=1 << 20, "Entries of each first-level TLB, for instructions and for data", TABLE_3;

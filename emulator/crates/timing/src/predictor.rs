@@ -1,5 +1,5 @@
-//! Branch prediction: a tournament of a bimodal and a gshare table, two tables of indirect targets,
-//! and a return stack. Direct jumps are always predicted.
+//! Branch prediction: the Alpha 21264's tournament of a local and a global history, as gem5 and rvsim
+//! have it, two tables of indirect targets, and a return stack. Direct jumps are always predicted.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,27 +8,16 @@ use super::parameters::{Config, MAX_COUNTERS};
 pub const RETURNS: usize = 32;
 /// How many bits of an indirect jump's target enter the path history.
 const PATH_SHIFT: u32 = 4;
+/// The local tables are this many times smaller than the global ones.
+pub const LOCAL_SHARE: usize = 4;
+const GLOBALS: usize = MAX_COUNTERS as usize;
+const LOCALS: usize = GLOBALS / LOCAL_SHARE;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BranchStats {
     /// Conditional branches and indirect jumps, returns among them.
     pub count: u64,
     pub mispredictions: u64,
-}
-
-/// Two-bit counters, which predict "taken" or "trust gshare" from 2 up. Each stands at its place in
-/// an index of [`OUTCOMES`].
-#[derive(Clone, Copy)]
-pub struct Counters {
-    /// The bimodal counter and the chooser.
-    pub own: u8,
-    pub gshare: u8,
-}
-
-impl Counters {
-    const fn new(bimodal: u8, gshare: u8, chooser: u8) -> Self {
-        Self { own: bimodal << 1 | chooser << 5, gshare: gshare << 3 }
-    }
 }
 
 /// A target, and the jump that it was seen at.
@@ -39,7 +28,12 @@ struct Target {
 }
 
 pub struct Predictor {
-    pub counters: [Counters; MAX_COUNTERS as usize],
+    /// The latest outcomes of each branch, by its address.
+    pub local_histories: [u16; LOCALS],
+    /// Two-bit counters, which say "taken" or "trust the global one" from 2 up. Each stands at its
+    /// place in an index of [`OUTCOMES`]. A global one shares its byte with the chooser.
+    pub local: [u8; LOCALS],
+    pub global: [u8; GLOBALS],
     pub mask: usize,
     /// A copy, within reach of generated code.
     pub outcomes: [[u8; 4]; 128],
@@ -57,19 +51,23 @@ const fn trained(counter: u8, up: bool) -> u8 {
     if up { counter + (counter < 3) as u8 } else { counter.saturating_sub(1) }
 }
 
-/// The new [`Counters`], and 1 for a misprediction. The index holds, from its lowest bit, the
-/// outcome and the old bimodal, gshare and chooser counters.
+/// The new local byte, the new global one, 1 for a misprediction, and the global byte after a jump.
+/// The index holds, from its lowest bit, the outcome and the old local, global and chooser counters.
 const OUTCOMES: [[u8; 4]; 128] = {
     let (mut table, mut index) = ([[0; 4]; 128], 0);
     while index < 128 {
-        let (taken, bimodal, gshare, chooser) =
+        let (taken, local, global, chooser) =
             (index & 1 == 1, index >> 1 & 3, index >> 3 & 3, index >> 5);
-        let (bimodal_right, gshare_right) = ((bimodal >= 2) == taken, (gshare >= 2) == taken);
-        let right = if chooser >= 2 { gshare_right } else { bimodal_right };
-        let chooser =
-            if gshare_right == bimodal_right { chooser } else { trained(chooser, gshare_right) };
-        let new = Counters::new(trained(bimodal, taken), trained(gshare, taken), chooser);
-        table[index as usize] = [new.own, new.gshare, !right as u8, 0];
+        let (local_right, global_right) = ((local >= 2) == taken, (global >= 2) == taken);
+        let right = if chooser >= 2 { global_right } else { local_right };
+        let choice =
+            if global_right == local_right { chooser } else { trained(chooser, global_right) };
+        table[index as usize] = [
+            trained(local, taken) << 1,
+            trained(global, taken) << 3 | choice << 5,
+            !right as u8,
+            trained(global, true) << 3 | chooser << 5,
+        ];
         index += 1;
     }
     table
@@ -79,7 +77,9 @@ impl Predictor {
     pub fn new(config: &Config) -> Self {
         let targets = vec![Target::default(); config.branch_targets as usize];
         Self {
-            counters: [Counters::new(1, 1, 1); MAX_COUNTERS as usize],
+            local_histories: [0; LOCALS],
+            local: [0; LOCALS],
+            global: [0; GLOBALS],
             mask: config.branch_entries as usize - 1,
             outcomes: OUTCOMES,
             history: 0,
@@ -102,14 +102,24 @@ impl Predictor {
     /// Whether a conditional branch was predicted.
     #[inline(always)]
     pub fn branch(&mut self, pc: u64, taken: bool) -> bool {
-        let [own, shared] = [pc >> 1, pc >> 1 ^ self.history]
-            .map(|index| (index as usize & self.mask) % MAX_COUNTERS as usize);
-        let index = u8::from(taken) | self.counters[own].own | self.counters[shared].gshare;
+        let local_mask = self.mask / LOCAL_SHARE;
+        let own = &mut self.local_histories[((pc >> 1) as usize & local_mask) % LOCALS];
+        let local = &mut self.local[usize::from(*own) % LOCALS];
+        let global = &mut self.global[(self.history as usize & self.mask) % GLOBALS];
         let wrong;
-        [self.counters[own].own, self.counters[shared].gshare, wrong, _] =
-            self.outcomes[usize::from(index % 128)];
+        [*local, *global, wrong, _] =
+            self.outcomes[usize::from((u8::from(taken) | *local | *global) % 128)];
+        *own = (*own << 1 | u16::from(taken)) & local_mask as u16;
         self.history = self.history << 1 | u64::from(taken);
         self.score(wrong == 0)
+    }
+
+    /// To the global history, any jump is a taken branch.
+    #[inline(always)]
+    pub fn jump(&mut self) {
+        let global = &mut self.global[(self.history as usize & self.mask) % GLOBALS];
+        [.., *global] = self.outcomes[usize::from(*global % 128)];
+        self.history = self.history << 1 | 1;
     }
 
     #[inline(always)]

@@ -97,3 +97,9 @@ pub fn is_link(register: u8) -> bool {
 pub fn is_return(i: Operands) -> bool {
     i.rd == X0_SINK && is_link(i.rs1)
 }
+
+/// The address that fetch must reach for an instruction. One that lies in two lines comes with the second.
+#[inline(always)]
+pub fn last_parcel(pc: u64, length: u8) -> u64 {
+    pc.wrapping_add(u64::from(length) - 2)
+}

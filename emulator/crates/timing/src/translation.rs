@@ -220,11 +220,17 @@ impl Model<'_> {
 
     #[inline(never)]
     pub fn access_slowly(&mut self, address: u64, bytes: u64, write: bool, time: u64) -> u64 {
-        let first = self.access_line(address, write, time);
-        if address % LINE + bytes <= LINE {
-            return first;
+        let contended = self.shared.memory.contended;
+        let mut done = self.access_line(address, write, time);
+        if address % LINE + bytes > LINE {
+            done = done.max(self.access_line(address.wrapping_add(bytes - 1), write, time));
         }
-        first.max(self.access_line(address.wrapping_add(bytes - 1), write, time))
+        // Instructions take effect at dispatch. Those that follow the load of a contended line would
+        // otherwise use it before it has come, and so before the other hart can want it back.
+        if !write && self.shared.memory.contended != contended {
+            self.core.dispatch = self.core.dispatch.max(done);
+        }
+        done
     }
 
     #[inline(always)]

@@ -87,7 +87,7 @@ pub fn run(
             if op.length == 0 {
                 break (op, Flow::Branch);
             }
-            timing.fetch(hart, bus, pc);
+            timing.fetch(hart, bus, pc, op.length);
             let outcome = run_timed(hart, bus, &mut timing, op, pc);
             retired += 1;
             if outcome != Some(Flow::Next) {

@@ -150,8 +150,8 @@ impl<'a> Emitter<'a> {
 
     /// `Predictor::branch` and `Core::steer` for one outcome.
     fn predict(&mut self, core: &'a Layout, site: Site, taken: bool) {
-        let index = (site.pc >> 1) as i32 & core.counter_mask;
-        let (own, steered) = (core.own_counters + 2 * index, self.ops.new_dynamic_label());
+        let own = core.local_histories + 2 * ((site.pc >> 1) as i32 & core.local_mask);
+        let steered = self.ops.new_dynamic_label();
         let wrong = self.cold(move |e| {
             e.mispredict(core);
             asm!(e.ops; jmp =>steered);
@@ -161,11 +161,21 @@ impl<'a> Emitter<'a> {
         }
         asm!(self.ops
             ; lea rdx, [rcx + rcx + i32::from(taken)]; mov [r13 + core.history], rdx
-            ; xor ecx, index; and ecx, core.counter_mask; lea rcx, [r13 + rcx * 2]
-            ; movzx edx, BYTE [r13 + own]; movzx esi, BYTE [rcx + core.gshare]; or edx, esi
+            ; and ecx, core.global_mask; add rcx, r13; movzx edi, WORD [r13 + own]
+            ; lea edx, [rdi + rdi + i32::from(taken)]; and edx, core.local_mask; mov [r13 + own], dx
+            ; movzx edx, BYTE [r13 + rdi + core.local]; movzx esi, BYTE [rcx + core.global]; or edx, esi
             ; mov edx, [r13 + rdx * 4 + (core.outcomes + 4 * i32::from(taken))]
-            ; mov [r13 + own], dl; mov [rcx + core.gshare], dh
-            ; shr edx, 16; jnz =>wrong; =>steered
+            ; mov [r13 + rdi + core.local], dl; mov [rcx + core.global], dh
+            ; test edx, 1 << 16; jnz =>wrong; =>steered
+        );
+    }
+
+    /// `Predictor::jump`. It keeps `rax`, `rcx` and `rdx`.
+    fn note_jump(&mut self, core: &Layout) {
+        asm!(self.ops
+            ; mov rdi, [r13 + core.history]; lea rsi, [rdi + rdi + 1]; mov [r13 + core.history], rsi
+            ; and edi, core.global_mask; movzx esi, BYTE [r13 + rdi + core.global]
+            ; movzx esi, BYTE [r13 + rsi * 4 + (core.outcomes + 3)]; mov [r13 + rdi + core.global], sil
         );
     }
 
@@ -207,6 +217,7 @@ impl<'a> Emitter<'a> {
         asm!(self.ops; jne =>maybe_probe);
         self.retire(core, site);
         self.end_group(core);
+        self.note_jump(core);
         if op.opcode == Jalr {
             return self.timed_return(core);
         }

@@ -3,7 +3,7 @@
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 use machine::isa::Opcode::*;
 use machine::memory::{PAGE_SIZE, VirtAddr, sv39};
-use timing::{Kind, MAX_BATCH, is_link};
+use timing::{Kind, MAX_BATCH, is_link, last_parcel};
 
 use super::Jit;
 use super::emit::{Emitter, Site, asm};
@@ -92,8 +92,9 @@ impl<'a> Emitter<'a> {
         for (index, &(pc, op)) in block.iter().enumerate() {
             let site =
                 Site { op, pc, unspent: block.len() - index, done: self.ops.new_dynamic_label() };
-            if let Some(core) = self.layout.filter(|_| line.replace(pc >> 6) != Some(pc >> 6)) {
-                self.fetch(core, pc, index == 0);
+            let end = last_parcel(pc, op.length);
+            if let Some(core) = self.layout.filter(|_| line.replace(end >> 6) != Some(end >> 6)) {
+                self.fetch(core, end, index == 0);
             }
             falls_through = self.instruction(site);
             asm!(self.ops; =>site.done);
