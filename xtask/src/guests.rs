@@ -18,6 +18,8 @@ pub struct Guest {
     pub target: Target,
     /// The one that it is built with, if any.
     pub feature: &'static str,
+    /// For the compiler, in this package alone.
+    pub flags: &'static [&'static str],
 }
 
 const GUESTS: &[Guest] = &[
@@ -26,19 +28,28 @@ const GUESTS: &[Guest] = &[
         dir: "examples/bare-rust",
         target: Target::Freestanding,
         feature: "",
+        flags: &[],
     },
-    Guest { name: "linux-rust", dir: "examples/linux-rust", target: Target::Linux, feature: "" },
+    Guest {
+        name: "linux-rust",
+        dir: "examples/linux-rust",
+        target: Target::Linux,
+        feature: "",
+        flags: &[],
+    },
     Guest {
         name: "bare-checks",
         dir: "tests/guests/runtime/bare",
         target: Target::Freestanding,
         feature: "",
+        flags: &[],
     },
     Guest {
         name: "linux-checks",
         dir: "tests/guests/runtime/linux",
         target: Target::Linux,
         feature: "",
+        flags: &[],
     },
 ];
 
@@ -52,10 +63,11 @@ const RUNTIME_BUILDS: [(Target, &str); 3] = [
 impl Guest {
     /// Builds the program and returns its ELF file.
     pub fn build(&self) -> Result<Vec<u8>> {
-        let mut cargo = guest_cargo("build", self.target, false)?;
+        let mut cargo = guest_cargo("rustc", self.target, false)?;
         cargo
             .current_dir(root().join(self.dir))
-            .args(["--bin", self.name, "--features", self.feature])
+            .args(["--bin", self.name, "--features", self.feature, "--"])
+            .args(self.flags)
             .run()?;
         Ok(fs::read(guest_build_dir().join(self.target.triple()).join("release").join(self.name))?)
     }

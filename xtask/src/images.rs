@@ -15,7 +15,10 @@ use crate::toolchain::{Target, private_dirs};
 
 /// Each with its place in `emulator/crates`.
 pub const IMAGES: &[(&str, Guest)] = &[
-    ("unit/demo.elf", Guest { name: "demo", dir: "guest-runtime/images/demo", ..MALLOC }),
+    (
+        "unit/demo.elf",
+        Guest { name: "demo", dir: "guest-runtime/images/demo", flags: &[], ..MALLOC },
+    ),
     ("unit/malloc.elf", MALLOC),
     ("nextgen/offload.elf", Guest { feature: "offload", ..MALLOC }),
     ("llama/lifetime.elf", Guest { feature: "lifetime", ..MALLOC }),
@@ -26,6 +29,8 @@ const MALLOC: Guest = Guest {
     dir: "guest-runtime/images/malloc",
     target: Target::Freestanding,
     feature: "",
+    // The target leaves them out, and a debugger needs them to find the caller of `free`.
+    flags: &["-Cforce-unwind-tables=yes"],
 };
 
 const SOURCES: [&str; 5] = [
