@@ -34,6 +34,7 @@ pub use board::Boot;
 pub use cli::main as cli_main;
 #[cfg(feature = "studies")]
 pub use compare::{Comparison, HeapResult, compare};
+pub use engine::Date;
 pub use engine::observer::{Allocation, Executed, MemoryAccess, SystemCall};
 pub use engine::options::Engine;
 pub use engine::system::{Exit, ExitReason};

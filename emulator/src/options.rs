@@ -71,6 +71,8 @@ pub struct Options {
     pub harts: usize,
     /// The seed of the guest's random bytes.
     pub seed: u64,
+    /// What a Linux guest's wall clock shows at the start.
+    pub date: engine::Date,
     /// Where the guest's heap comes from.
     pub heap: Heap,
     /// For [`Heap::Lifetime`], a file that `memento train` wrote.
@@ -108,6 +110,7 @@ impl Default for Options {
             memory: base.memory,
             harts: base.harts,
             seed: base.seed,
+            date: base.date,
             heap: Heap::default(),
             model: None,
             oracle: None,
@@ -134,6 +137,7 @@ impl Options {
             memory,
             harts,
             seed,
+            date,
             heap,
             model,
             oracle,
@@ -156,6 +160,7 @@ impl Options {
             memory,
             harts,
             seed,
+            date,
             strace,
             max_instructions,
             timing,

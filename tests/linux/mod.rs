@@ -2,10 +2,12 @@
 
 mod costs;
 mod crashes;
+mod dates;
 mod dynamic;
 mod files;
 mod kernel;
 mod like_qemu;
+mod manual;
 mod processes;
 mod region;
 mod servers;

@@ -13,6 +13,7 @@ mod install;
 mod kernel;
 mod lint;
 mod manual;
+mod programs;
 mod seams;
 mod setup;
 mod shell;
@@ -49,6 +50,8 @@ usage: cargo xtask TASK
   bench-studies    measure only training, and the replay of a long trace
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
+  programs [NAME...]
+                   put Debian's programs to work on each heap, or only the named programs and heaps
   papers           check that the program builds without each paper in turn
   calibrate        derive the kernel costs of Linux mode from real kernels
   validate         compare the model with other simulators, and Linux mode with real kernels
@@ -116,6 +119,7 @@ fn main() -> ExitCode {
         ["workloads"] => &|| show(workloads::build()),
         ["sysroot", ref extra @ ..] => &|| show(sysroot::with_packages(extra)),
         ["cpython", ref modules @ ..] => &|| cpython::run(modules),
+        ["programs", ref chosen @ ..] => &|| programs::run(&release()?, chosen),
         ["calibrate"] => &|| calibrate::run(&release()?),
         ["validate"] => &|| validate::run(&release()?),
         ["record"] | ["record", _] => &|| validate::cases::record(args.get(1).copied()),

@@ -108,6 +108,10 @@ pub struct Guest {
     #[arg(short = 'E', value_name = "NAME=VALUE")]
     #[arg(value_parser = OsStringValueParser::new().try_map(parse_variable))]
     env: Vec<(OsString, OsString)>,
+    /// Start a Linux guest's clock at `now`, or at a time in UTC such as 2030-06-01 or
+    /// 2030-06-01T12:00:00Z [default: 2025-01-01]
+    #[arg(long, value_name = "DATE")]
+    date: Option<engine::Date>,
     /// The program's allocator. Left out, the program may opt in to the unit itself
     ///   memento   its small objects go on the unit
     ///   system    the unit is hidden
@@ -212,6 +216,7 @@ impl Guest {
             args: self.command[1..].to_vec(),
             env: self.environment(),
             sysroot: self.sysroot(),
+            date: self.date.unwrap_or_default(),
             strace: self.strace,
             roi: self.roi.clone(),
             ..Default::default()

@@ -45,6 +45,9 @@ pub fn observe(
     if forwards || stats.is_some() || trace.is_some() {
         signals::catch();
     }
+    if forwards {
+        signals::catch_for_jobs();
+    }
     if let Some(trace) = &trace {
         emulator.start_trace(trace.stream()?);
     }

@@ -3,6 +3,7 @@
 // Layouts and counters that only generated code uses.
 #![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
 
+mod date;
 pub mod debuggee;
 mod hardware;
 pub mod host_memory;
@@ -25,6 +26,7 @@ use machine::hart::{Bus, Devices, Hart, Hit, Privilege, Trap};
 use machine::memory::{PAGE_SIZE, Ram, VirtAddr};
 use timing::{Model, Timing};
 
+pub use self::date::Date;
 pub use self::hardware::Hardware;
 use self::interpreter::Interpreter;
 use self::jit::Jit;

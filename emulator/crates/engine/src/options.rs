@@ -7,7 +7,7 @@ use std::sync::Arc;
 use machine::Mode;
 use machine::error::Error;
 
-use crate::Hardware;
+use crate::{Date, Hardware};
 
 /// What runs the guest's instructions. Results and statistics are the same with each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -40,6 +40,7 @@ pub struct Options {
     pub memory: u64,
     pub harts: usize,
     pub seed: u64,
+    pub date: Date,
     pub strace: bool,
     pub max_instructions: Option<u64>,
     pub timing: Option<timing::Config>,
@@ -71,6 +72,7 @@ impl Default for Options {
             memory: 4 << 30,
             harts: 1,
             seed: 0,
+            date: Date::default(),
             hardware: Vec::new(),
             streams: Default::default(),
             hides_allocators: false,

@@ -1,16 +1,17 @@
 //! How threads and processes begin and end, and what their parents learn of it.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
+use super::fs::ProcessFile;
 use super::process::{Ending, FIRST_PID, INIT_PID, Pid, Process, Tid};
 use super::usage::Usage;
-use super::{Cost, Kernel, SigInfo, Signal};
+use super::{Cost, Kernel, OpenFile, SigInfo, Signal};
 
 /// The most threads and zombies, of all processes together.
 pub const MAX_TASKS: u64 = 16_384;
 /// As Linux's highest `pid_max`. Numbers start again from the lowest once they reach it.
-const MAX_TID: Tid = 1 << 22;
+pub const MAX_TID: Tid = 1 << 22;
 
 /// A process's place among the others.
 #[derive(Default)]
@@ -20,6 +21,20 @@ pub struct Family {
     pub offspring: BTreeSet<Pid>,
     pub group: Pid,
     pub session: Pid,
+    /// The device of its controlling terminal.
+    pub terminal: Option<u32>,
+    /// For a session's leader, the foreground group at the time of a hang-up.
+    pub last_foreground: Option<Pid>,
+    /// Whether it adopts the orphans among its descendants.
+    pub is_subreaper: bool,
+    /// What it gets when its parent ends.
+    pub death_signal: Option<Signal>,
+    /// Its pidfds.
+    pub handles: Vec<Weak<OpenFile>>,
+    /// In simulated time.
+    pub started: u64,
+    /// That of its first thread, once that has ended.
+    pub name: Vec<u8>,
     /// What its parent gets when it ends.
     pub exit_signal: Option<Signal>,
     pub has_execed: bool,
@@ -49,6 +64,8 @@ pub struct Ties {
     /// The complement of its affinity mask.
     pub barred_harts: u64,
     pub nice: i32,
+    pub policy: u32,
+    pub io_priority: u16,
 }
 
 /// News of a child for its parent.
@@ -85,17 +102,27 @@ impl Change {
 
 impl Process {
     /// A child, as `fork` makes it.
-    pub fn fork(&self, pid: Pid, exit_signal: Option<Signal>) -> Self {
+    pub fn fork(&self, pid: Pid, exit_signal: Option<Signal>, now: u64) -> Self {
+        let Family { group, session, terminal, .. } = self.family;
         Self {
             pid,
             parent: self.pid,
             executable: self.executable.clone(),
+            program_file: self.program_file.clone(),
             cwd: Arc::clone(&self.cwd),
+            proc_cwd: self.proc_cwd.clone(),
+            credentials: self.credentials.clone(),
+            settings: self.settings,
+            transfers: Default::default(),
             umask: self.umask,
             limits: self.limits.clone(),
             actions: self.actions.for_fork(),
             usage: Usage::default(),
-            family: Family::new(pid, self.family.group, self.family.session, exit_signal),
+            family: Family {
+                terminal,
+                started: now,
+                ..Family::new(pid, group, session, exit_signal)
+            },
         }
     }
 
@@ -149,11 +176,6 @@ impl Kernel {
             self.remove_thread(tid);
         }
         let Some(process) = self.processes.remove(&pid) else { return };
-        for child in &process.family.offspring {
-            if self.zombies.remove(child).is_none() {
-                self.process_mut(*child).parent = INIT_PID;
-            }
-        }
         if pid == FIRST_PID {
             if self.exit.is_none() && !self.processes.is_empty() {
                 let count = self.processes.len();
@@ -162,6 +184,7 @@ impl Kernel {
             self.exit.get_or_insert(ending.into());
             return;
         }
+        self.leave_family(&process);
         let change = match ending {
             Ending::Exited(status) => Change::Exited(status),
             Ending::Killed(signal, report) => {
@@ -176,6 +199,47 @@ impl Kernel {
         self.bury(process, change);
     }
 
+    /// Does what a process's end means for all but its parent.
+    fn leave_family(&mut self, process: &Process) {
+        let Family { group, session, ref offspring, ref handles, .. } = process.family;
+        for file in handles.iter().filter_map(Weak::upgrade) {
+            file.kind().into_iter().for_each(ProcessFile::end);
+        }
+        self.undo_semaphores(process.pid);
+        if process.pid == session {
+            self.end_session(process);
+        }
+        // The groups that it tied to a shell.
+        let anchors =
+            |other: &&Process| other.family.group != group && other.family.session == session;
+        let children = offspring.iter().filter_map(|child| self.processes.get(child));
+        let mut groups: BTreeSet<_> =
+            children.filter(anchors).map(|child| child.family.group).collect();
+        groups.extend(self.processes.get(&process.parent).filter(anchors).map(|_| group));
+        let parent = |child: &&Process| self.processes.get(&child.parent);
+        let reaper =
+            std::iter::successors(parent(&process), parent).find(|p| p.family.is_subreaper);
+        let reaper = reaper.map_or(INIT_PID, |reaper| reaper.pid);
+        offspring.iter().for_each(|&child| self.adopt(reaper, child));
+        groups.into_iter().for_each(|group| self.wake_orphans(group));
+    }
+
+    fn adopt(&mut self, parent: Pid, pid: Pid) {
+        if let Some(parent) = self.processes.get_mut(&parent) {
+            parent.family.offspring.insert(pid);
+        }
+        let Some(child) = self.zombies.get_mut(&pid).or(self.processes.get_mut(&pid)) else {
+            return;
+        };
+        (child.parent, child.family.exit_signal) = (parent, Some(Signal::CHLD));
+        let (end, signal) = (child.family.end, child.family.death_signal);
+        if let Some((zombie, change)) = self.zombies.remove(&pid).zip(end) {
+            self.bury(zombie, change);
+        } else if let Some(signal) = signal {
+            self.signal_process(pid, signal, SigInfo::user(parent));
+        }
+    }
+
     /// Keeps an ended process for its parent to wait for, and tells the parent.
     fn bury(&mut self, mut process: Process, change: Change) {
         let (pid, parent, signal) = (process.pid, process.parent, process.family.exit_signal);
@@ -185,7 +249,7 @@ impl Kernel {
         if signal != Some(Signal::CHLD) || !actions.reaps_children() {
             process.family.end = Some(change);
             // A zombie must not keep a descriptor of the host open.
-            process.cwd = Arc::clone(&self.roots.host);
+            (process.cwd, process.program_file) = (Arc::clone(&self.roots.host), None);
             self.zombies.insert(pid, process);
         } else {
             self.process_mut(parent).family.offspring.remove(&pid);
@@ -208,14 +272,20 @@ impl Kernel {
         self.leave_space(tid);
         let family = &mut self.process_mut(pid).family;
         (family.threads, family.has_execed) = (BTreeSet::from([pid]), true);
-        let mut thread = self.threads.remove(&tid).expect("the caller is alive");
-        if self.files.users(thread.files) > 1 {
-            self.files.release(thread.files);
-            thread.files = self.files.insert(self.files[thread.files].clone());
-        }
+        self.unshare_files(tid);
+        let thread = self.threads.remove(&tid).expect("the caller is alive");
         self.threads.insert(pid, thread);
         self.scheduler.rename(tid, pid);
         pid
+    }
+
+    /// Gives a thread a table of descriptors of its own.
+    pub(super) fn unshare_files(&mut self, tid: Tid) {
+        let shared = self.threads[&tid].files;
+        if self.files.users(shared) > 1 {
+            self.files.release(shared);
+            self.thread_mut(tid).files = self.files.insert(self.files[shared].clone());
+        }
     }
 
     /// Tells whoever waits for a thread to be done with its address space.
@@ -236,7 +306,11 @@ impl Kernel {
         self.leave_space(tid);
         let Some(thread) = self.threads.remove(&tid) else { return };
         self.work().add(Cost::Exit, 1);
-        self.process_mut(thread.pid).family.threads.remove(&tid);
+        let family = &mut self.process_mut(thread.pid).family;
+        family.threads.remove(&tid);
+        if tid == thread.pid {
+            family.name = thread.name;
+        }
         self.redirect_signals(thread.pid);
         self.files.release(thread.files);
         if self.memory.threads_in(thread.space) == 1 {

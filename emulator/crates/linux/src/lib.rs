@@ -7,6 +7,7 @@
 mod abi;
 pub mod census;
 mod container;
+mod credentials;
 pub mod driver;
 mod errno;
 mod exec;
@@ -15,8 +16,10 @@ pub mod fragmentation;
 mod fs;
 mod futex;
 pub mod heap;
+mod ipc;
 mod limits;
 mod mm;
+mod owner;
 mod process;
 mod ptrace;
 mod runqueue;
@@ -25,6 +28,7 @@ mod shared;
 mod signal;
 pub mod stats;
 mod syscall;
+mod terminal;
 mod timer;
 mod trap;
 mod usage;
@@ -88,6 +92,18 @@ pub struct Kernel {
     socket_paths: Vec<syscall::Address>,
     roots: fs::Roots,
     host_umask: u32,
+    /// The emulator's own.
+    host_credentials: credentials::Credentials,
+    /// Whether any process has changed its credentials.
+    has_other_users: bool,
+    dates: fs::dates::Dates,
+    terminals: terminal::Terminals,
+    owned_files: owner::OwnedFiles,
+    /// Memory files with `F_SEAL_FUTURE_WRITE` that the host does not know of: see `add_seals`.
+    sealed_files: BTreeSet<fs::Inode>,
+    ipc: ipc::Ipc,
+    /// Whether any process has set `RLIMIT_CPU`.
+    limits_time: bool,
     /// The source of all the guest's random bytes.
     random: ChaCha8Rng,
     /// Whether the driver's `prctl` works.
@@ -147,6 +163,14 @@ impl Kernel {
             socket_paths: Vec::new(),
             roots: fs::Roots::new(options.sysroot.as_deref())?,
             host_umask: fs::host_umask(),
+            host_credentials: credentials::Credentials::of_host(),
+            has_other_users: false,
+            dates: fs::dates::Dates::new(options.date),
+            terminals: terminal::Terminals::new(),
+            owned_files: owner::OwnedFiles::default(),
+            sealed_files: BTreeSet::new(),
+            ipc: ipc::Ipc::default(),
+            limits_time: false,
             random: ChaCha8Rng::seed_from_u64(options.seed),
             offers_region: !options.hides_allocators,
             preload: heap::Preload::new(&heap.heap)?,

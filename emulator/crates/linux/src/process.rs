@@ -6,6 +6,7 @@ use std::sync::Arc;
 use engine::system::Exit;
 use machine::hart::Registers;
 
+use super::credentials::Credentials;
 use super::family::{Family, Ties};
 use super::limits::Limits;
 use super::shared::Id;
@@ -13,7 +14,7 @@ use super::signal::{Actions, Signal, ThreadSignals};
 use super::usage::Usage;
 use super::wait::Restart;
 use super::watch::Calls;
-use super::{FdTable, Kernel, SpaceId};
+use super::{FdTable, Kernel, OpenFile, SpaceId};
 
 /// A process's number is that of its first thread.
 pub type Pid = i32;
@@ -29,13 +30,32 @@ pub struct Process {
     pub parent: Pid,
     /// The absolute path of its program.
     pub executable: Vec<u8>,
+    /// That file, even if it has lost its name.
+    pub program_file: Option<Arc<OpenFile>>,
     pub cwd: Arc<OwnedFd>,
+    /// The working directory in its place, if that is one of the guest's own in `/proc`.
+    pub proc_cwd: Option<String>,
+    pub credentials: Credentials,
+    pub settings: Settings,
+    /// The bytes and the calls, of reading and of writing.
+    pub transfers: [[u64; 2]; 2],
     pub umask: u32,
     pub limits: Limits,
     pub actions: Actions,
     /// Of all its threads, living and ended.
     pub usage: Usage,
     pub family: Family,
+}
+
+/// What a process may set and read back, and its children inherit. None changes what it can do here.
+#[derive(Clone, Copy, Default)]
+pub struct Settings {
+    pub is_undumpable: bool,
+    pub no_new_privileges: bool,
+    pub personality: u32,
+    pub oom_score_adjustment: i32,
+    /// In nanoseconds, or 0 for the default.
+    pub timer_slack: u64,
 }
 
 pub struct Thread {

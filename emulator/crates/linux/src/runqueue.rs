@@ -55,6 +55,10 @@ impl Scheduler {
         self.cores.iter().position(|core| core.thread == Some(tid))
     }
 
+    pub fn is_blocked(&self, tid: Tid) -> bool {
+        self.blocked.contains_key(&tid)
+    }
+
     pub fn now(&self) -> u64 {
         self.now
     }

@@ -60,6 +60,9 @@ impl Kernel {
         }
         self.take_ticks(hart, &mut meter);
         self.fire_timers();
+        if self.limits_time {
+            self.enforce_time_limit(tid);
+        }
         if self.probe.event.is_none() {
             self.return_to_user(hart);
         }
@@ -135,6 +138,8 @@ impl Kernel {
             scheduler.wake_polled();
             let waits = scheduler.polled_waits().len() as u64;
             scheduler.next_poll = scheduler.now() + POLL_INTERVAL * waits;
+            self.notice_hangups();
+            self.signal_owners();
         }
     }
 
@@ -214,7 +219,8 @@ impl Kernel {
     /// Passes the time while no thread can run. False if that brought no news.
     fn idle(&mut self) -> bool {
         let timer = self.scheduler.next_deadline().map(Wait::until);
-        let waits = self.scheduler.polled_waits().chain(&timer);
+        let owned = self.owned_files.wait();
+        let waits = self.scheduler.polled_waits().chain(&timer).chain(&owned);
         let signal = self.wait_for_signal(waits.clone());
         let idle = wait::idle(waits.chain(&signal), self.scheduler.now());
         match idle {

@@ -6,7 +6,7 @@ use linux_raw_sys::general::{
 };
 use machine::hart::{Bus, Cause, Trap};
 
-use super::mm::{Fault, MMAP_TOP, STACK};
+use super::mm::Fault;
 use super::process::{Ending, Tid};
 use super::{Access, Kernel, PAGE_SIZE, RA, SigInfo, Signal};
 
@@ -51,9 +51,7 @@ impl Kernel {
             Err(Fault::Unmapped) => {
                 why = match trap.tval {
                     0..PAGE_SIZE => "a null pointer".into(),
-                    address if (MMAP_TOP..STACK.start).contains(&address) => {
-                        "stack overflow".into()
-                    }
+                    address if mm.space().is_below_stack(address) => "stack overflow".into(),
                     address if !mm.in_region(address) => "nothing is mapped there".into(),
                     _ if access == Access::Fetch => format!("the {name} region is not executable"),
                     _ => format!("in the {name} region, but in no live arena"),

@@ -65,7 +65,9 @@ pub struct Restart {
     pub deadline: Option<u64>,
     /// Bytes already transferred.
     pub progress: u64,
-    /// Whether a futex wake has chosen the thread.
+    /// When `recvmmsg` began, and how many messages it has taken.
+    pub batch: Option<(u64, u64)>,
+    /// Whether a futex wake has chosen the thread, or it has waited for a System V object.
     pub woken: bool,
     /// A FIFO that is open for reading, while its `open` waits for a writer.
     pub fifo: Option<Arc<OpenFile>>,

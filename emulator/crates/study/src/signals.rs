@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use engine::system::{Exit, System};
-use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int};
+use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2, SIGWINCH, c_int};
 
 /// If the run has not wound up so many seconds after a signal, as when its output is a pipe that
 /// nobody reads, the process ends all the same.
@@ -19,11 +19,20 @@ const INSISTENCE: Duration = Duration::from_secs(2);
 static CAUGHT: AtomicU32 = AtomicU32::new(0);
 /// Whether the last one came from the terminal, which signals a whole process group.
 static FROM_TERMINAL: AtomicBool = AtomicBool::new(false);
+/// The same as `CAUGHT`, for the terminal's signals that never end a run.
+static PASSING: AtomicU32 = AtomicU32::new(0);
 static TICKS: AtomicU32 = AtomicU32::new(0);
 
 pub fn catch() {
     for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2] {
         handle(signal, note as *const () as usize);
+    }
+}
+
+/// Catches Ctrl-Z and changes of the window's size too. A [`Forwarder`] must then be at work.
+pub fn catch_for_jobs() {
+    for signal in [SIGTSTP, SIGWINCH] {
+        handle(signal, note_passing as *const () as usize);
     }
 }
 
@@ -51,6 +60,16 @@ pub struct Forwarder {
 impl Forwarder {
     /// Gives the signal that is to end the run, if the guest does not take it.
     pub fn forward(&mut self, guest: &mut dyn System) -> Option<u8> {
+        let passing = PASSING.swap(0, Ordering::Relaxed);
+        if passing & 1 << SIGWINCH != 0 {
+            guest.forward_signal(SIGWINCH as u8, true);
+        }
+        if passing & 1 << SIGTSTP != 0 && !guest.forward_signal(SIGTSTP as u8, true) {
+            let handler = set_handler(SIGTSTP, libc::SIG_DFL);
+            // SAFETY: `raise` touches no memory of ours.
+            unsafe { libc::raise(SIGTSTP) };
+            set_handler(SIGTSTP, handler);
+        }
         while let Some(signal) = caught() {
             if matches!(signal.into(), SIGINT | SIGTERM) {
                 let [older, newer] = self.requests;
@@ -97,6 +116,10 @@ extern "C" fn note(signal: c_int, info: &libc::siginfo_t) {
         set_handler(libc::SIGALRM, tick as *const () as usize);
         tick(libc::SIGALRM);
     }
+}
+
+extern "C" fn note_passing(signal: c_int) {
+    PASSING.fetch_or(1 << signal, Ordering::Relaxed);
 }
 
 /// Comes each second after the signal, and so wakes a guest that only then began to wait.

@@ -6,11 +6,13 @@ use std::os::fd::OwnedFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustix::fs::{Access, CWD, FileType, Mode, OFlags};
 
 use crate::fs::{
-    CROSS_SYSROOT, Follow, Resolver, Roots, Target, host_link, open_directory, path_of,
+    CROSS_SYSROOT, Follow, HostFile, OpenFile, Resolver, Roots, Target, host_link, open_directory,
+    path_of,
 };
 use crate::{Errno, Error, Options, Program};
 
@@ -50,6 +52,11 @@ pub fn open_executable(target: Target) -> Result<File, Errno> {
     Ok(file)
 }
 
+/// A program's file, for `/proc/self/exe` to lead to.
+pub fn keep(file: &File) -> Option<Arc<OpenFile>> {
+    Some(OpenFile::new(HostFile::new(file.try_clone().ok()?.into()).ok()?, 0))
+}
+
 fn read(file: File, name: &[u8]) -> Result<Program, Error> {
     let file = OwnedFd::from(file);
     let path = path_of(&file).ok().map(|path| OsString::from_vec(path).into());
@@ -72,17 +79,18 @@ fn script_line(file: &File) -> Option<Vec<Vec<u8>>> {
     Some(trim(line)?.splitn(2, is_blank).filter_map(trim).collect())
 }
 
-/// The ELF program that runs when `file` is executed as `name`. Each `#!` line rewrites `args`.
+/// The ELF program that runs when `file` is executed as `name`, and its file. Each `#!` line rewrites `args`.
 pub fn program(
     mut file: File,
     name: &[u8],
     args: &mut Vec<Vec<u8>>,
     (roots, lookup): (&Roots, Lookup),
-) -> Result<Program, Refusal> {
+) -> Result<(Program, Option<Arc<OpenFile>>), Refusal> {
     let mut name = name.to_vec();
     for _ in 0..=MAX_SCRIPTS {
         let Some(words) = script_line(&file) else {
-            return read(file, &name).map_err(|error| Refusal(Errno::NOEXEC, error));
+            let kept = keep(&file);
+            return Ok((read(file, &name).map_err(|error| Refusal(Errno::NOEXEC, error))?, kept));
         };
         let interpreter = words[0].clone();
         file = lookup(&interpreter).and_then(open_executable).map_err(|errno| {
@@ -172,7 +180,7 @@ pub fn first_program(path: &Path, options: &Options) -> Result<(Program, Options
     let given = options.args.iter().map(|argument| argument.as_bytes().to_vec());
     let mut args = [name.clone()].into_iter().chain(given).collect();
     let program = program(file, &name, &mut args, (&roots, &|path| resolve(&roots, path)));
-    let program = program.map_err(|Refusal(_, error)| match error {
+    let (program, _) = program.map_err(|Refusal(_, error)| match error {
         Error::Program { name, reason, .. } if reason.ends_with("not for RISC-V") => {
             Error::program(&name, format!("{reason}; {SUGGEST_SYSROOT}"))
         }

@@ -12,18 +12,22 @@ use rand_chacha::rand_core::Rng;
 
 pub use self::find::Refusal;
 use self::segments::map_program;
+use super::credentials::Credentials;
 use super::family::Family;
 use super::fs::{FdTable, Roots, open_directory};
 use super::limits::Limits;
-use super::mm::{Mm, STACK, SpaceId};
+use super::mm::{Mm, SpaceId, USUAL_STACK};
 use super::process::{FIRST_PID, INIT_PID, Pid, Process, Thread, Tid};
 use super::signal::Actions;
 use super::{Cost, Errno, Error, Kernel, Options, PAGE_SIZE, Program, SP};
 
 /// Where a position-independent program goes. Its heap has the room up to the driver's region.
 const PIE_BASE: u64 = 1 << 30;
-/// As on Linux, arguments and environment may take a quarter of the stack.
-pub const MAX_ARGUMENT_BYTES: usize = (STACK.end - STACK.start) as usize / 4;
+
+/// As on Linux, arguments and environment may take a quarter of the stack, within bounds.
+pub fn argument_room(stack_limit: u64) -> usize {
+    (stack_limit / 4).clamp(128 << 10, 6 << 20) as usize
+}
 
 /// What a new program is told.
 pub struct Invocation {
@@ -31,6 +35,8 @@ pub struct Invocation {
     pub name: Vec<u8>,
     pub args: Vec<Vec<u8>>,
     pub env: Vec<Vec<u8>>,
+    pub credentials: Credentials,
+    pub stack_limit: u64,
 }
 
 /// A program in an address space of its own, which no thread runs yet.
@@ -49,8 +55,13 @@ impl Kernel {
         let pid = FIRST_PID + self.processes.len() as Pid;
         let bytes = |strings: &[OsString]| strings.iter().map(|s| s.as_bytes().to_vec()).collect();
         let name = program.name.clone().into_bytes();
-        let mut invocation =
-            Invocation { name, args: bytes(&options.args), env: bytes(&options.env) };
+        let mut invocation = Invocation {
+            name,
+            args: bytes(&options.args),
+            env: bytes(&options.env),
+            credentials: self.host_credentials.clone(),
+            stack_limit: USUAL_STACK,
+        };
         invocation.env.extend(self.memory.shifts.variables.clone());
         invocation.args.insert(0, invocation.name.clone());
         let linker =
@@ -67,13 +78,22 @@ impl Kernel {
             pid,
             parent: INIT_PID,
             executable,
+            program_file: (program.path.as_ref().filter(|path| path.is_file()))
+                .and_then(|path| find::keep(&std::fs::File::open(path).ok()?)),
+            proc_cwd: None,
+            credentials: self.host_credentials.clone(),
+            settings: Default::default(),
+            transfers: Default::default(),
             cwd: open_directory(rustix::fs::CWD, b".")
                 .map_err(|errno| Error::host("open the working directory", errno.into()))?,
             umask: self.host_umask,
             limits: Limits::default(),
             actions: Actions::default(),
             usage: Default::default(),
-            family: Family::new(pid, pid, pid, None),
+            family: Family {
+                terminal: self.terminals.own.filter(|_| pid == FIRST_PID),
+                ..Family::new(pid, pid, pid, None)
+            },
         };
         self.processes.insert(pid, process);
         self.threads.insert(pid, thread);
@@ -99,6 +119,7 @@ impl Kernel {
         let space = self.memory.create_space(&mut self.machine.bus.ram);
         let space = space.map_err(|_| Refusal(Errno::NOMEM, program.error(NO_MEMORY)))?;
         let mut mm = self.mm_of(space);
+        mm.plan_stack(invocation.stack_limit);
         let started = map_program(&mut mm, &program).and_then(|end| {
             mm.start_break(end);
             mm.space_mut().layout.program = Some(program.clone());
@@ -128,8 +149,11 @@ impl Kernel {
     pub(super) fn replace_program(&mut self, hart: usize, tid: Tid, loaded: Loaded) -> Tid {
         self.work().add(Cost::Exec, 1);
         let pid = self.before_exec(tid);
+        let bars_huge_pages = self.space(pid).layout.bars_huge_pages;
+        self.memory.spaces[loaded.space].layout.bars_huge_pages = bars_huge_pages;
         let process = self.process_mut(pid);
         process.executable = loaded.executable;
+        process.settings.is_undumpable = false;
         process.actions.reset_for_exec();
         let thread = self.thread_mut(pid);
         thread.name = loaded.name;

@@ -6,7 +6,7 @@ use machine::elf::{Program, Segment};
 use machine::memory::{PAGE_SIZE, VirtAddr};
 
 use super::NO_MEMORY;
-use crate::mm::{Backing, Mm, Object, Placement, Protection, STACK, Source, Vma};
+use crate::mm::{Backing, Mm, Object, Placement, Protection, Source, Vma};
 
 /// Maps all of a program's segments, and returns the address past the last.
 pub fn map_program(mm: &mut Mm, program: &Program) -> Result<u64, String> {
@@ -29,7 +29,7 @@ fn map_segment(mm: &mut Mm, object: &Arc<Object>, segment: &Segment) -> Result<u
     let no_room = || {
         format!("the segment at {address:#x} of {size:#x} bytes does not fit in the address space")
     };
-    if address + size > STACK.start {
+    if address + size > mm.space().layout.stack {
         return Err(no_room());
     }
     if in_file > 0 && offset % PAGE_SIZE != address % PAGE_SIZE {
@@ -41,7 +41,7 @@ fn map_segment(mm: &mut Mm, object: &Arc<Object>, segment: &Segment) -> Result<u
     let [file_end, end] = [zeros, address + size].map(|end| end.next_multiple_of(PAGE_SIZE));
     // Writable at first, so that the rest of the file's last page can be cleared.
     let mut map = |start: u64, end: u64, backing| {
-        let vma = Vma { protection: Protection::READ_WRITE, backing, huge: false };
+        let vma = Vma { backing, ..Vma::anonymous(Protection::READ_WRITE) };
         mm.map(Placement::Replace(start), end - start, vma).map(drop).map_err(|_| no_room())
     };
     if in_file == 0 {

@@ -2,11 +2,11 @@
 
 use machine::elf::{PROGRAM_HEADER_SIZE, Program};
 use machine::memory::PAGE_SIZE;
-use rustix::process as host;
 
-use super::{Invocation, MAX_ARGUMENT_BYTES, NO_MEMORY};
+use super::{Invocation, NO_MEMORY, argument_room};
 use crate::abi::{CLOCK_TICKS, Record};
-use crate::mm::{Mm, Placement, Protection, STACK, USER, Vma};
+use crate::credentials::Credentials;
+use crate::mm::{Mm, Protection, USER, Vma};
 
 /// Lays out `argc`, `argv`, `envp` and the auxiliary vector, and returns the stack pointer.
 pub fn build_stack(
@@ -15,13 +15,14 @@ pub fn build_stack(
     invocation: &Invocation,
     random: [u8; 16],
 ) -> Result<u64, String> {
-    let Invocation { name, args, env } = invocation;
+    let Invocation { name, args, env, credentials, .. } = invocation;
+    let room = argument_room(invocation.stack_limit);
     let strings = || args.iter().chain(env).chain([name]);
     if strings().any(|string| string.contains(&0)) {
         return Err("an argument or an environment variable holds a NUL byte".into());
     }
-    if strings().map(|string| string.len() + 9).sum::<usize>() > MAX_ARGUMENT_BYTES {
-        return Err(format!("its arguments and environment exceed {MAX_ARGUMENT_BYTES} bytes"));
+    if strings().map(|string| string.len() + 9).sum::<usize>() > room {
+        return Err(format!("its arguments and environment exceed {room} bytes"));
     }
     let (mut text, mut offsets) = (Record::default().bytes(&random), Vec::new());
     for string in strings() {
@@ -35,7 +36,8 @@ pub fn build_stack(
     let layout = &mut mm.space_mut().layout;
     layout.arguments = argv[0]..rest[0];
     layout.environment = rest[0]..name[0];
-    let auxiliary = auxiliary_vector(program, layout.linker.start, text_address, name[0]);
+    let auxiliary =
+        auxiliary_vector(program, credentials, [layout.linker.start, text_address, name[0]]);
     let auxiliary = Record::of(auxiliary.as_flattened());
     let vectors =
         Record::of(&[&[args.len() as u64], argv, &[0], envp, &[0]].concat()).bytes(&auxiliary);
@@ -44,15 +46,18 @@ pub fn build_stack(
     mm.space_mut().layout.stack_pointer = stack_pointer;
 
     let stack = Vma::anonymous(Protection::new(true, true, program.executable_stack));
-    mm.map(Placement::Exactly(STACK.start), STACK.end - STACK.start, stack)
-        .map_err(|_| "has too many segments")?;
+    mm.map_stack(stack).map_err(|_| "has too many segments")?;
     mm.write(text_address, &text)
         .and_then(|()| mm.write(stack_pointer, &vectors))
         .map_err(|_| NO_MEMORY)?;
     Ok(stack_pointer)
 }
 
-fn auxiliary_vector(program: &Program, linker: u64, random: u64, name: u64) -> Vec<[u64; 2]> {
+fn auxiliary_vector(
+    program: &Program,
+    Credentials { users, groups, .. }: &Credentials,
+    [linker, random, name]: [u64; 3],
+) -> Vec<[u64; 2]> {
     use libc::*;
     let extensions = b"imafdc".iter().map(|letter| 1 << (letter - b'a')).sum();
     vec![
@@ -65,10 +70,10 @@ fn auxiliary_vector(program: &Program, linker: u64, random: u64, name: u64) -> V
         [AT_BASE, linker],
         [AT_FLAGS, 0],
         [AT_ENTRY, program.entry],
-        [AT_UID, host::getuid().as_raw().into()],
-        [AT_EUID, host::geteuid().as_raw().into()],
-        [AT_GID, host::getgid().as_raw().into()],
-        [AT_EGID, host::getegid().as_raw().into()],
+        [AT_UID, users.real.into()],
+        [AT_EUID, users.effective.into()],
+        [AT_GID, groups.real.into()],
+        [AT_EGID, groups.effective.into()],
         [AT_SECURE, 0],
         [AT_RANDOM, random],
         [AT_EXECFN, name],

@@ -6,14 +6,15 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use std::ops::Deref;
 use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustix::event::PollFlags;
 use rustix::fs::FileType;
 
 use super::flags::*;
-use super::{HostFile, Stat};
+use super::{HostFile, Side, Stat};
 use crate::errno::Errno;
+use crate::owner::Owner;
 
 /// What one kind of file does. By default it can be neither read nor written.
 /// `offset` is none for the file's own position.
@@ -44,6 +45,9 @@ pub trait File: Any + Send + Sync {
     }
 }
 
+/// The flags that an open file does not keep.
+const FOR_OPENING: u32 = O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC;
+
 /// An open file description: what `dup` and `fork` share.
 pub struct OpenFile {
     flags: AtomicU32,
@@ -52,18 +56,32 @@ pub struct OpenFile {
     number: OnceLock<Option<u64>>,
     /// See [`Self::host_fd_for`].
     aliases: Mutex<BTreeMap<i32, Arc<OwnedFd>>>,
+    owner: Mutex<Owner>,
 }
 
 impl OpenFile {
     /// `flags` are the guest's `O_` flags.
     pub fn new(file: impl File, flags: u32) -> Arc<Self> {
-        let flags = AtomicU32::new(flags & !(O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC));
+        let flags = AtomicU32::new(flags & !FOR_OPENING);
         Arc::new(Self {
             flags,
             file: Box::new(file),
             number: OnceLock::new(),
             aliases: Mutex::default(),
+            owner: Mutex::default(),
         })
+    }
+
+    /// The same file with other flags, unless it is in use already.
+    pub fn with_flags(file: Arc<Self>, flags: u32) -> Arc<Self> {
+        if Arc::strong_count(&file) == 1 {
+            file.flags.store(flags & !FOR_OPENING, Relaxed);
+        }
+        file
+    }
+
+    pub fn owner(&self) -> MutexGuard<'_, Owner> {
+        self.owner.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Marks it as one of the emulator's own streams.
@@ -82,14 +100,14 @@ impl OpenFile {
         self.flags.load(Relaxed)
     }
 
-    /// Changes the flags that `F_SETFL` can change. `O_NONBLOCK` stays the guest's own affair.
+    /// Changes the flags that `F_SETFL` can change. Only `O_APPEND` concerns the host.
     pub fn set_flags(&self, flags: u32) -> Result<(), Errno> {
         if let Some(fd) = self.host_fd()
             && (flags ^ self.flags()) & O_APPEND != 0
         {
             rustix::fs::fcntl_setfl(fd, rustix::fs::fcntl_getfl(fd)? ^ to_host(O_APPEND))?;
         }
-        let settable = O_APPEND | O_NONBLOCK;
+        let settable = O_APPEND | O_NONBLOCK | O_ASYNC | O_NOATIME;
         self.flags.store(self.flags() & !settable | flags & settable, Relaxed);
         Ok(())
     }
@@ -131,6 +149,14 @@ impl OpenFile {
 
     pub fn socket(&self) -> Option<&HostFile> {
         self.kind::<HostFile>().filter(|file| file.file_type == FileType::Socket)
+    }
+
+    pub fn is_pipe(&self) -> bool {
+        self.kind::<HostFile>().is_some_and(|file| file.file_type == FileType::Fifo)
+    }
+
+    pub fn terminal(&self) -> Option<Side> {
+        self.kind::<HostFile>()?.terminal
     }
 
     /// The file if it is a regular one on the host.

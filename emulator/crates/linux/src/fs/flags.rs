@@ -7,6 +7,7 @@ pub use linux_raw_sys::general::{
 };
 use rustix::fs::OFlags;
 
+pub const O_ASYNC: u32 = 0o20000;
 pub const O_LARGEFILE: u32 = 0o100000;
 pub const O_DIRECTORY: u32 = 0o200000;
 pub const O_NOFOLLOW: u32 = 0o400000;

@@ -4,12 +4,15 @@ use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use linux_raw_sys::ioctl::TIOCGDEV;
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::{FileType, Mode, OFlags};
 use rustix::io;
 
-use super::{File, Inode, Stat, host_link};
+use super::{File, Inode, Stat, host_link, ioctl};
 use crate::errno::Errno;
+
+const DEV_PTMX: (u32, u32) = (5, 2);
 
 /// Who can make a file ready: only guests, or the outside world too. Both ends of a channel
 /// share one.
@@ -35,15 +38,25 @@ impl Reach {
     }
 }
 
+/// One side of a terminal.
+#[derive(Clone, Copy)]
+pub struct Side {
+    /// The number of the device that programs use as their terminal.
+    pub device: u32,
+    /// Whether this is the other side, of a pseudo-terminal.
+    pub is_master: bool,
+}
+
 pub struct HostFile {
     pub fd: Arc<OwnedFd>,
     pub inode: Inode,
     pub file_type: FileType,
     pub reach: Reach,
+    pub terminal: Option<Side>,
     /// Whether the host could block on it, so that we must poll first. That is so for inherited
     /// descriptors: other host processes share them, so we may not set `O_NONBLOCK`.
     pub(super) may_block: bool,
-    /// In the listing of a directory, the last name that an overlay has added.
+    /// In the listing of a directory, the last name that was added to the host's.
     last_added: Mutex<Vec<u8>>,
 }
 
@@ -59,8 +72,11 @@ impl HostFile {
             matches!(file_type, FileType::Fifo | FileType::Socket | FileType::CharacterDevice)
                 && stat.memory_device().is_none()
                 && !rustix::fs::fcntl_getfl(&fd)?.contains(OFlags::NONBLOCK);
-        let last_added = Mutex::default();
-        Ok(Self { fd: Arc::new(fd), inode: stat.inode, file_type, reach, may_block, last_added })
+        let is_device = file_type == FileType::CharacterDevice && stat.memory_device().is_none();
+        let device = is_device.then(|| ioctl::number(&fd, TIOCGDEV).ok()).flatten();
+        let terminal = device.map(|device| Side { device, is_master: stat.special == DEV_PTMX });
+        let (inode, last_added) = (stat.inode, Mutex::default());
+        Ok(Self { fd: Arc::new(fd), inode, file_type, reach, terminal, may_block, last_added })
     }
 
     /// A regular file opened afresh, for reading and writing if it can be. Failing that, and for
@@ -84,10 +100,7 @@ impl File for HostFile {
         if let Some(offset) = offset {
             return io::pread(&self.fd, buffer, offset);
         }
-        // A FIFO that no writer has opened yet would read as ended.
-        if (self.may_block || (self.file_type == FileType::Fifo && self.reach.is_outside()))
-            && self.poll(PollFlags::IN).is_empty()
-        {
+        if self.may_block && self.poll(PollFlags::IN).is_empty() {
             return Err(Errno::AGAIN);
         }
         io::retry_on_intr(|| io::read(&self.fd, &mut *buffer))

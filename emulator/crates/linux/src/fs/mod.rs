@@ -1,8 +1,10 @@
 //! Files: open files, descriptor tables, and the way from a guest's path to the host's file.
 
+pub mod dates;
 mod file;
 pub mod flags;
 mod host;
+pub mod ioctl;
 pub mod lock;
 mod notice;
 mod path;
@@ -15,11 +17,11 @@ mod table;
 mod transit;
 
 pub use file::{File, OpenFile};
-pub use host::{HostFile, Reach, host_umask, sealed};
-pub use notice::{Bell, SignalFile, TimerFile};
+pub use host::{HostFile, Reach, Side, host_umask, sealed};
+pub use notice::{Bell, ProcessFile, SignalFile, TimerFile};
 pub use overlay::{host_link, open_directory};
 pub use path::{Entry, Follow, PATH_MAX, Resolver, Target, path_of};
-pub use proc::{Listing, ProcView};
+pub use proc::{Listing, ProcFile, ProcView};
 pub use random::RandomDevice;
 pub use roots::{CROSS_SYSROOT, Roots};
 pub use stat::{Inode, Stat};

@@ -1,4 +1,4 @@
-//! Files that give notice of timers and of signals: timerfd and signalfd.
+//! Files that give notice of timers, signals and ends: timerfd, signalfd and pidfd.
 
 use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -8,8 +8,8 @@ use rustix::event::{EventfdFlags, PollFlags, eventfd};
 use rustix::io;
 
 use super::File;
-use crate::errno::Errno;
 use crate::timer::{Readings, Schedule};
+use crate::{Errno, Pid};
 
 /// A host eventfd that is readable whenever its file is, since the host's epoll serves the guest's.
 pub struct Bell {
@@ -89,6 +89,32 @@ pub struct SignalFile {
 impl File for SignalFile {
     fn poll(&self, events: PollFlags) -> PollFlags {
         self.bell.poll(self.readings.pending.load(Relaxed) & self.mask.load(Relaxed) != 0, events)
+    }
+
+    fn host_fd(&self) -> Option<&Arc<OwnedFd>> {
+        Some(&self.bell.fd)
+    }
+}
+
+/// A pidfd. It is readable once its process has ended.
+pub struct ProcessFile {
+    pub pid: Pid,
+    pub bell: Bell,
+}
+
+impl ProcessFile {
+    pub fn end(&self) {
+        self.bell.set(true);
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.bell.ringing.load(Relaxed)
+    }
+}
+
+impl File for ProcessFile {
+    fn poll(&self, events: PollFlags) -> PollFlags {
+        self.bell.poll(self.has_ended(), events)
     }
 
     fn host_fd(&self) -> Option<&Arc<OwnedFd>> {

@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::sync::Arc;
 
 use overlay::{self, Change, host_link, open_directory};
-use rustix::fs::FileType;
+use rustix::fs::{FileType, Mode, OFlags, ResolveFlags};
 
 use super::proc::{self, Listing, Node};
 use super::{HostFile, OpenFile, ProcView, Roots, Stat};
@@ -146,6 +146,35 @@ impl Resolver<'_> {
         }
     }
 
+    /// Has the host walk as many directories as it safely can in one call: those before any link,
+    /// `..` or name that the guest has its own file for.
+    fn skip_directories(
+        &self,
+        directory: &mut Arc<OwnedFd>,
+        names: &mut Vec<Vec<u8>>,
+    ) -> Result<(), Errno> {
+        let before_last = names.iter().skip(1).rev().map(Vec::as_slice);
+        let plain: Vec<_> =
+            before_last.take_while(|name| *name != b".." && !proc::is_replaced(name)).collect();
+        if plain.len() < 2 || overlay::is_up() {
+            return Ok(());
+        }
+        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let rules = ResolveFlags::NO_SYMLINKS;
+        let opened =
+            rustix::fs::openat2(&*directory, plain.join(&b'/'), flags, Mode::empty(), rules);
+        let is_suspect = plain.iter().any(|name| proc::is_private(name));
+        match opened {
+            Ok(fd) if !(is_suspect && proc::is_in_proc(&fd)) => {
+                *directory = Arc::new(fd);
+                names.truncate(names.len() - plain.len());
+            }
+            Err(Errno::NOENT) if !is_suspect => return Err(Errno::NOENT),
+            _ => {}
+        }
+        Ok(())
+    }
+
     fn walk(&self, start: &Arc<OwnedFd>, path: &[u8], follow: Follow) -> Result<Step, Errno> {
         let (mut directory, mut names) = (Arc::clone(start), Vec::new());
         let (mut text, mut slash) = (path.to_vec(), false);
@@ -157,6 +186,7 @@ impl Resolver<'_> {
             slash |= names.is_empty() && text.ends_with(b"/");
             push_names(&mut names, &text);
             let follows = follow == Follow::Always || (slash && follow == Follow::BeforeSlash);
+            self.skip_directories(&mut directory, &mut names)?;
             text = loop {
                 let mut name = names.pop().unwrap_or_else(|| b".".to_vec());
                 let sysroot = self.roots.sysroot.as_ref();
@@ -172,14 +202,14 @@ impl Resolver<'_> {
                     let node = view.lookup(&mut own, &mut names)?;
                     match (node, names.is_empty()) {
                         (Node::Link(text), last) if follows || !last => break text,
-                        (Node::Open(file), true) if follows => {
+                        (Node::Open(file) | Node::Program(file, _), true) if follows => {
                             return Ok(Step::Done(Target::Open(file)));
                         }
                         (Node::Open(file), false) => match file.kind::<Listing>() {
                             Some(listing) => break listing.path.clone().into_bytes(),
                             None => directory = Arc::clone(file.host_fd().ok_or(Errno::NOTDIR)?),
                         },
-                        (node, true) => return node.into_target(own).map(Step::Done),
+                        (node, true) => return view.target(node, own).map(Step::Done),
                         (_, false) => return Err(Errno::NOTDIR),
                     }
                 }

@@ -21,14 +21,16 @@ fn check(result: isize) -> Result<usize, Errno> {
 }
 
 /// Refuses the options that hold a pointer or a descriptor, which would be the emulator's.
-fn require_plain_option(level: i32, name: i32) -> Result<(), Errno> {
+pub fn require_plain_option(level: i32, name: i32) -> Result<(), Errno> {
     let is_plain = match level {
         libc::SOL_SOCKET => {
-            matches!(name, 1..=21 | 25 | 29..=31 | 34..=36 | 38..=43 | 46 | 47 | 49)
+            matches!(name, 1..=21 | 25 | 29..=31 | 34..=36 | 38..=43 | 46 | 47 | 49 | 56 | 57 | 59 | 63..=67)
         }
         libc::IPPROTO_IP => matches!(name, 1..=8 | 10..=15 | 19..=24 | 32..=40 | 42..=47 | 49..=51),
         libc::IPPROTO_IPV6 => matches!(name, 7 | 16..=29 | 42..=47 | 49..=62 | 66 | 67 | 72..=78),
-        libc::IPPROTO_TCP => matches!(name, 1..=13 | 16..=18 | 23 | 25 | 30 | 36),
+        libc::IPPROTO_TCP => matches!(name, 1..=14 | 16..=18 | 23 | 25 | 30 | 33 | 34 | 36),
+        libc::IPPROTO_ICMPV6 | libc::SOL_RAW => name == 1,
+        libc::SOL_NETLINK => matches!(name, 1..=5 | 8..=12),
         libc::IPPROTO_UDP | libc::IPPROTO_UDPLITE => matches!(name, 1 | 10 | 11 | 103 | 104),
         _ => false,
     };

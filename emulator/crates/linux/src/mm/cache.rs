@@ -8,6 +8,8 @@ use std::ops::Range;
 use std::os::fd::OwnedFd;
 use std::sync::{Arc, OnceLock};
 
+use rustix::fs::FallocateFlags;
+
 use super::{Fault, Frames, IN_RAM, Use, frame_bytes};
 use crate::fs::{HostFile, Inode, Stat, host_link, path_of};
 use crate::{Errno, PAGE_SIZE, PhysAddr, Program, Ram};
@@ -204,6 +206,17 @@ impl PageCache {
             // Bytes that the file has lost become zeros.
             let _ = entry.object.source.read(offset + start, bytes);
         }
+    }
+
+    /// Makes `range` of an object read as zeros, and a hole in its file.
+    pub fn punch(&self, ram: &mut Ram, object: &Object, range: Range<u64>) -> Result<(), Errno> {
+        let entry = &self.entries[&object.number];
+        if let Some(writer) = &entry.writer {
+            let mode = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+            rustix::fs::fallocate(writer, mode, range.start, range.end - range.start)?;
+        }
+        entry.pages.range(range).for_each(|(_, &frame)| frame_bytes(ram, frame).fill(0));
+        Ok(())
     }
 
     /// Forgets the pages from `end` on, which nobody maps.

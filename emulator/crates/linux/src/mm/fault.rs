@@ -140,14 +140,23 @@ impl Mm<'_> {
         for (part, vma) in self.space().vmas.covering(range).unwrap_or_default() {
             let copies = vma.protection.allows(Access::Store) && !vma.is_shared();
             let access = if copies { Access::Store } else { Access::Load };
-            for page in pages(part.clone()) {
-                if !vma.protection.allows(access)
-                    || self.reserve(FRAMES_PER_FAULT).is_err()
-                    || self.map_page(part.start, &vma, page, access).is_err()
-                {
-                    break;
-                }
-            }
+            let _ = self.populate_area(part, &vma, access);
         }
+    }
+
+    /// Faults in a part of an area for this access, and stops at the first page that fails.
+    pub fn populate_area(
+        &mut self,
+        part: Range<u64>,
+        vma: &Vma,
+        access: Access,
+    ) -> Result<(), Fault> {
+        if !vma.protection.allows(access) {
+            return Err(Fault::Forbidden);
+        }
+        pages(part.clone()).try_for_each(|page| {
+            self.reserve(FRAMES_PER_FAULT)?;
+            self.map_page(part.start, vma, page, access)
+        })
     }
 }

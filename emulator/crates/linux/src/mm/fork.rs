@@ -2,7 +2,7 @@
 
 use super::fault::refitted;
 use super::huge::frames_of;
-use super::{Fault, Mm, SpaceId, USER};
+use super::{Advice, Fault, Mm, SpaceId, USER};
 
 impl Mm<'_> {
     /// A copy of this space, with one user.
@@ -19,10 +19,26 @@ impl Mm<'_> {
         self.memory.spaces[child] = copy;
         self.memory.count_mappings(child);
         let copied = self.share_pages(child).and_then(|()| self.copy_region(child));
-        if copied.is_err() {
-            self.memory.release_space(self.machine, child);
+        match copied {
+            Ok(()) => Mm { memory: self.memory, machine: self.machine, id: child }.follow_advice(),
+            Err(_) => self.memory.release_space(self.machine, child),
         }
         copied.map(|()| child)
+    }
+
+    /// Takes from a new child what it does not inherit.
+    fn follow_advice(&mut self) {
+        let advised = self.space().areas().filter(|(_, vma)| vma.advice != Advice::default());
+        for (area, mut vma) in advised.collect::<Vec<_>>() {
+            if vma.advice.skips_fork || vma.advice.wipes_on_fork {
+                self.discard(area.clone());
+            }
+            vma.advice.is_locked = false;
+            match vma.advice.skips_fork {
+                true => self.space_mut().vmas.remove(area),
+                false => self.space_mut().vmas.insert(area, vma),
+            }
+        }
     }
 
     /// Maps each resident page in `child` too. Private ones become copy-on-write in both.

@@ -219,4 +219,8 @@ impl Frames {
     pub fn is_shared(&self, frame: PhysAddr) -> bool {
         self.references[index(frame)] > 1
     }
+
+    pub fn users(&self, frame: PhysAddr) -> u64 {
+        self.references[index(frame)].into()
+    }
 }

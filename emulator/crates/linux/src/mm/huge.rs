@@ -9,7 +9,7 @@ use machine::memory::sv39::{self, Pte};
 
 use super::fault::refitted;
 use super::page_table::EMPTY;
-use super::{Fault, IN_RAM, Mm, Vma, pages};
+use super::{Fault, IN_RAM, Mm, pages};
 use crate::{Access, Errno, PAGE_SIZE, PhysAddr};
 
 pub const HUGE_PAGE: u64 = sv39::page_bytes(1);
@@ -43,19 +43,16 @@ pub fn frames_of(leaf: Pte) -> impl Iterator<Item = PhysAddr> {
 
 impl Mm<'_> {
     pub fn huge_pages(&self) -> HugePages {
+        if self.space().layout.bars_huge_pages {
+            return HugePages::Never;
+        }
         let setting = self.machine.timing.as_ref().map_or(0, |timing| timing.config().huge_pages);
         [HugePages::Never, HugePages::Madvise, HugePages::Always][setting as usize]
     }
 
     /// `MADV_HUGEPAGE`, or its opposite. Pages that are there stay as they are.
     pub fn advise_huge(&mut self, range: Range<u64>, huge: bool) -> Result<(), Errno> {
-        self.check_room()?;
-        for (part, vma) in self.space().vmas.covering(range).unwrap_or_default() {
-            if vma.backing.is_none() {
-                self.space_mut().vmas.insert(part, Vma { huge, ..vma });
-            }
-        }
-        Ok(())
+        self.amend(range, |vma| vma.huge = if vma.backing.is_none() { huge } else { vma.huge })
     }
 
     /// Makes `access` to `page` possible by a huge page, and tells whether it could.

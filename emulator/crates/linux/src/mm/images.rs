@@ -61,6 +61,12 @@ pub struct Layout {
     pub linker: Range<u64>,
     /// The paths at which it has looked for one library in vain.
     pub missing: Vec<Vec<u8>>,
+    /// `mmap` works down from here, which leaves a gap that catches a stack overflow.
+    pub ceiling: u64,
+    /// The lowest address of the stack.
+    pub stack: u64,
+    /// `PR_SET_THP_DISABLE`.
+    pub bars_huge_pages: bool,
     pub stack_pointer: u64,
     pub arguments: Range<u64>,
     pub environment: Range<u64>,

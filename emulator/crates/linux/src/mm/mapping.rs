@@ -7,7 +7,7 @@ use machine::memory::{Access, PAGE_SIZE, sv39};
 use super::fault::refitted;
 use super::huge::{HUGE_PAGE, HugePages, is_huge};
 use super::page_table::EMPTY;
-use super::{Fault, MMAP_TOP, Mm, Protection, REGION, USER, Vma};
+use super::{Fault, Mm, Protection, REGION, USER, Vma};
 use crate::errno::Errno;
 
 /// Where a new mapping goes.
@@ -21,14 +21,18 @@ pub enum Placement {
     Exactly(u64),
 }
 
-/// The range, if a program may map it.
-fn mappable(start: u64, length: u64) -> Option<Range<u64>> {
-    let end = start.checked_add(length)?;
-    let outside_region = end <= REGION.start || start >= REGION.end;
-    (start >= USER.start && end <= USER.end && outside_region).then_some(start..end)
+fn is_outside_region(range: &Range<u64>) -> bool {
+    range.end <= REGION.start || range.start >= REGION.end
 }
 
 impl Mm<'_> {
+    /// The range, if a program may map it. It may have the region while the hardware is off.
+    fn mappable(&self, start: u64, length: u64) -> Option<Range<u64>> {
+        let range = start..start.checked_add(length)?;
+        let is_allowed = self.space().region.is_none() || is_outside_region(&range);
+        (start >= USER.start && range.end <= USER.end && is_allowed).then_some(range)
+    }
+
     /// Chooses the addresses for a mapping of `length` bytes.
     pub fn place(&self, placement: Placement, length: u64) -> Result<Range<u64>, Errno> {
         self.check_room()?;
@@ -36,19 +40,23 @@ impl Mm<'_> {
         let is_aligned = length >= HUGE_PAGE && self.huge_pages() == HugePages::Always;
         let alignment = if is_aligned { HUGE_PAGE } else { PAGE_SIZE };
         match placement {
-            Placement::Hint(start) => mappable(start, length)
-                .filter(|range| vmas.is_free(range))
+            Placement::Hint(start) => self
+                .mappable(start, length)
+                .filter(|range| is_outside_region(range) && vmas.is_free(range))
                 .or_else(|| {
+                    let all =
+                        self.space().region.is_none().then(|| USER.start..self.mappings_top());
                     let start = [REGION.end..self.mappings_top(), USER.start..REGION.start]
                         .into_iter()
+                        .chain(all)
                         .find_map(|within| vmas.find_free(length + alignment - PAGE_SIZE, within))?
                         .next_multiple_of(alignment);
                     Some(start..start + length)
                 })
                 .ok_or(Errno::NOMEM),
-            Placement::Replace(start) => mappable(start, length).ok_or(Errno::NOMEM),
+            Placement::Replace(start) => self.mappable(start, length).ok_or(Errno::NOMEM),
             Placement::Exactly(start) => {
-                let range = mappable(start, length).ok_or(Errno::NOMEM)?;
+                let range = self.mappable(start, length).ok_or(Errno::NOMEM)?;
                 if vmas.is_free(&range) { Ok(range) } else { Err(Errno::EXIST) }
             }
         }
@@ -56,7 +64,7 @@ impl Mm<'_> {
 
     /// Mappings go below this address.
     pub fn mappings_top(&self) -> u64 {
-        MMAP_TOP - self.memory.shifts.mappings
+        self.space().layout.ceiling - self.memory.shifts.mappings
     }
 
     pub(super) fn check_room(&self) -> Result<(), Errno> {
@@ -115,6 +123,16 @@ impl Mm<'_> {
             self.space_mut().vmas.insert(part, vma);
         }
         self.shoot_down(range);
+        Ok(())
+    }
+
+    /// Changes the areas in `range` in a way that leaves their pages as they are.
+    pub fn amend(&mut self, range: Range<u64>, change: impl Fn(&mut Vma)) -> Result<(), Errno> {
+        self.check_room()?;
+        for (part, mut vma) in self.space().vmas.overlapping(range).collect::<Vec<_>>() {
+            change(&mut vma);
+            self.space_mut().vmas.insert(part, vma);
+        }
         Ok(())
     }
 

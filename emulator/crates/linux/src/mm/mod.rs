@@ -17,6 +17,7 @@ mod resident;
 mod shared_file;
 mod sharing;
 mod shifts;
+mod stack;
 mod user;
 mod vma;
 
@@ -35,8 +36,9 @@ use region::RegionTables;
 use resident::Resident;
 pub use sharing::{FilePages, Mapped};
 pub use shifts::Shifts;
+pub use stack::USUAL_STACK;
 use vma::VmaMap;
-pub use vma::{Backing, Protection, Vma};
+pub use vma::{Advice, Backing, Protection, Vma};
 
 use super::heap::HeapState;
 use super::shared::{Id, Shared};
@@ -48,12 +50,9 @@ use crate::stats::OsStats;
 
 /// The addresses that a program may map.
 pub const USER: Range<u64> = PAGE_SIZE..1 << 38;
-/// The region of a [`Driver`]. It is kept free in every process, so that a program's other addresses
-/// are the same with the hardware and without it.
+/// The region of a [`Driver`]. Mappings keep out of it if they can, so that a program's other
+/// addresses are the same with the hardware and without it.
 pub const REGION: Range<u64> = 64 << 30..128 << 30;
-pub const STACK: Range<u64> = USER.end - (8 << 20)..USER.end;
-/// `mmap` works down from here, which leaves a gap that catches a stack overflow.
-pub const MMAP_TOP: u64 = STACK.start - (128 << 20);
 
 /// Past this many pages, emptying a TLB is cheaper than searching it for each.
 const MAX_PAGE_FLUSHES: u64 = 32;

@@ -1,10 +1,14 @@
 //! How many pages an address space has resident, those of its region among them.
 
+use std::ops::Range;
+
 use engine::Machine;
-use machine::memory::sv39::Pte;
+use machine::memory::sv39::{self, Pte};
+use machine::memory::{PhysAddr, Ram};
 
 use super::frames::ZERO_FRAME;
-use super::{Memory, SpaceId};
+use super::page_table::EMPTY;
+use super::{AddressSpace, Memory, SpaceId};
 
 /// As on Linux, the shared page of zeros does not count.
 pub fn is_resident(leaf: Pte) -> bool {
@@ -35,5 +39,25 @@ impl Memory {
         let resident = &mut self.spaces[id].resident;
         resident.change(swings.arenas.high);
         resident.change(swings.arenas.net - swings.arenas.high);
+    }
+}
+
+impl AddressSpace {
+    /// The pages of `range` that have a frame, with no side effects. The time taken follows the
+    /// tables present.
+    pub fn pages(&self, ram: &Ram, range: Range<u64>) -> impl Iterator<Item = (u64, PhysAddr)> {
+        let mut address = range.start;
+        std::iter::from_fn(move || {
+            while address < range.end {
+                let page = address;
+                let level =
+                    (1..=2).rev().find(|&level| self.table.entry(ram, page, level) == EMPTY);
+                address = (page + 1).next_multiple_of(sv39::page_bytes(level.unwrap_or(0)));
+                if let Some(leaf) = self.table.get(ram, page).filter(|&leaf| is_resident(leaf)) {
+                    return Some((page, leaf.address()));
+                }
+            }
+            None
+        })
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Mm, USER};
+use super::{AddressSpace, Memory, Mm, USER};
 use crate::fs::Inode;
 use crate::{Errno, Kernel, PAGE_SIZE};
 
@@ -33,6 +33,15 @@ impl Mm<'_> {
         for range in lost.collect::<Vec<_>>() {
             self.discard(range);
         }
+    }
+}
+
+impl Memory {
+    /// Whether a shared mapping could be used to change a file.
+    pub fn may_store_to(&self, file: Inode) -> bool {
+        self.spaces.iter().flat_map(AddressSpace::areas).filter_map(|(_, vma)| vma.backing).any(
+            |backing| backing.shared && backing.may_write && backing.object.inode() == Some(file),
+        )
     }
 }
 

@@ -142,7 +142,7 @@ impl Kernel {
     pub(crate) fn peek(&self, tid: Tid, address: u64, buffer: &mut [u8]) -> Option<()> {
         let (id, Self { memory, machine, .. }) = (self.threads.get(&tid)?.space, self);
         let (space, ram) = (&memory.spaces[id], &machine.bus.ram);
-        if REGION.contains(&address) {
+        if space.region.is_some() && REGION.contains(&address) {
             let hart = memory.hart_with(id)?;
             return machine.harts[hart].peek(&machine.bus, VirtAddr(address), buffer);
         }

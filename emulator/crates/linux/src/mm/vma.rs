@@ -50,6 +50,14 @@ pub struct Backing {
     pub may_write: bool,
 }
 
+/// What `madvise` and `mlock` have said of an area.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Advice {
+    pub skips_fork: bool,
+    pub wipes_on_fork: bool,
+    pub is_locked: bool,
+}
+
 #[derive(Clone)]
 pub struct Vma {
     pub protection: Protection,
@@ -57,11 +65,21 @@ pub struct Vma {
     pub backing: Option<Backing>,
     /// Whether its faults may take huge pages.
     pub huge: bool,
+    pub advice: Advice,
 }
 
 impl Vma {
     pub fn anonymous(protection: Protection) -> Self {
-        Self { protection, backing: None, huge: false }
+        Self { protection, backing: None, huge: false, advice: Advice::default() }
+    }
+
+    /// Whether `RLIMIT_DATA` counts it.
+    pub fn is_data(&self) -> bool {
+        self.protection.allows(Access::Store) && !self.is_shared()
+    }
+
+    pub fn is_locked(&self) -> bool {
+        self.advice.is_locked
     }
 
     pub fn is_shared(&self) -> bool {
@@ -94,7 +112,7 @@ impl Vma {
 
     /// Whether `next` carries on where the first `bytes` of this area stop.
     fn continues_as(&self, bytes: u64, next: &Self) -> bool {
-        (self.protection, self.huge) == (next.protection, next.huge)
+        (self.protection, self.huge, self.advice) == (next.protection, next.huge, next.advice)
             && match (&self.backing, &next.backing) {
                 (None, None) => true,
                 (Some(a), Some(b)) => {
@@ -114,6 +132,9 @@ pub struct VmaMap {
     areas: BTreeMap<u64, (u64, Vma)>,
     /// How many areas of a file's code have come or gone, and so changed the space's images.
     pub code_changes: u64,
+    /// The size of all areas together, now and at most.
+    pub bytes: u64,
+    pub peak_bytes: u64,
 }
 
 impl VmaMap {
@@ -171,6 +192,8 @@ impl VmaMap {
     pub fn insert(&mut self, range: Range<u64>, vma: Vma) {
         self.remove(range.clone());
         self.code_changes += u64::from(vma.is_file_code());
+        self.bytes += range.end - range.start;
+        self.peak_bytes = self.peak_bytes.max(self.bytes);
         self.areas.insert(range.start, (range.end, vma));
         self.merge_at(range.end);
         self.merge_at(range.start);
@@ -182,7 +205,8 @@ impl VmaMap {
         }
         self.split_at(range.start);
         self.split_at(range.end);
-        while let Some((&start, (_, vma))) = self.areas.range(range.clone()).next() {
+        while let Some((&start, (end, vma))) = self.areas.range(range.clone()).next() {
+            self.bytes -= end - start;
             self.code_changes += u64::from(vma.is_file_code());
             self.areas.remove(&start);
         }
@@ -244,6 +268,7 @@ mod tests {
                 let found = map.at(address).map(|(_, vma)| vma.protection);
                 prop_assert_eq!(found, model[address as usize]);
             }
+            prop_assert_eq!(map.bytes, model.iter().flatten().count() as u64);
             let runs = model.chunk_by(|a, b| a == b).filter(|run| run[0].is_some());
             prop_assert_eq!(map.areas.len(), runs.count());
             let highest = (4..=30 - length).rev().find(|&start| {

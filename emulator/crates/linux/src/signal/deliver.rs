@@ -31,6 +31,11 @@ impl Kernel {
             match self.processes[&pid].actions.effect(signal) {
                 Effect::Ignore => {}
                 Effect::Handle => self.run_handler(hart, tid, signal, info, "a signal came"),
+                // Nobody could continue it.
+                Effect::Stop
+                    if signal != Signal::STOP
+                        && (pid == crate::FIRST_PID
+                            || self.is_orphaned(self.processes[&pid].family.group)) => {}
                 Effect::Stop => {
                     self.process_mut(pid).actions.stopped = true;
                     self.announce_job(pid, Change::Stopped(signal));

@@ -5,7 +5,7 @@ use linux_raw_sys::general::{SS_AUTODISARM, SS_DISABLE, SS_ONSTACK};
 use machine::hart::Registers;
 
 use super::{Action, AltStack, SigInfo, Signal};
-use crate::mm::{Fault, MMAP_TOP, Mm, Placement, Protection, Vma};
+use crate::mm::{Fault, Mm, Placement, Protection, Vma};
 use crate::{A0, Errno, Kernel, PAGE_SIZE, RA, SP, Tid};
 
 // Places in the frame, in words.
@@ -19,8 +19,6 @@ const FCSR: usize = FLOATS + 32;
 /// The float state has room for the Q extension.
 const WORDS: usize = FLOATS + 66;
 
-/// Where handlers return to. It is just above all that `mmap` gives out.
-const TRAMPOLINE: u64 = MMAP_TOP;
 /// `li a7, 139` and `ecall`. Unwinders and gdb know a signal frame by these very words.
 const SIGRETURN: [u32; 2] = [0x08b0_0893, 0x0000_0073];
 
@@ -52,14 +50,16 @@ impl AltStack {
     }
 }
 
-/// Maps the trampoline on first use, so that a program without handlers does not pay for it.
-fn map_trampoline(mm: &mut Mm) -> Result<(), Fault> {
-    if mm.space().vmas.at(TRAMPOLINE).is_some() {
-        return Ok(());
+/// Where handlers return to: just above all that `mmap` gives out. It is mapped on first use, so that a
+/// program without handlers does not pay for it.
+fn map_trampoline(mm: &mut Mm) -> Result<u64, Fault> {
+    let address = mm.space().layout.ceiling;
+    if mm.space().vmas.at(address).is_none() {
+        let code = Vma::anonymous(Protection::new(true, false, true));
+        mm.map(Placement::Exactly(address), PAGE_SIZE, code).map_err(|_| Fault::Unmapped)?;
+        mm.poke(address, SIGRETURN.map(u32::to_le_bytes).as_flattened())?;
     }
-    let code = Vma::anonymous(Protection::new(true, false, true));
-    mm.map(Placement::Exactly(TRAMPOLINE), PAGE_SIZE, code).map_err(|_| Fault::Unmapped)?;
-    mm.poke(TRAMPOLINE, SIGRETURN.map(u32::to_le_bytes).as_flattened())
+    Ok(address)
 }
 
 impl Kernel {
@@ -91,7 +91,7 @@ impl Kernel {
             .u32(registers.fcsr)
             .pad_to(8 * WORDS);
         let mut mm = self.mm(tid);
-        map_trampoline(&mut mm)?;
+        let trampoline = map_trampoline(&mut mm)?;
         mm.write(address, &frame)?;
 
         let signals = &mut self.thread_mut(tid).signals;
@@ -102,7 +102,7 @@ impl Kernel {
         let arguments = [signal.number().into(), address, address + 8 * CONTEXT as u64];
         registers.x[A0..A0 + 3].copy_from_slice(&arguments);
         (registers.x[RA], registers.x[SP], registers.pc) =
-            (TRAMPOLINE, address, action.handler & !1);
+            (trampoline, address, action.handler & !1);
         self.machine.harts[hart].set_registers(&registers);
         Ok(())
     }

@@ -43,6 +43,11 @@ impl SigInfo {
         Self::new(code as i32, address, 0)
     }
 
+    /// For a file that has become ready, with one of the `POLL_` codes and the events.
+    pub fn ready(code: u32, events: u16, fd: i32) -> Self {
+        Self::new(code as i32, events.into(), pair(fd, 0))
+    }
+
     pub fn timer(id: i32, overrun: u32, value: u64) -> Self {
         Self::new(SI_TIMER, pair(id, overrun), value)
     }

@@ -20,7 +20,9 @@ const NAMES: &str = "HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE
     CHLD CONT STOP TSTP TTIN TTOU URG XCPU XFSZ VTALRM PROF WINCH IO PWR SYS";
 
 impl Signal {
+    pub const HUP: Self = Self(1);
     pub const INT: Self = Self(2);
+    pub const QUIT: Self = Self(3);
     pub const ILL: Self = Self(4);
     pub const TRAP: Self = Self(5);
     pub const ABRT: Self = Self(6);
@@ -32,8 +34,16 @@ impl Signal {
     pub const CHLD: Self = Self(17);
     pub const CONT: Self = Self(18);
     pub const STOP: Self = Self(19);
+    pub const TSTP: Self = Self(20);
+    pub const TTIN: Self = Self(21);
+    pub const TTOU: Self = Self(22);
+    pub const URG: Self = Self(23);
+    pub const XCPU: Self = Self(24);
+    pub const XFSZ: Self = Self(25);
     pub const VTALRM: Self = Self(26);
     pub const PROF: Self = Self(27);
+    pub const WINCH: Self = Self(28);
+    pub const IO: Self = Self(29);
     /// The set of `SIGSTOP`, `SIGTSTP`, `SIGTTIN` and `SIGTTOU`.
     const STOPPING: u64 = 0xf * Self::STOP.bit();
     /// The set of signals that can be neither blocked nor caught.

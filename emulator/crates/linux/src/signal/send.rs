@@ -42,6 +42,10 @@ impl Kernel {
             return true;
         }
         let tid = tid.filter(|_| signal != Signal::KILL);
+        if signal.is_real_time() && info.code < 0 && info.timer_id().is_none() && self.is_full(pid)
+        {
+            return false;
+        }
         let queued = match tid {
             Some(tid) => self.thread_mut(tid).signals.pending.add(signal, info),
             None => self.process_mut(pid).actions.pending.add(signal, info),
@@ -52,6 +56,15 @@ impl Kernel {
             None => self.wake_process(pid),
         }
         queued
+    }
+
+    /// Whether as many signals wait for the process as `RLIMIT_SIGPENDING` allows.
+    fn is_full(&self, pid: Pid) -> bool {
+        let process = &self.processes[&pid];
+        let own =
+            process.family.threads.iter().map(|tid| self.threads[tid].signals.pending.count());
+        own.sum::<u64>() + process.actions.pending.count()
+            >= process.limits.soft(crate::uapi::RLIMIT_SIGPENDING)
     }
 
     fn wake_process(&mut self, pid: Pid) {
@@ -150,17 +163,24 @@ impl Kernel {
         })
     }
 
-    /// Passes on a signal that the emulator got, if the first process expects it.
-    pub(crate) fn signal_from_outside(&mut self, number: u8, to_group: bool) -> bool {
-        let Some(signal) = Signal::new(number.into()).filter(|&signal| self.expects(signal)) else {
+    /// Passes on a signal that the emulator got, if the first process expects it. One from the
+    /// terminal goes to the foreground group, which a shell may have made another.
+    pub(crate) fn signal_from_outside(&mut self, number: u8, from_terminal: bool) -> bool {
+        let (Some(signal), Some(first)) =
+            (Signal::new(number.into()), self.processes.get(&FIRST_PID))
+        else {
             return false;
         };
-        let group = self.processes[&FIRST_PID].family.group;
-        let targets = self.processes.values().filter(|process| {
-            process.pid == FIRST_PID || to_group && process.family.group == group
-        });
-        for pid in targets.map(|process| process.pid).collect::<Vec<_>>() {
-            self.signal_process(pid, signal, SigInfo::user(0));
+        let own = first.family.group;
+        let is_key = from_terminal && signal != Signal::HUP;
+        let group = self.terminals.own_foreground().filter(|_| is_key).unwrap_or(own);
+        if group == own && (signal == Signal::TSTP || !self.expects(signal)) {
+            return false;
+        }
+        if from_terminal {
+            self.signal_group(group, signal, SigInfo::user(0));
+        } else {
+            self.signal_process(FIRST_PID, signal, SigInfo::user(0));
         }
         self.deliver_signals(self.scheduler.current);
         true
@@ -171,6 +191,8 @@ impl Kernel {
         let Some(process) = self.processes.get(&FIRST_PID) else { return false };
         let acts =
             |signal| self.expects(signal) && process.actions.effect(signal) != Effect::Ignore;
-        self.forwards_signals && Signal::each(FROM_OUTSIDE).any(acts)
+        let has_job =
+            self.terminals.own_foreground().is_some_and(|job| job != process.family.group);
+        self.forwards_signals && (has_job || Signal::each(FROM_OUTSIDE).any(acts))
     }
 }

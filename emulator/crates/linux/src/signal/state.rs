@@ -56,6 +56,10 @@ impl Pending {
         self.set
     }
 
+    pub fn count(&self) -> u64 {
+        self.queue.len() as u64
+    }
+
     /// False if the queue is full. A standard signal merges with one that is pending.
     pub(super) fn add(&mut self, signal: Signal, info: SigInfo) -> bool {
         if self.set & signal.bit() != 0 {

@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::sync::Arc;
 
 use overlay::{self, Change};
@@ -12,7 +13,7 @@ use super::socket::note_address;
 use super::{Call, Outcome, require};
 use crate::errno::Errno;
 use crate::fs::socket::{MAX_ADDRESS, Socket};
-use crate::fs::{Entry, Follow, Stat};
+use crate::fs::{Entry, Follow, Stat, open_directory};
 
 const UNIX_FAMILY: [u8; 2] = (libc::AF_UNIX as u16).to_le_bytes();
 /// The size of a `struct sockaddr_un`.
@@ -60,8 +61,13 @@ impl Address {
         Ok(Self { bytes, detour })
     }
 
-    pub fn is_unix(&self) -> bool {
-        self.bytes.starts_with(&UNIX_FAMILY)
+    /// The name that binding to it makes, if it is a path whose directory is there.
+    pub fn entry(&self) -> Option<Entry> {
+        let path = self.bytes.strip_prefix(&UNIX_FAMILY)?.split(|&byte| byte == 0).next()?;
+        let path = Path::new(OsStr::from_bytes(path));
+        let parent = path.parent()?.join(".");
+        let directory = open_directory(CWD, parent.as_os_str().as_bytes()).ok()?;
+        Some(Entry { directory, name: path.file_name()?.as_bytes().into() })
     }
 
     /// A socket has been bound to it, so the host may give it back.

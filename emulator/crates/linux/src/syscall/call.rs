@@ -1,11 +1,13 @@
 //! One system call in progress: its arguments, its caller, and the caller's memory and files.
 
+use std::fmt::Arguments;
 use std::sync::Arc;
 
-use super::{Outcome, require};
+use super::{Failure, Outcome, require};
 use crate::abi::{NANOS_PER_SECOND, Record};
+use crate::fs::dates::Event;
 use crate::fs::flags::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
-use crate::fs::{FdTable, Follow, Listing, OpenFile, PATH_MAX, Target};
+use crate::fs::{FdTable, Follow, Inode, Listing, OpenFile, PATH_MAX, Target};
 use crate::{Cost, Errno, Kernel, Mm, Pid, Process, Thread, Tid};
 
 /// Simulated time stops short of this, about 146 years, so that sums of times cannot overflow.
@@ -42,6 +44,19 @@ impl Call<'_> {
         Ok(self.named_thread(pid)?.pid)
     }
 
+    /// Refuses a call, or a command of one, that this kernel lacks.
+    pub fn unknown(&mut self, what: Arguments, errno: Errno) -> Failure {
+        let name = crate::errno::name(errno);
+        self.kernel.warn_once(format!("{what} is not implemented: it returns {name}"));
+        errno.into()
+    }
+
+    /// Gives a file the time of the guest's clock.
+    pub fn stamp(&mut self, inode: Inode, event: Event) {
+        let now = self.now();
+        self.kernel.dates.note(inode, event, now);
+    }
+
     pub fn mm(&mut self) -> Mm<'_> {
         self.kernel.mm(self.tid)
     }
@@ -70,6 +85,10 @@ impl Call<'_> {
 
     pub fn read_words<const N: usize>(&mut self, address: u64) -> Outcome<[u64; N]> {
         Ok(self.mm().read_words(address)?)
+    }
+
+    pub fn read_int(&mut self, address: u64) -> Outcome<i32> {
+        Ok(i32::from_le_bytes(self.mm().read_array(address)?))
     }
 
     /// Stores a result, and returns 0 as most calls then do.
@@ -148,6 +167,14 @@ impl Call<'_> {
             && let Some(listing) = directory.kind::<Listing>()
         {
             let path = [listing.path.as_bytes(), b"/", path].concat();
+            return self.resolve_path(dirfd, &path, follow);
+        }
+        if !path.is_empty()
+            && !path.starts_with(b"/")
+            && dirfd as i32 == AT_FDCWD
+            && let Some(directory) = &self.process().proc_cwd
+        {
+            let path = [directory.as_bytes(), b"/", path].concat();
             return self.resolve_path(dirfd, &path, follow);
         }
         let start = if dirfd as i32 == AT_FDCWD || path.starts_with(b"/") {

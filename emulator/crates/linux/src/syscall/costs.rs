@@ -29,7 +29,7 @@ impl Call<'_> {
             "mprotect" | "madvise" | "mremap" => &[Cost::Remap],
             "clock_gettime" | "clock_getres" | "gettimeofday" => &[Cost::Clock],
             "openat" if third as u32 & O_CREAT != 0 => &[Cost::Syscall, Cost::Open, Cost::Name],
-            "openat" => &[Cost::Syscall, Cost::Open],
+            "openat" | "openat2" => &[Cost::Syscall, Cost::Open],
             "newfstatat" | "fstat" | "statx" => &[Cost::Syscall, Cost::Stat],
             "mknodat" | "mkdirat" | "unlinkat" | "symlinkat" | "linkat" | "renameat2" => {
                 &[Cost::Syscall, Cost::Name]

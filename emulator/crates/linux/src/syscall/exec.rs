@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Arg::{DirFd, Hex, Path};
 use super::{Call, Failure, Outcome, Syscall, require, syscall};
 use crate::errno::Errno;
-use crate::exec::{Invocation, MAX_ARGUMENT_BYTES, Refusal, find};
+use crate::exec::{Invocation, Refusal, argument_room, find};
 use crate::fs::Follow;
 use crate::fs::flags::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 
@@ -49,23 +49,29 @@ fn execute(call: &mut Call, [dirfd, path, argv, envp, flags]: [u64; 5]) -> Outco
         let slash = if name.is_empty() { "" } else { "/" };
         name.splice(..0, format!("/dev/fd/{}{slash}", dirfd as i32).into_bytes());
     }
-    let mut room = MAX_ARGUMENT_BYTES;
+    let stack_limit = call.process().limits.soft(crate::uapi::RLIMIT_STACK);
+    let mut room = argument_room(stack_limit);
     let mut args = read_strings(call, argv, &mut room)?;
     let env = read_strings(call, envp, &mut room)?;
     if args.is_empty() {
         args.push(Vec::new());
     }
     let (tid, cwd) = (call.tid, Arc::clone(&call.process().cwd));
+    let mut credentials = call.process().credentials.clone();
     let kernel = &mut *call.kernel;
+    credentials.reset_for_exec(&kernel.host_credentials);
     let lookup = |path: &[u8]| kernel.resolver(tid).resolve(&cwd, path, Follow::Always);
     let context = (&kernel.roots, &lookup as find::Lookup);
     let found = find::program(file, &name, &mut args, context)
-        .and_then(|program| Ok((find::linker(&program, context)?, program)));
+        .and_then(|(program, file)| Ok((find::linker(&program, context)?, program, file)));
+    let invocation = Invocation { name, args, env, credentials: credentials.clone(), stack_limit };
     let loaded = found
-        .and_then(|(linker, program)| kernel.load(program, linker, Invocation { name, args, env }));
+        .and_then(|(linker, program, file)| Ok((kernel.load(program, linker, invocation)?, file)));
     match loaded {
-        Ok(loaded) => {
+        Ok((loaded, file)) => {
             call.tid = kernel.replace_program(call.hart, tid, loaded);
+            let process = call.process();
+            (process.program_file, process.credentials) = (file, credentials);
             Err(Failure::Jumped)
         }
         Err(Refusal(errno, error)) => {

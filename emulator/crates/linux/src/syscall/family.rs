@@ -5,7 +5,7 @@ use linux_raw_sys::general::{
 };
 
 use super::Arg::{Hex, Int};
-use super::{Call, Outcome, Syscall, require, syscall};
+use super::{Call, Failure, Outcome, Syscall, require, syscall};
 use crate::abi::{Record, ticks};
 use crate::family::Change;
 use crate::usage::Usage;
@@ -20,8 +20,6 @@ pub const CALLS: &[Syscall] = &[
     syscall(157, "setsid", &[], setsid),
     syscall(165, "getrusage", &[Int, Hex], getrusage),
     syscall(260, "wait4", &[Int, Hex, Hex, Hex], wait4),
-    // Programs that find it missing wait for the child by its number.
-    syscall(434, "pidfd_open", &[Int, Hex], |_| Err(Errno::NOSYS.into())),
 ];
 
 const COMMON_OPTIONS: u32 = WNOHANG | WSTOPPED | WCONTINUED | __WNOTHREAD | __WALL | __WCLONE;
@@ -100,14 +98,22 @@ fn waitid(call: &mut Call) -> Outcome {
     let options = options as u32;
     require(options & !(COMMON_OPTIONS | WEXITED | WNOWAIT) == 0, Errno::INVAL)?;
     require(options & (WEXITED | WSTOPPED | WCONTINUED) != 0, Errno::INVAL)?;
+    let is_hurried =
+        kind as u32 == libc::P_PIDFD && options & WNOHANG == 0 && !call.file(id)?.blocks();
     let which = match (kind as u32, id as Pid) {
+        (libc::P_PIDFD, _) => match super::pidfd::process_of(call, id) {
+            Err(Failure::Errno(Errno::SRCH)) => return Err(Errno::CHILD.into()),
+            pid => Children::One(pid?),
+        },
         (0, _) => Children::All,
         (1, pid @ 1..) => Children::One(pid),
         (2, group @ 0..) => Children::Group(group),
         _ => return Err(Errno::INVAL.into()),
     };
     let mut record = Record::default();
-    if let Some((pid, change, used)) = wait(call, which, options)? {
+    let news = wait(call, which, if is_hurried { options | WNOHANG } else { options })?;
+    require(news.is_some() || !is_hurried, Errno::AGAIN)?;
+    if let Some((pid, change, used)) = news {
         call.write_if_asked(rusage, &used.record())?;
         record = change.info(pid).record(Signal::CHLD);
     }
@@ -145,7 +151,7 @@ fn setsid(call: &mut Call) -> Outcome {
     let pid = call.process().pid;
     require(call.kernel.all_processes().all(|other| other.family.group != pid), Errno::PERM)?;
     let family = &mut call.process().family;
-    (family.group, family.session) = (pid, pid);
+    (family.group, family.session, family.terminal) = (pid, pid, None);
     Ok(pid as u64)
 }
 

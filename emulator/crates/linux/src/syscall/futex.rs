@@ -7,7 +7,6 @@ use linux_raw_sys::general::{
 };
 
 use super::Arg::{Hex, Int, Long};
-use super::time::EPOCH;
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::futex::{ANY, FutexKey};
 use crate::{Errno, Tid, USER, Wait};
@@ -50,7 +49,8 @@ fn futex(call: &mut Call) -> Outcome {
             Some(call.read_timespec(timeout).map(|time| call.deadline(time))?)
         }
         FUTEX_WAIT_BITSET | FUTEX_LOCK_PI | FUTEX_LOCK_PI2 if timeout != 0 => {
-            let origin = if realtime || command == FUTEX_LOCK_PI { EPOCH } else { 0 };
+            let origin =
+                if realtime || command == FUTEX_LOCK_PI { call.kernel.dates.origin() } else { 0 };
             Some(call.read_timespec(timeout)?.saturating_sub(origin))
         }
         _ => None,
@@ -85,7 +85,7 @@ fn futex(call: &mut Call) -> Outcome {
             store(call, address, 0)?;
             wake(call, address, ANY, i32::MAX as u64).map(|_| 0)
         }
-        _ => Err(Errno::NOSYS.into()),
+        _ => Err(call.unknown(format_args!("futex operation {command}"), Errno::NOSYS)),
     }
 }
 

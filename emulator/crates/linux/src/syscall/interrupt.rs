@@ -10,11 +10,23 @@ use crate::signal::Action;
 use crate::wait::{Restart, Wait};
 
 /// Calls that fail with `EINTR` even under `SA_RESTART`, as do all that have a timeout.
-const NEVER_RESTARTED: &[&str] =
-    &["ppoll", "pselect6", "epoll_pwait", "epoll_pwait2", "rt_sigsuspend", "rt_sigtimedwait"];
+const NEVER_RESTARTED: &[&str] = &[
+    "ppoll",
+    "pselect6",
+    "epoll_pwait",
+    "epoll_pwait2",
+    "rt_sigsuspend",
+    "rt_sigtimedwait",
+    "msgrcv",
+    "msgsnd",
+    "semop",
+    "semtimedop",
+];
 /// Calls whose `Restart::progress` is a count of bytes to return.
-const TRANSFERS: &[&str] =
-    &["read", "readv", "write", "writev", "sendto", "sendmsg", "recvfrom", "recvmsg"];
+const TRANSFERS: &[&str] = &[
+    "read", "readv", "write", "writev", "sendto", "sendmsg", "recvfrom", "recvmsg", "preadv2",
+    "pwritev2", "sendfile",
+];
 
 impl Call<'_> {
     /// Makes one attempt at a call.
@@ -22,7 +34,10 @@ impl Call<'_> {
         let alarms = &self.kernel.alarms;
         alarms.readings.pending.store(self.kernel.pending_signals(self.tid), Relaxed);
         alarms.update(self.now());
-        let outcome = match (syscall.handler)(self) {
+        let acting = self.kernel.act_as(self.tid);
+        let outcome = (syscall.handler)(self);
+        drop(acting);
+        let outcome = match outcome {
             Err(Failure::Block(wait)) => self.interrupt(syscall.name, wait),
             outcome => outcome,
         };

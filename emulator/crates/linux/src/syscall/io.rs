@@ -6,36 +6,35 @@ use std::sync::Arc;
 
 use rustix::event::PollFlags;
 use rustix::fs::{self, FallocateFlags, SeekFrom};
-use rustix::pipe::{self, SpliceFlags};
 
+use self::Direction::{Read, Write};
 use super::Arg::{Hex, In, Int, Long, Out};
-use super::buffers::{Buffers, CHUNK, MAX_TRANSFER};
+use super::buffers::Buffers;
 use super::message::{self, Envelope};
-use super::{Call, Failure, Outcome, Syscall, done, require, syscall};
-use crate::fs::flags::O_APPEND;
-use crate::fs::{HostFile, OpenFile, RandomDevice};
+use super::{Call, Failure, Outcome, Syscall, done, limit, require, syscall, terminal};
+use crate::fs::dates::Event;
+use crate::fs::flags::{O_APPEND, O_NONBLOCK};
+use crate::fs::{HostFile, OpenFile, ProcFile, RandomDevice};
 use crate::{Access, Errno, Signal, Wait};
 
 pub const CALLS: &[Syscall] = &[
     syscall(46, "ftruncate", &[Int, Long], |call| {
-        let length = call.args[1];
+        let (file, length) = (call.file(call.args[0])?, call.args[1]);
+        if file.is_writable() && file.regular().is_some() {
+            limit::check_file_size(call, file.stat()?.size, length)?;
+        }
         change(call, length..u64::MAX, |fd| fs::ftruncate(fd, length))
     }),
     syscall(47, "fallocate", &[Int, Hex, Long, Long], fallocate),
     syscall(62, "lseek", &[Int, Long, Int], lseek),
-    syscall(63, "read", &[Int, Out, Long], |call| transfer(call, read, single, None)),
-    syscall(64, "write", &[Int, In, Long], |call| transfer(call, write, single, None)),
-    syscall(65, "readv", &[Int, Hex, Int], |call| transfer(call, read, vector, None)),
-    syscall(66, "writev", &[Int, Hex, Int], |call| transfer(call, write, vector, None)),
-    syscall(67, "pread64", &[Int, Out, Long, Long], |call| positioned(call, read, single)),
-    syscall(68, "pwrite64", &[Int, In, Long, Long], |call| positioned(call, write, single)),
-    syscall(69, "preadv", &[Int, Hex, Int, Long], |call| positioned(call, read, vector)),
-    syscall(70, "pwritev", &[Int, Hex, Int, Long], |call| positioned(call, write, vector)),
-    syscall(71, "sendfile", &[Int, Int, Hex, Long], |call| {
-        let [to, from, offset, length, ..] = call.args;
-        copy(call, [from, offset, to, 0, length])
-    }),
-    syscall(76, "splice", &[Int, Hex, Int, Hex, Long, Hex], splice),
+    syscall(63, "read", &[Int, Out, Long], |call| transfer(call, Read, single, None)),
+    syscall(64, "write", &[Int, In, Long], |call| transfer(call, Write, single, None)),
+    syscall(65, "readv", &[Int, Hex, Int], |call| transfer(call, Read, vector, None)),
+    syscall(66, "writev", &[Int, Hex, Int], |call| transfer(call, Write, vector, None)),
+    syscall(67, "pread64", &[Int, Out, Long, Long], |call| positioned(call, Read, single)),
+    syscall(68, "pwrite64", &[Int, In, Long, Long], |call| positioned(call, Write, single)),
+    syscall(69, "preadv", &[Int, Hex, Int, Long], |call| positioned(call, Read, vector)),
+    syscall(70, "pwritev", &[Int, Hex, Int, Long], |call| positioned(call, Write, vector)),
     syscall(81, "sync", &[], |call| {
         call.kernel.memory.cache.write_back_all(&call.kernel.machine.bus.ram);
         Ok(0)
@@ -46,9 +45,8 @@ pub const CALLS: &[Syscall] = &[
     syscall(213, "readahead", &[Int, Long, Long], |call| call.file(call.args[0]).map(|_| 0)),
     syscall(223, "fadvise64", &[Int, Long, Long, Int], fadvise),
     syscall(267, "syncfs", &[Int], |call| on_host(call, |fd| fs::syncfs(fd))),
-    syscall(285, "copy_file_range", &[Int, Hex, Int, Hex, Long, Hex], copy_file_range),
-    syscall(286, "preadv2", &[Int, Hex, Int, Long, Long, Hex], |call| with_flags(call, read)),
-    syscall(287, "pwritev2", &[Int, Hex, Int, Long, Long, Hex], |call| with_flags(call, write)),
+    syscall(286, "preadv2", &[Int, Hex, Int, Long, Long, Hex], |call| with_flags(call, Read)),
+    syscall(287, "pwritev2", &[Int, Hex, Int, Long, Long, Hex], |call| with_flags(call, Write)),
 ];
 
 fn single(call: &mut Call) -> Outcome<Buffers> {
@@ -59,7 +57,12 @@ fn vector(call: &mut Call) -> Outcome<Buffers> {
     Buffers::vector(call, call.args[1], call.args[2])
 }
 
-type Direction = fn(&mut Call, &Arc<OpenFile>, &Buffers, Option<u64>) -> Outcome;
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Direction {
+    Read,
+    Write,
+}
+
 type Layout = fn(&mut Call) -> Outcome<Buffers>;
 
 fn positioned(call: &mut Call, direction: Direction, layout: Layout) -> Outcome {
@@ -70,17 +73,31 @@ fn positioned(call: &mut Call, direction: Direction, layout: Layout) -> Outcome 
 
 /// An offset of -1 stands for the file's position.
 fn with_flags(call: &mut Call, direction: Direction) -> Outcome {
-    require(call.args[5] as i32 & !libc::RWF_HIPRI == 0, Errno::OPNOTSUPP)?;
-    if call.args[3] == u64::MAX {
-        transfer(call, direction, vector, None)
-    } else {
-        positioned(call, direction, vector)
+    use libc::{RWF_APPEND, RWF_DSYNC, RWF_HIPRI, RWF_NOWAIT, RWF_SYNC};
+    let (file, flags) = (call.file(call.args[0])?, call.args[5] as i32);
+    let known = RWF_HIPRI | RWF_DSYNC | RWF_SYNC | RWF_NOWAIT | RWF_APPEND;
+    require(flags & !known == 0, Errno::OPNOTSUPP)?;
+    let (before, is_stored) = (file.flags(), direction == Write && file.regular().is_some());
+    let appends = if is_stored && flags & RWF_APPEND != 0 { O_APPEND } else { 0 };
+    file.set_flags(before | appends | if flags & RWF_NOWAIT != 0 { O_NONBLOCK } else { 0 })?;
+    let outcome = match call.args[3] {
+        u64::MAX => transfer(call, direction, vector, None),
+        _ => positioned(call, direction, vector),
+    };
+    file.set_flags(before)?;
+    if is_stored && outcome.is_ok() && flags & (RWF_DSYNC | RWF_SYNC) != 0 {
+        on_host(call, |fd| fs::fsync(fd))?;
     }
+    outcome
 }
 
 fn transfer(call: &mut Call, direction: Direction, layout: Layout, offset: Option<u64>) -> Outcome {
     let (file, buffers) = (call.file(call.args[0])?, layout(call)?);
-    with_progress(call, |call| direction(call, &file, &buffers, offset))
+    let work = if direction == Read { read } else { write };
+    let count = with_progress(call, |call| work(call, &file, &buffers, offset))?;
+    let [bytes, calls] = &mut call.process().transfers[direction as usize];
+    (*bytes, *calls) = (*bytes + count, *calls + 1);
+    Ok(count)
 }
 
 /// Runs a transfer. An error after some bytes is left for the next call to find.
@@ -94,17 +111,26 @@ pub fn with_progress(call: &mut Call, transfer: impl FnOnce(&mut Call) -> Outcom
 }
 
 /// Turns `EAGAIN` into a wait, unless the file is non-blocking.
-fn or_wait<T>(result: Result<T, Errno>, file: &Arc<OpenFile>, events: PollFlags) -> Outcome<T> {
+pub fn or_wait<T>(result: Result<T, Errno>, file: &Arc<OpenFile>, events: PollFlags) -> Outcome<T> {
     match result {
         Err(Errno::AGAIN) if file.blocks() => Err(Wait::for_file(Arc::clone(file), events).into()),
         result => Ok(result?),
     }
 }
 
-fn read(call: &mut Call, file: &Arc<OpenFile>, buffers: &Buffers, offset: Option<u64>) -> Outcome {
+pub fn read(
+    call: &mut Call,
+    file: &Arc<OpenFile>,
+    buffers: &Buffers,
+    offset: Option<u64>,
+) -> Outcome {
     require(file.is_readable(), Errno::BADF)?;
     if file.socket().is_some() && offset.is_none() && buffers.len() > 0 {
         return Ok(message::receive(call, file, buffers, 0, 0)?.length as u64);
+    }
+    terminal::before_read(call, file)?;
+    if let Some(own) = file.kind::<ProcFile>() {
+        own.refresh(call.kernel, call.tid, offset)?;
     }
     let mut done = 0;
     while done < buffers.len() {
@@ -153,13 +179,18 @@ pub fn broken_pipe(call: &mut Call) -> Failure {
     Errno::PIPE.into()
 }
 
-fn write_once(
+pub fn write_once(
     call: &mut Call,
     file: &Arc<OpenFile>,
     bytes: &[u8],
     offset: Option<u64>,
 ) -> Outcome<usize> {
-    let result = file.write(bytes, offset);
+    terminal::before_write(call, file)?;
+    let bytes = &bytes[..room_to_write(call, file, offset, bytes.len() as u64)? as usize];
+    let result = match file.kind::<ProcFile>() {
+        Some(own) => own.store(call.kernel, bytes),
+        None => file.write(bytes, offset),
+    };
     if result == Err(Errno::PIPE) {
         return Err(broken_pipe(call));
     }
@@ -167,75 +198,32 @@ fn write_once(
         return Err(super::socket::not_ready(call, file, PollFlags::OUT, Errno::AGAIN));
     }
     let count = or_wait(result, file, PollFlags::OUT)?;
-    refresh_written(call, file, offset, count as u64)?;
+    note_written(call, file, offset, count as u64)?;
+    terminal::after_write(call, file, &bytes[..count]);
     Ok(count)
 }
 
-fn copy_file_range(call: &mut Call) -> Outcome {
-    let [arguments @ .., flags] = call.args;
-    require(flags as u32 == 0 && call.file(arguments[2])?.regular().is_some(), Errno::INVAL)?;
-    copy(call, arguments)
-}
-
-/// Reads the file offset that a pointer, unless it is null, points to.
-fn offset_at(call: &mut Call, pointer: u64) -> Outcome<Option<u64>> {
-    let offset = (pointer != 0).then(|| call.read_words(pointer)).transpose()?.map(|[word]| word);
-    require(offset.unwrap_or(0) as i64 >= 0, Errno::INVAL).map(|()| offset)
-}
-
-fn splice(call: &mut Call) -> Outcome {
-    let [from, from_pointer, to, to_pointer, length, flags] = call.args;
-    let (from, to) = (call.file(from)?, call.file(to)?);
-    let (mut from_offset, mut to_offset) =
-        (offset_at(call, from_pointer)?, offset_at(call, to_pointer)?);
-    let (Some(source), Some(target)) = (from.never_blocking(), to.never_blocking()) else {
-        return Err(Errno::INVAL.into());
+/// How many of `count` bytes a file's seals and the process's limit let it write.
+pub fn room_to_write(call: &mut Call, file: &OpenFile, offset: Option<u64>, count: u64) -> Outcome {
+    let Some(host) = file.regular().filter(|_| count > 0) else { return Ok(count) };
+    require(!call.kernel.sealed_files.contains(&host.inode), Errno::PERM)?;
+    let limit = call.process().limits.soft(crate::uapi::RLIMIT_FSIZE);
+    if limit == u64::MAX {
+        return Ok(count);
+    }
+    let start = match offset {
+        _ if file.flags() & O_APPEND != 0 => file.stat()?.size,
+        Some(offset) => offset,
+        None => fs::tell(&host.fd)?,
     };
-    let (length, flags) = (length.min(MAX_TRANSFER), SpliceFlags::from_bits_retain(flags as u32));
-    flush_mapped(call, &from, from_offset, length)?;
-    let (start, host_flags) = (to_offset, flags | SpliceFlags::NONBLOCK);
-    let (from_at, to_at) = (from_offset.as_mut(), to_offset.as_mut());
-    let result = pipe::splice(source, from_at, target, to_at, length as usize, host_flags);
-    let count = match result {
-        Err(Errno::PIPE) => return Err(broken_pipe(call)),
-        _ if flags == host_flags => result?,
-        _ if from.poll(PollFlags::IN).is_empty() => or_wait(result, &from, PollFlags::IN)?,
-        _ => or_wait(result, &to, PollFlags::OUT)?,
-    } as u64;
-    refresh_written(call, &to, start, count)?;
-    call.write_optional(from_pointer, from_offset.as_slice())?;
-    call.write_optional(to_pointer, to_offset.as_slice())?;
-    Ok(count)
-}
-
-/// Copies from a regular file. Each descriptor comes with a pointer to its offset, or null.
-fn copy(call: &mut Call, [from, from_pointer, to, to_pointer, length]: [u64; 5]) -> Outcome {
-    let (from, to) = (call.file(from)?, call.file(to)?);
-    require(from.is_readable() && to.is_writable(), Errno::BADF)?;
-    let source = &from.regular().ok_or(Errno::INVAL)?.fd;
-    let (from_offset, to_offset) = (offset_at(call, from_pointer)?, offset_at(call, to_pointer)?);
-    let start = from_offset.map_or_else(|| fs::tell(source), Ok)?;
-    let (mut bytes, mut done) = (vec![0; CHUNK as usize], 0);
-    loop {
-        let wanted = CHUNK.min(length.min(MAX_TRANSFER) - done) as usize;
-        flush_mapped(call, &from, Some(start + done), wanted as u64)?;
-        let count = from.read(&mut bytes[..wanted], Some(start + done))?;
-        match write_once(call, &to, &bytes[..count], to_offset.map(|offset| offset + done)) {
-            Ok(count @ 1..) => done += count as u64,
-            Err(failure) if done == 0 => return Err(failure),
-            _ => break,
-        }
-    }
-    if from_offset.is_none() {
-        fs::seek(source, SeekFrom::Start(start + done))?;
-    }
-    call.write_optional(from_pointer, &[start + done])?;
-    call.write_optional(to_pointer, &[to_offset.unwrap_or(0) + done])?;
-    Ok(done)
+    // A call that has written up to the limit just returns short.
+    require(start < limit || call.thread().restart.progress == 0, Errno::FBIG)?;
+    limit::check_file_size(call, 0, start + 1)?;
+    Ok(count.min(limit - start))
 }
 
 /// Gives the file what was stored through mappings in the bytes about to be read.
-fn flush_mapped(call: &Call, file: &OpenFile, offset: Option<u64>, count: u64) -> Outcome<()> {
+pub fn flush_mapped(call: &Call, file: &OpenFile, offset: Option<u64>, count: u64) -> Outcome<()> {
     if let Some(host) = file.regular().filter(|host| call.kernel.memory.cache.holds(host.inode)) {
         let start = offset.map_or_else(|| fs::tell(&host.fd), Ok)?;
         call.kernel.flush_file(host.inode, start..start.saturating_add(count))?;
@@ -243,14 +231,16 @@ fn flush_mapped(call: &Call, file: &OpenFile, offset: Option<u64>, count: u64) -
     Ok(())
 }
 
-/// Shows the bytes just written to those who have the file mapped.
-fn refresh_written(
+/// Stamps a file, and shows the bytes just written to those who have it mapped.
+pub fn note_written(
     call: &mut Call,
     file: &OpenFile,
     offset: Option<u64>,
     count: u64,
 ) -> Outcome<()> {
-    if let Some(host) = file.regular().filter(|host| call.kernel.memory.cache.holds(host.inode)) {
+    let Some(host) = file.regular().filter(|_| count > 0) else { return Ok(()) };
+    call.stamp(host.inode, Event::Written);
+    if call.kernel.memory.cache.holds(host.inode) {
         let end = match offset {
             None => fs::tell(&host.fd)?,
             // Linux appends whatever the offset says.
@@ -279,6 +269,7 @@ fn change(
     on_host(call, action)?;
     if let Some(host) = call.file(call.args[0])?.regular() {
         call.kernel.file_changed(host.inode, range);
+        call.stamp(host.inode, Event::Written);
     }
     Ok(0)
 }
@@ -286,6 +277,14 @@ fn change(
 fn fallocate(call: &mut Call) -> Outcome {
     let [_, mode, offset, length, ..] = call.args;
     let mode = FallocateFlags::from_bits_retain(mode as u32);
+    let file = call.file(call.args[0])?;
+    if let Some(host) = file.regular().filter(|_| file.is_writable()) {
+        let punches = mode.contains(FallocateFlags::PUNCH_HOLE);
+        require(!punches || !call.kernel.sealed_files.contains(&host.inode), Errno::PERM)?;
+        if !mode.contains(FallocateFlags::KEEP_SIZE) {
+            limit::check_file_size(call, file.stat()?.size, offset.saturating_add(length))?;
+        }
+    }
     change(call, offset..u64::MAX, |fd| fs::fallocate(fd, mode, offset, length))
 }
 
@@ -309,6 +308,9 @@ fn lseek(call: &mut Call) -> Outcome {
     };
     if file.kind::<RandomDevice>().is_some() {
         return Ok(0);
+    }
+    if let Some(own) = file.kind::<ProcFile>() {
+        return Ok(own.seek(position)?);
     }
     if let Some(listing) = file.kind::<crate::fs::Listing>() {
         require(whence == 0 && offset as i64 >= 0, Errno::INVAL)?;

@@ -4,41 +4,27 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use linux_raw_sys::general::{
-    MADV_DONTNEED, MADV_FREE, MADV_HUGEPAGE, MADV_NOHUGEPAGE, MAP_ANONYMOUS, MAP_FIXED,
-    MAP_FIXED_NOREPLACE, MAP_HUGETLB, MAP_POPULATE, MAP_PRIVATE, MAP_SHARED, MAP_STACK, MAP_TYPE,
+    MAP_ANONYMOUS, MAP_FIXED, MAP_FIXED_NOREPLACE, MAP_HUGETLB, MAP_LOCKED, MAP_POPULATE,
+    MAP_PRIVATE, MAP_SHARED, MAP_SHARED_VALIDATE, MAP_STACK, MAP_TYPE, MREMAP_DONTUNMAP,
+    MREMAP_FIXED, MREMAP_MAYMOVE,
 };
 use rustix::fs::SealFlags;
 
 use super::Arg::{Hex, Int, Long, MapFlags, Prot};
+use super::limit::{check_data, check_mapping};
 use super::{Call, Outcome, Syscall, done, require, syscall};
-use crate::mm::{Backing, HugePages, Placement, Protection, Source, USER, Vma};
-use crate::{Errno, PAGE_SIZE, uapi};
+use crate::mm::{Advice, Backing, HugePages, Placement, Protection, Source, USER, Vma};
+use crate::{Access, Errno, PAGE_SIZE, uapi};
 
 pub const CALLS: &[Syscall] = &[
-    syscall(214, "brk", &[Hex], |call| {
-        let wanted = call.args[0];
-        Ok(call.mm().set_break(wanted))
-    }),
+    syscall(214, "brk", &[Hex], brk),
     syscall(215, "munmap", &[Hex, Long], munmap),
     syscall(216, "mremap", &[Hex, Long, Long, Hex, Hex], mremap),
     syscall(222, "mmap", &[Hex, Long, Prot, MapFlags, Int, Hex], mmap),
     syscall(226, "mprotect", &[Hex, Long, Prot], mprotect),
-    syscall(227, "msync", &[Hex, Long, Hex], msync),
-    syscall(228, "mlock", &[Hex, Long], |call| lock(call, true)),
-    syscall(229, "munlock", &[Hex, Long], |call| lock(call, false)),
-    syscall(230, "mlockall", &[Hex], |call| {
-        require(matches!(call.args[0] as u32, 1..=3 | 5..=7), Errno::INVAL).map(|()| 0)
-    }),
-    syscall(231, "munlockall", &[], |_| Ok(0)),
-    syscall(232, "mincore", &[Hex, Long, Hex], mincore),
-    syscall(233, "madvise", &[Hex, Long, Int], madvise),
     // Decoded code is dropped when its bytes are written.
     syscall(259, "riscv_flush_icache", &[Hex, Hex, Hex], |call| {
         require(call.args[2] <= 1, Errno::INVAL).map(|()| 0)
-    }),
-    syscall(284, "mlock2", &[Hex, Long, Hex], |call| {
-        require(call.args[2] as u32 <= uapi::MLOCK_ONFAULT, Errno::INVAL)?;
-        lock(call, call.args[2] as u32 != uapi::MLOCK_ONFAULT)
     }),
 ];
 
@@ -62,17 +48,18 @@ fn whole_pages(length: u64) -> Option<u64> {
 }
 
 /// The pages that `length` bytes at `start` cover. `too_far` is the error if they leave user space.
-fn page_range(start: u64, length: u64, too_far: Errno) -> Outcome<Range<u64>> {
+pub fn page_range(start: u64, length: u64, too_far: Errno) -> Outcome<Range<u64>> {
     require(start.is_multiple_of(PAGE_SIZE), Errno::INVAL)?;
     let end = whole_pages(length).and_then(|length| start.checked_add(length));
     Ok(start..end.filter(|&end| end <= USER.end).ok_or(too_far)?)
 }
 
-/// The range in the first two arguments, which must be mapped throughout.
-fn mapped(call: &mut Call) -> Outcome<Range<u64>> {
-    let range = page_range(call.args[0], call.args[1], Errno::NOMEM)?;
-    require(call.mm().is_mapped(range.clone()), Errno::NOMEM)?;
-    Ok(range)
+fn brk(call: &mut Call) -> Outcome {
+    let (wanted, end) = (call.args[0], call.mm().space().brk.end);
+    let growth = wanted.min(USER.end).saturating_sub(end.next_multiple_of(PAGE_SIZE));
+    let heap = Vma::anonymous(Protection::READ_WRITE);
+    let is_allowed = growth == 0 || check_mapping(call, &heap, growth, 0..0).is_ok();
+    Ok(if is_allowed { call.mm().set_break(wanted) } else { end })
 }
 
 fn mmap(call: &mut Call) -> Outcome {
@@ -80,6 +67,10 @@ fn mmap(call: &mut Call) -> Outcome {
     let flags = call.args[3] as u32;
     require(length > 0 && offset.is_multiple_of(PAGE_SIZE), Errno::INVAL)?;
     require(matches!(flags & MAP_TYPE, 1..=3), Errno::INVAL)?;
+    // `MAP_SYNC`, and all that Linux does not know.
+    let is_strange = flags & 0x03e8_06c0 != 0;
+    require(flags & MAP_TYPE != MAP_SHARED_VALIDATE || flags & MAP_ANONYMOUS == 0, Errno::INVAL)?;
+    require(flags & MAP_TYPE != MAP_SHARED_VALIDATE || !is_strange, Errno::OPNOTSUPP)?;
     // As on a Linux with no huge pages set aside.
     require(flags & MAP_HUGETLB == 0, Errno::NOMEM)?;
     let length = whole_pages(length).ok_or(Errno::NOMEM)?;
@@ -90,15 +81,17 @@ fn mmap(call: &mut Call) -> Outcome {
         (false, true) => Placement::Replace(address),
     };
     // Before the cache gets an object that a failure would leave behind.
-    call.mm().place(placement, length)?;
+    let range = call.mm().place(placement, length)?;
     let backing = backing(call, length, flags)?;
     let huge =
         backing.is_none() && flags & MAP_STACK == 0 && call.mm().huge_pages() == HugePages::Always;
-    let vma = Vma { protection: Protection::from_bits(protection), backing, huge };
+    let advice = Advice { is_locked: flags & MAP_LOCKED != 0, ..Advice::default() };
+    let vma = Vma { protection: Protection::from_bits(protection), backing, huge, advice };
+    check_mapping(call, &vma, length, range)?;
     let start = call.mm().map(placement, length, vma)?;
     let is_eager =
         call.kernel.machine.timing.as_ref().is_some_and(|timing| timing.config().populate != 0);
-    if flags & MAP_POPULATE != 0
+    if flags & (MAP_POPULATE | MAP_LOCKED) != 0
         || (is_eager && flags & (MAP_ANONYMOUS | MAP_STACK) == MAP_ANONYMOUS)
     {
         call.mm().populate(start..start + length);
@@ -120,7 +113,7 @@ fn backing(call: &mut Call, length: u64, flags: u32) -> Outcome<Option<Backing>>
     require(file.is_readable(), Errno::ACCESS)?;
     require(offset <= i64::MAX as u64 - length, Errno::OVERFLOW)?;
     let host = file.regular().ok_or(Errno::NODEV)?;
-    let sealed = rustix::fs::fcntl_get_seals(&host.fd)
+    let sealed = super::descriptor::seals(call, &file)
         .is_ok_and(|seals| seals.intersects(SealFlags::WRITE | SealFlags::FUTURE_WRITE));
     if shared && protection as u32 & uapi::PROT_WRITE != 0 {
         require(file.is_writable(), Errno::ACCESS)?;
@@ -133,14 +126,6 @@ fn backing(call: &mut Call, length: u64, flags: u32) -> Outcome<Option<Backing>>
         cache.allow_stores(host)?;
     }
     Ok(Some(Backing { object, offset, shared, may_write }))
-}
-
-fn msync(call: &mut Call) -> Outcome {
-    const ASYNC_AND_SYNC: u32 = 5;
-    let flags = call.args[2] as u32;
-    require(flags < 8 && flags & ASYNC_AND_SYNC != ASYNC_AND_SYNC, Errno::INVAL)?;
-    let range = mapped(call)?;
-    done(call.mm().write_back(range))
 }
 
 fn munmap(call: &mut Call) -> Outcome {
@@ -157,72 +142,62 @@ fn mprotect(call: &mut Call) -> Outcome {
     if protection & PROT_GROWSDOWN != 0 {
         range.start = call.mm().space().vmas.at(start).ok_or(Errno::NOMEM)?.0.start;
     }
-    done(call.mm().protect(range, Protection::from_bits(protection)))
+    let protection = Protection::from_bits(protection);
+    if call.mm().in_region(start) {
+        if protection == Protection::READ_WRITE {
+            return Ok(0);
+        }
+        return Err(call.unknown(format_args!("mprotect on a small object's page"), Errno::ACCESS));
+    }
+    if protection.allows(Access::Store) {
+        let gained =
+            call.mm().space().bytes_of(range.clone(), |vma| !vma.is_shared() && !vma.is_data());
+        if gained > 0 {
+            check_data(call, gained, 0..0)?;
+        }
+    }
+    done(call.mm().protect(range, protection))
 }
 
 fn mremap(call: &mut Call) -> Outcome {
-    const MAYMOVE: u64 = 1;
-    const MOVE_TO: u64 = MAYMOVE | 2;
     let [start, old_length, length, flags, wanted, _] = call.args;
-    require(matches!(flags, 0 | MAYMOVE | MOVE_TO) && old_length > 0 && length > 0, Errno::INVAL)?;
+    let [may_move, is_fixed, keeps_old] =
+        [MREMAP_MAYMOVE, MREMAP_FIXED, MREMAP_DONTUNMAP].map(|flag| flags & u64::from(flag) != 0);
+    require(flags < 8 && (may_move || flags == 0) && length > 0, Errno::INVAL)?;
+    require(!keeps_old || old_length == length, Errno::INVAL)?;
     let old = page_range(start, old_length, Errno::FAULT)?;
     let length = whole_pages(length).ok_or(Errno::NOMEM)?;
     let kept = start..old.end.min(start + length);
-    let mut mm = call.mm();
-    let (area, vma) = mm.space().vmas.at(start).ok_or(Errno::FAULT)?;
-    require(kept.end <= area.end, Errno::FAULT)?;
+    let space = call.kernel.space(call.tid);
+    let (area, vma) = space.vmas.at(start).ok_or(Errno::FAULT)?;
     let vma = vma.skip(start - area.start);
-    let new = if flags == MOVE_TO {
+    if start + length <= old.end && !is_fixed && !keeps_old {
+        call.mm().unmap(kept.end..old.end)?;
+        return Ok(start);
+    }
+    // An old size of 0 asks for a second view of shared memory.
+    require(!old.is_empty() || vma.is_shared(), Errno::INVAL)?;
+    require(kept.end <= area.end, Errno::FAULT)?;
+    check_mapping(call, &vma, length, if keeps_old { 0..0 } else { old.clone() })?;
+    let mut mm = call.mm();
+    let new = if is_fixed || keeps_old {
         let new = page_range(wanted, length, Errno::INVAL)?;
         require(new.end <= old.start || old.end <= new.start, Errno::INVAL)?;
-        mm.map(Placement::Replace(wanted), length, vma)?
-    } else if start + length <= old.end {
-        mm.unmap(kept.end..old.end)?;
-        return Ok(start);
+        let placement = if is_fixed { Placement::Replace } else { Placement::Hint };
+        mm.map(placement(wanted), length, vma)?
     } else {
         let rest = vma.skip(old.end - start);
         if mm.map(Placement::Exactly(old.end), start + length - old.end, rest).is_ok() {
             return Ok(start);
         }
-        require(flags == MAYMOVE, Errno::NOMEM)?;
+        require(may_move, Errno::NOMEM)?;
         mm.map(Placement::Hint(0), length, vma)?
     };
-    mm.move_pages(kept, new)?;
-    mm.unmap(old)?;
+    if !old.is_empty() {
+        mm.move_pages(kept, new)?;
+        if !keeps_old {
+            mm.unmap(old)?;
+        }
+    }
     Ok(new)
-}
-
-fn madvise(call: &mut Call) -> Outcome {
-    let advice = call.args[2] as u32;
-    // The others are hints: about the order of access, merging, dumps and ageing.
-    require(matches!(advice, 0..=MADV_DONTNEED | MADV_FREE | 12..=17 | 20 | 21), Errno::INVAL)?;
-    let range = mapped(call)?;
-    if matches!(advice, MADV_DONTNEED | MADV_FREE) {
-        call.mm().discard(range);
-    } else if matches!(advice, MADV_HUGEPAGE | MADV_NOHUGEPAGE)
-        && call.mm().huge_pages() != HugePages::Never
-    {
-        call.mm().advise_huge(range, advice == MADV_HUGEPAGE)?;
-    }
-    Ok(0)
-}
-
-/// Nothing is ever swapped out, so locking pages only brings them in.
-fn lock(call: &mut Call, populate: bool) -> Outcome {
-    let slack = call.args[0] % PAGE_SIZE;
-    let range = page_range(call.args[0] - slack, call.args[1].saturating_add(slack), Errno::NOMEM)?;
-    require(call.mm().is_mapped(range.clone()), Errno::NOMEM)?;
-    if populate {
-        call.mm().populate(range);
-    }
-    Ok(0)
-}
-
-fn mincore(call: &mut Call) -> Outcome {
-    let (range, vector) = (mapped(call)?, call.args[2]);
-    for (index, page) in (0..).zip(range.step_by(PAGE_SIZE as usize)) {
-        let resident = call.mm().is_resident(page);
-        call.write(vector.wrapping_add(index), &[resident.into()])?;
-    }
-    Ok(0)
 }

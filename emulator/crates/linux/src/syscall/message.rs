@@ -3,7 +3,9 @@
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::Arc;
 
-use libc::{MSG_CMSG_CLOEXEC, MSG_CTRUNC, MSG_DONTWAIT, MSG_ERRQUEUE, MSG_NOSIGNAL, MSG_OOB};
+use libc::{
+    MSG_CMSG_CLOEXEC, MSG_CTRUNC, MSG_DONTWAIT, MSG_ERRQUEUE, MSG_NOSIGNAL, MSG_OOB, MSG_WAITFORONE,
+};
 use overlay::Change;
 use rustix::event::PollFlags;
 use rustix::net::{SocketType, sockopt};
@@ -13,7 +15,8 @@ use super::address::{Address, write_address};
 use super::buffers::{Buffers, CHUNK, IOV_MAX};
 use super::io::{broken_pipe, with_progress};
 use super::socket::{not_ready, retry_later, socket_of, swap_pid};
-use super::{Call, Outcome, Syscall, require, syscall};
+use super::{Call, Failure, Outcome, Syscall, require, syscall};
+use crate::abi::timespec;
 use crate::fs::socket::{MAX_ADDRESS, RIGHTS, Received, Socket, control_messages};
 use crate::wait::Restart;
 use crate::{Access, Errno, OpenFile};
@@ -27,6 +30,7 @@ pub const CALLS: &[Syscall] = &[
     syscall(212, "recvmsg", &[Int, Hex, Hex], |call| {
         recvmsg(call, call.args[1], call.args[2] as i32)
     }),
+    syscall(243, "recvmmsg", &[Int, Hex, Int, Hex, Hex], recvmmsg),
     syscall(269, "sendmmsg", &[Int, Hex, Int, Hex], sendmmsg),
 ];
 
@@ -242,4 +246,35 @@ fn sendmmsg(call: &mut Call) -> Outcome {
         }
     }
     Ok(count)
+}
+
+/// As on Linux, the timeout is looked at only after each message.
+fn recvmmsg(call: &mut Call) -> Outcome {
+    let [fd, array, count, flags, timeout, _] = call.args;
+    let (count, flags) = (IOV_MAX.min((count as u32).into()), flags as i32);
+    let nanos = (timeout != 0).then(|| call.read_timespec(timeout)).transpose()?;
+    socket_of(&*call.file(fd)?)?;
+    let now = call.now();
+    let (began, mut done) = *call.thread().restart.batch.get_or_insert((now, 0));
+    while done < count {
+        let pointer = array.wrapping_add((Header::SIZE + 8) * done);
+        let hurry = if done > 0 && flags & MSG_WAITFORONE != 0 { MSG_DONTWAIT } else { 0 };
+        let length = match recvmsg(call, pointer, flags & !MSG_WAITFORONE | hurry) {
+            Err(Failure::Block(_)) if done > 0 && call.kernel.due_handler(call.tid).is_some() => {
+                break;
+            }
+            Err(Failure::Errno(_)) if done > 0 => break,
+            outcome => outcome?,
+        };
+        call.write(pointer + Header::SIZE, &(length as u32).to_le_bytes())?;
+        done += 1;
+        call.thread().restart = Restart { batch: Some((began, done)), ..Restart::default() };
+        if let Some(left) = nanos.map(|nanos| nanos.saturating_sub(now - began)) {
+            call.write_words(timeout, &timespec(left))?;
+            if left == 0 {
+                break;
+            }
+        }
+    }
+    Ok(done)
 }

@@ -1,26 +1,36 @@
 //! System calls. Each family has a file with a `CALLS` table, which both dispatch and `--strace` read.
 
 mod address;
+mod advice;
 mod buffers;
 mod call;
 mod clone;
+mod confined;
+mod copy;
 mod costs;
 mod descriptor;
+mod directory;
 mod epoll;
 mod exec;
 mod family;
 mod futex;
 mod identity;
+mod inotify;
 mod interrupt;
 mod io;
+mod ioctl;
+mod ipc;
+mod limit;
 mod lock;
 mod memory;
 mod message;
 mod metadata;
 mod names;
 mod open;
+mod pidfd;
 mod pipe;
 mod poll;
+mod prctl;
 mod process;
 mod sched;
 mod signal;
@@ -44,28 +54,38 @@ use super::wait::{Restart, Wait};
 use super::{A0, Errno, Fault, Kernel, Tid};
 
 const FAMILIES: &[&[Syscall]] = &[
+    advice::CALLS,
     clone::CALLS,
+    copy::CALLS,
     descriptor::CALLS,
+    directory::CALLS,
     epoll::CALLS,
     exec::CALLS,
     family::CALLS,
     futex::CALLS,
     identity::CALLS,
+    inotify::CALLS,
     io::CALLS,
+    ioctl::CALLS,
+    ipc::queue::CALLS,
+    ipc::semaphore::CALLS,
+    ipc::shm::CALLS,
+    limit::CALLS,
     lock::CALLS,
     memory::CALLS,
     message::CALLS,
     metadata::CALLS,
     names::CALLS,
     open::CALLS,
+    pidfd::CALLS,
     pipe::CALLS,
     poll::CALLS,
+    prctl::CALLS,
     process::CALLS,
     sched::CALLS,
     signal::CALLS,
     socket::CALLS,
     system::CALLS,
-    terminal::CALLS,
     time::CALLS,
     timer::CALLS,
     xattr::CALLS,
@@ -167,13 +187,9 @@ impl Kernel {
         let line = call.kernel.strace.then(|| strace::Line::begin(&call, number, syscall));
         let outcome = match syscall {
             Some(syscall) => call.attempt(syscall),
-            None => {
-                self.warn_once(format!(
-                    "system call {number} is not implemented: it returns ENOSYS"
-                ));
-                Err(Errno::NOSYS.into())
-            }
+            None => Err(call.unknown(format_args!("system call {number}"), Errno::NOSYS)),
         };
+        self.signal_owners();
         if matches!(outcome, Err(Failure::Block(_))) {
             self.thread_mut(tid).restart.work = self.work().suspend();
         } else if self.machine.timing.is_some() {

@@ -40,7 +40,7 @@ pub const CALLS: &[Syscall] = &[
 const SET_BYTES: u64 = 8;
 
 /// None for 0, which only asks whether the target exists.
-fn to_send(number: u64) -> Outcome<Option<Signal>> {
+pub fn to_send(number: u64) -> Outcome<Option<Signal>> {
     let signal = Signal::new(number as i32);
     require(signal.is_some() || number as i32 == 0, Errno::INVAL).map(|()| signal)
 }
@@ -51,9 +51,15 @@ fn process_of(call: &Call, id: Pid) -> Outcome<Pid> {
     Ok(of_thread.or(call.kernel.processes.contains_key(&id).then_some(id)).ok_or(Errno::SRCH)?)
 }
 
+/// Whether the caller is root, or the user of the process.
+pub fn may_signal(call: &Call, pid: Pid) -> bool {
+    let own = &call.kernel.processes[&call.kernel.threads[&call.tid].pid].credentials;
+    call.kernel.processes.get(&pid).is_none_or(|other| own.may_signal(&other.credentials))
+}
+
 fn kill(call: &mut Call) -> Outcome {
     let (caller, own_group) = (call.thread().pid, call.process().family.group);
-    let targets: Vec<Pid> = match call.args[0] as Pid {
+    let mut targets: Vec<Pid> = match call.args[0] as Pid {
         id @ ..=0 => {
             let group = if id == 0 { own_group } else { id.wrapping_neg() };
             let chosen = call.kernel.all_processes().filter(|process| {
@@ -65,7 +71,10 @@ fn kill(call: &mut Call) -> Outcome {
         id => vec![process_of(call, id)?],
     };
     require(!targets.is_empty(), Errno::SRCH)?;
-    if let Some(signal) = to_send(call.args[1])? {
+    let signal = to_send(call.args[1])?;
+    targets.retain(|&pid| signal == Some(Signal::CONT) || may_signal(call, pid));
+    require(!targets.is_empty(), Errno::PERM)?;
+    if let Some(signal) = signal {
         for pid in targets {
             call.kernel.signal_process(pid, signal, SigInfo::user(caller));
         }
@@ -78,11 +87,12 @@ fn to_thread(call: &mut Call, pid: Option<Pid>, tid: u64, number: u64, info: Sig
     require(tid > 0 && pid.is_none_or(|pid| pid > 0), Errno::INVAL)?;
     let owner = call.kernel.threads.get(&tid).ok_or(Errno::SRCH)?.pid;
     require(pid.is_none_or(|pid| pid == owner), Errno::SRCH)?;
+    require(may_signal(call, owner), Errno::PERM)?;
     let sent = to_send(number)?.is_none_or(|signal| call.kernel.signal_thread(tid, signal, info));
     require(sent, Errno::AGAIN).map(|()| 0)
 }
 
-fn read_info(call: &mut Call, address: u64, target: u64) -> Outcome<SigInfo> {
+pub fn read_info(call: &mut Call, address: u64, target: u64) -> Outcome<SigInfo> {
     let [head, code, fields @ ..] = call.read_words::<6>(address)?;
     let info = SigInfo { errno: (head >> 32) as i32, code: code as i32, fields };
     require(!info.is_privileged() || target as Tid == call.tid, Errno::PERM).map(|()| info)
@@ -91,6 +101,7 @@ fn read_info(call: &mut Call, address: u64, target: u64) -> Outcome<SigInfo> {
 fn rt_sigqueueinfo(call: &mut Call) -> Outcome {
     let [id, number, info, ..] = call.args;
     let (info, pid) = (read_info(call, info, id)?, process_of(call, id as Pid)?);
+    require(may_signal(call, pid), Errno::PERM)?;
     let sent = to_send(number)?.is_none_or(|signal| call.kernel.signal_process(pid, signal, info));
     require(sent, Errno::AGAIN).map(|()| 0)
 }

@@ -11,7 +11,7 @@ use super::address::{Address, read_length, write_address};
 use super::pipe::{CREATION_FLAGS, adopt, adopt_pair};
 use super::{Call, Failure, Outcome, Syscall, done, require, syscall};
 use crate::fs::flags::O_RDWR;
-use crate::fs::socket::Socket;
+use crate::fs::socket::{Socket, require_plain_option};
 use crate::fs::{OpenFile, Reach};
 use crate::{Errno, Wait};
 
@@ -42,7 +42,7 @@ pub fn socket_of(file: &OpenFile) -> Result<Socket<'_>, Errno> {
 }
 
 /// The first three arguments of `socket` and `socketpair`, and the guest's `O_` flags.
-fn kind(call: &Call) -> Outcome<(AddressFamily, SocketType, Option<Protocol>, u32)> {
+fn kind(call: &mut Call) -> Outcome<(AddressFamily, SocketType, Option<Protocol>, u32)> {
     const TYPE: u32 = 0xf;
     let [family, kind, protocol, ..] = call.args.map(|arg| arg as u32);
     require(kind & !(TYPE | CREATION_FLAGS) == 0, Errno::INVAL)?;
@@ -52,7 +52,10 @@ fn kind(call: &Call) -> Outcome<(AddressFamily, SocketType, Option<Protocol>, u3
         (libc::AF_UNIX | libc::AF_INET | libc::AF_INET6, _)
             | (libc::AF_NETLINK, libc::NETLINK_ROUTE)
     );
-    require(known, Errno::AFNOSUPPORT)?;
+    if !known {
+        let what = format_args!("socket family {family} with protocol {protocol}");
+        return Err(call.unknown(what, Errno::AFNOSUPPORT));
+    }
     let family = AddressFamily::from_raw(family as _);
     let protocol = protocol.try_into().ok().map(Protocol::from_raw);
     Ok((family, SocketType::from_raw(kind & TYPE), protocol, O_RDWR | kind & CREATION_FLAGS))
@@ -93,12 +96,15 @@ fn addressed(call: &mut Call, change: Change) -> Outcome<(Arc<OpenFile>, Address
 fn bind(call: &mut Call) -> Outcome {
     let (file, address) = addressed(call, Change::Create)?;
     let socket = socket_of(&file)?;
-    if address.is_unix() {
-        // The socket's file gets this mode.
-        rustix::fs::fchmod(socket.0, super::open::creation_mode(call, 0o777))?;
-    }
     overlay::with(|overlay| overlay.network.will_bind(&address.bytes));
-    socket.bind(&address.bytes)?;
+    match address.entry() {
+        Some(entry) => super::names::create(call, &entry, 0o777, |mode| {
+            // The socket's file gets this mode.
+            rustix::fs::fchmod(socket.0, mode)?;
+            socket.bind(&address.bytes)
+        })?,
+        None => done(socket.bind(&address.bytes))?,
+    };
     address.remember(call);
     note_address(socket);
     Ok(0)
@@ -165,11 +171,17 @@ fn get_address(call: &mut Call, peer: bool) -> Outcome {
     write_address(call, address, call.args[1], call.args[2])
 }
 
+fn check_option(call: &mut Call, level: i32, name: i32) -> Outcome<()> {
+    require_plain_option(level, name)
+        .map_err(|errno| call.unknown(format_args!("socket option {name} of level {level}"), errno))
+}
+
 fn setsockopt(call: &mut Call) -> Outcome {
     let [fd, level, name, pointer, length, _] = call.args;
     let file = call.file(fd)?;
     let socket = socket_of(&file)?;
     require(length as i32 >= 0, Errno::INVAL)?;
+    check_option(call, level as i32, name as i32)?;
     let value = call.mm().read_vec(pointer, MAX_OPTION.min(length as u32 as usize))?;
     done(socket.set_option(level as i32, name as i32, &value))
 }
@@ -178,6 +190,7 @@ fn getsockopt(call: &mut Call) -> Outcome {
     let [fd, level, name, pointer, length, _] = call.args;
     let (file, level, name) = (call.file(fd)?, level as i32, name as i32);
     let socket = socket_of(&file)?;
+    check_option(call, level, name)?;
     let mut value = socket.option(level, name, MAX_OPTION.min(read_length(call, length)?))?;
     if (level, name) == (libc::SOL_SOCKET, libc::SO_PEERCRED) {
         swap_pid(&mut value, std::process::id() as i32, call.process().pid);

@@ -2,7 +2,7 @@
 
 use super::Arg::{Hex, Int};
 use super::{Call, Outcome, Syscall, syscall};
-use crate::abi::{NANOS_PER_SECOND, timespec, timeval};
+use crate::abi::{timespec, timeval};
 use crate::timer::Clock;
 use crate::{Errno, Wait};
 
@@ -18,13 +18,10 @@ pub const CALLS: &[Syscall] = &[
     }),
     syscall(115, "clock_nanosleep", &[Int, Hex, Hex, Hex], clock_nanosleep),
     syscall(169, "gettimeofday", &[Hex, Hex], |call| {
-        call.write_optional(call.args[0], &timeval(EPOCH + call.now()))?;
+        call.write_optional(call.args[0], &timeval(call.kernel.dates.origin() + call.now()))?;
         call.write_optional(call.args[1], &[0])
     }),
 ];
-
-/// The wall clock when a run starts: 2025-01-01 00:00:00 UTC.
-pub const EPOCH: u64 = 1_735_689_600 * NANOS_PER_SECOND;
 
 pub const TIMER_ABSTIME: u64 = 1;
 
@@ -36,7 +33,7 @@ pub fn clock(call: &mut Call, id: u64) -> Outcome<Clock> {
     let owner = |own| if !(id >> 3) == 0 { own } else { !(id >> 3) };
     let clock = match id {
         // REALTIME, its coarse and alarm forms, and TAI.
-        0 | 5 | 8 | 11 => Clock::Elapsed(EPOCH),
+        0 | 5 | 8 | 11 => Clock::Elapsed(call.kernel.dates.origin()),
         // MONOTONIC and BOOTTIME, in all their forms.
         1 | 4 | 6 | 7 | 9 => Clock::Elapsed(0),
         2 => Clock::Process(pid),

@@ -3,11 +3,11 @@
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
-use overlay::Change;
 use rustix::fs::{self, Mode, OFlags, XattrFlags};
 
 use super::Arg::{Hex, In, Int, Long, Out, Path};
-use super::{Call, Outcome, Syscall, done, require, syscall};
+use super::metadata::alter;
+use super::{Call, Outcome, Syscall, require, syscall};
 use crate::errno::Errno;
 use crate::fs::flags::{AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 use crate::fs::{Target, host_link};
@@ -33,7 +33,8 @@ const MAX_VALUE: u64 = 64 << 10;
 /// Finds the file that the first argument names.
 type Form = fn(&mut Call) -> Outcome<Target>;
 
-fn open(target: Target) -> Outcome<Arc<OwnedFd>> {
+/// A descriptor that names the file, even if it is a link.
+pub fn open(target: Target) -> Outcome<Arc<OwnedFd>> {
     let Target::Host(entry) = target else {
         return Ok(target.into_entry().map_err(|_| Errno::OPNOTSUPP)?.directory);
     };
@@ -55,10 +56,12 @@ fn by_descriptor(call: &mut Call) -> Outcome<Target> {
 
 fn set(call: &mut Call, form: Form) -> Outcome {
     let [_, name, pointer, size, flags, _] = call.args;
-    let (file, name) = (open(form(call)?.for_change(Change::Attributes)?)?, call.read_path(name)?);
+    let (target, name) = (form(call)?, call.read_path(name)?);
     require(size <= MAX_VALUE, Errno::TOOBIG)?;
     let value = call.mm().read_vec(pointer, size as usize)?;
-    done(fs::setxattr(host_link(&file), name, &value, XattrFlags::from_bits_retain(flags as u32)))
+    let flags = XattrFlags::from_bits_retain(flags as u32);
+    alter(call, target, |target| Ok(fs::setxattr(host_link(&open(target)?), name, &value, flags)?))
+        .map(|_| 0)
 }
 
 /// Stores what `query` finds. With a size of 0 it only measures.
@@ -67,10 +70,9 @@ fn fill(
     [pointer, size]: [u64; 2],
     query: impl FnOnce(&mut [u8]) -> Result<usize, Errno>,
 ) -> Outcome {
-    let mut bytes = vec![0; size.min(MAX_VALUE) as usize];
+    let mut bytes = vec![0; if size == 0 { MAX_VALUE } else { size.min(MAX_VALUE) } as usize];
     let length = query(&mut bytes)?;
-    bytes.truncate(length);
-    call.write(pointer, &bytes)?;
+    call.write(pointer, &bytes[..length.min(size as usize)])?;
     Ok(length as u64)
 }
 
@@ -86,7 +88,6 @@ fn list(call: &mut Call, form: Form) -> Outcome {
 }
 
 fn remove(call: &mut Call, form: Form) -> Outcome {
-    let (file, name) =
-        (open(form(call)?.for_change(Change::Attributes)?)?, call.read_path(call.args[1])?);
-    done(fs::removexattr(host_link(&file), name))
+    let (target, name) = (form(call)?, call.read_path(call.args[1])?);
+    alter(call, target, |target| Ok(fs::removexattr(host_link(&open(target)?), name)?)).map(|_| 0)
 }

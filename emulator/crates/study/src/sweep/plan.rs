@@ -31,6 +31,7 @@ const ANYWHERE: &[&str] = &[
     "harts",
     "memory",
     "seed",
+    "date",
     "runs",
     "max_instructions",
     "roi",
@@ -343,6 +344,11 @@ impl Expander<'_> {
             memory: last("memory")
                 .map_or(Ok(defaults.memory), |item| reader.parsed(item, parse_size))?,
             seed: axis("seed", defaults.seed)?.0,
+            date: last("date")
+                .map(|item| {
+                    reader.parsed(item, |text| text.parse::<engine::Date>().map(|_| text.into()))
+                })
+                .transpose()?,
             runs,
             prepare: None,
             max_instructions: number("max_instructions")?,

@@ -34,6 +34,8 @@ pub struct Task {
     pub harts: usize,
     pub memory: u64,
     pub seed: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub date: Option<String>,
     pub max_instructions: Option<u64>,
     pub roi: Option<String>,
     pub profile: bool,
@@ -208,6 +210,8 @@ impl Task {
             memory: self.memory,
             harts: self.harts,
             seed: self.seed,
+            date: (self.date.as_deref().map_or(Ok(Default::default()), str::parse))
+                .map_err(|problem: &str| Error::Options(problem.into()))?,
             max_instructions: self.max_instructions,
             timing: Some(crate::config().with(&settings)?),
             roi: self.roi.clone(),

@@ -11,12 +11,13 @@ use crate::fs::{File, Stat};
 pub struct Listing {
     pub path: String,
     names: Vec<String>,
+    stat: Stat,
     position: AtomicU64,
 }
 
 impl Listing {
-    pub fn new(path: String, names: Vec<String>) -> Self {
-        Self { path, names, position: AtomicU64::new(0) }
+    pub fn new(path: String, names: Vec<String>, stat: Stat) -> Self {
+        Self { path, names, stat, position: AtomicU64::new(0) }
     }
 
     pub fn seek(&self, position: u64) {
@@ -51,10 +52,6 @@ impl File for Listing {
     fn stat(&self) -> Result<Stat, Errno> {
         // Programs count their threads by the links of `task`.
         let threads = if self.path.ends_with("/task") { self.names.len() as u32 } else { 0 };
-        let mut stat =
-            Stat { mode: 0o40555, links: 2 + threads, block_size: 1024, ..Stat::default() };
-        stat.inode.number =
-            std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &self.path) >> 32;
-        Ok(stat)
+        Ok(Stat { mode: 0o40555, links: 2 + threads, ..self.stat })
     }
 }

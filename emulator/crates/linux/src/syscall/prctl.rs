@@ -1,0 +1,111 @@
+//! `prctl`.
+
+use libc::*;
+use rustix::thread::CapabilitySet;
+
+use super::Arg::Hex;
+use super::{Call, Outcome, Syscall, done, require, syscall};
+use crate::credentials::ALL_CAPABILITIES;
+use crate::process::Thread;
+use crate::{Errno, REGION, Record, Signal};
+
+pub const CALLS: &[Syscall] = &[syscall(167, "prctl", &[Hex, Hex, Hex, Hex, Hex], prctl)];
+
+const DEFAULT_TIMER_SLACK: u64 = 50_000;
+const SECBIT_KEEP_CAPS: u64 = 0x10;
+/// Asked for by libraries that do without: names for mappings, controls of speculation, of tagged
+/// addresses and of the vector unit, the auxiliary vector, and Yama. Linux too may lack them.
+const ABSENT: [i32; 9] = [PR_SET_VMA, 52, 53, 55, 56, 69, 70, 0x4155_5856, PR_SET_PTRACER];
+
+fn prctl(call: &mut Call) -> Outcome {
+    let [option, value, third, fourth, fifth, _] = call.args;
+    let (option, is_alone) = (option as i32, [third, fourth, fifth] == [0; 3]);
+    if let Some(driver) =
+        call.kernel.memory.driver.filter(|d| d.prctl[0] == u64::from(option as u32))
+    {
+        let is_right = [value, fourth, fifth] == [driver.prctl[1], 0, 0];
+        require(is_right && call.kernel.offers_region, Errno::INVAL)?;
+        require(call.mm().space().vmas.is_free(&REGION), Errno::NOMEM)?;
+        call.write_words(third, &[REGION.start, REGION.end])?;
+        return done(call.mm().enable_region(driver));
+    }
+    let flag = || require(value <= 1, Errno::INVAL).map(|()| value == 1);
+    let process = call.process();
+    match option {
+        PR_SET_NAME => call.thread().name = call.mm().read_string(value, Thread::MAX_NAME)?,
+        PR_GET_NAME => {
+            let name = Record::default().bytes(&call.thread().name).pad_to(Thread::MAX_NAME + 1);
+            call.write(value, &name)?;
+        }
+        PR_SET_PDEATHSIG => {
+            require(value <= 64, Errno::INVAL)?;
+            process.family.death_signal = Signal::new(value as i32);
+        }
+        PR_GET_PDEATHSIG => {
+            let number = process.family.death_signal.map_or(0, Signal::number);
+            call.write(value, &u32::from(number).to_le_bytes())?;
+        }
+        PR_SET_CHILD_SUBREAPER => process.family.is_subreaper = value != 0,
+        PR_GET_CHILD_SUBREAPER => {
+            let is_subreaper = u32::from(process.family.is_subreaper);
+            call.write(value, &is_subreaper.to_le_bytes())?;
+        }
+        PR_SET_DUMPABLE => process.settings.is_undumpable = !flag()?,
+        PR_GET_DUMPABLE => return Ok((!process.settings.is_undumpable).into()),
+        PR_SET_NO_NEW_PRIVS => {
+            require(value == 1 && is_alone, Errno::INVAL)?;
+            process.settings.no_new_privileges = true;
+        }
+        PR_GET_NO_NEW_PRIVS => {
+            require(value == 0 && is_alone, Errno::INVAL)?;
+            return Ok(process.settings.no_new_privileges.into());
+        }
+        PR_SET_TIMERSLACK => process.settings.timer_slack = value,
+        PR_GET_TIMERSLACK => {
+            let slack = process.settings.timer_slack;
+            return Ok(if slack == 0 { DEFAULT_TIMER_SLACK } else { slack });
+        }
+        PR_SET_THP_DISABLE => {
+            require(is_alone, Errno::INVAL)?;
+            call.mm().space_mut().layout.bars_huge_pages = value != 0;
+        }
+        PR_GET_THP_DISABLE => {
+            require(value == 0 && is_alone, Errno::INVAL)?;
+            return Ok(call.mm().space().layout.bars_huge_pages.into());
+        }
+        PR_SET_KEEPCAPS => process.credentials.keeps_capabilities = flag()?,
+        PR_GET_KEEPCAPS => return Ok(process.credentials.keeps_capabilities.into()),
+        PR_GET_SECUREBITS => {
+            return Ok(SECBIT_KEEP_CAPS * u64::from(process.credentials.keeps_capabilities));
+        }
+        PR_CAPBSET_READ => {
+            return Ok(process.credentials.bounding.contains(capability(value)?).into());
+        }
+        PR_CAPBSET_DROP => {
+            require(process.credentials.can(CapabilitySet::SETPCAP), Errno::PERM)?;
+            process.credentials.bounding -= capability(value)?;
+        }
+        // The ambient set stays empty.
+        PR_CAP_AMBIENT => match value as i32 {
+            PR_CAP_AMBIENT_CLEAR_ALL => {}
+            PR_CAP_AMBIENT_IS_SET | PR_CAP_AMBIENT_LOWER => _ = capability(third)?,
+            PR_CAP_AMBIENT_RAISE => return Err(Errno::PERM.into()),
+            _ => return Err(Errno::INVAL.into()),
+        },
+        PR_GET_TID_ADDRESS => {
+            let address = call.thread().ties.clear_tid;
+            call.write_words(value, &[address])?;
+        }
+        PR_GET_SECCOMP | PR_GET_TIMING => {}
+        PR_SET_TIMING => require(value == 0, Errno::INVAL)?,
+        PR_SET_MM | PR_SET_SECUREBITS => return Err(Errno::PERM.into()),
+        _ if ABSENT.contains(&option) => return Err(Errno::INVAL.into()),
+        _ => return Err(call.unknown(format_args!("prctl option {option}"), Errno::INVAL)),
+    }
+    Ok(0)
+}
+
+fn capability(number: u64) -> Outcome<CapabilitySet> {
+    let set = CapabilitySet::from_bits_retain(1 << number.min(63));
+    require(ALL_CAPABILITIES.contains(set), Errno::INVAL).map(|()| set)
+}

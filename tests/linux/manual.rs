@@ -1,0 +1,71 @@
+//! What Linux's manual pages promise. Each guest checks itself, on the host's kernel and on ours.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::{self, Finish, Guest, Outcome};
+
+fn open_folder() -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    fs::set_permissions(&folder, Permissions::from_mode(0o777)).unwrap();
+    folder
+}
+
+/// As an unprivileged user with processes and System V objects of its own, so that no signal or
+/// limit can reach anything else.
+fn isolated(program: &Path) -> Command {
+    let mut command = Command::new("setpriv");
+    if rustix::process::geteuid().is_root() {
+        command.args(["--reuid=65534", "--regid=65534", "--clear-groups"]);
+    }
+    command.args(["unshare", "--map-current-user", "--pid", "--ipc", "--kill-child"]);
+    command.arg("--mount-proc").arg(program);
+    command
+}
+
+fn on_host(source: &str, start: fn(&Path) -> Command) -> Outcome {
+    let (folder, source) = (open_folder(), support::root().join("tests/guests").join(source));
+    let program = folder.path().join("check");
+    Command::new("cc").arg(source).arg("-o").arg(&program).finish().assert_code(0);
+    start(&program).current_dir(&folder).finish()
+}
+
+fn agrees(name: &str, start: fn(&Path) -> Command) {
+    let source = format!("linux/manual/{name}.c");
+    let expected = on_host(&source, start);
+    let holds = |line: &str| line.ends_with(" holds");
+    assert!(
+        expected.stdout.lines().count() > 1 && expected.stdout.lines().all(holds),
+        "{expected}"
+    );
+    let outcome =
+        support::run(&[], &Guest::linux(source).build()).current_dir(&open_folder()).finish();
+    outcome.assert_stdout(&expected.stdout).assert_code(0);
+    assert!(!outcome.stderr.contains("not implemented"), "{outcome}");
+}
+
+macro_rules! pages {
+    ($($name:ident),*) => {$(
+        #[test]
+        fn $name() {
+            agrees(stringify!($name), isolated);
+        }
+    )*};
+}
+
+pages!(copies, dates, ipc, limits, memory, opening, proc, processes, sockets, terminals);
+
+#[test]
+fn users() {
+    agrees("users", |program| Command::new(program));
+}
+
+#[test]
+fn memory_calls_take_a_small_object_of_any_heap() {
+    let guest = Guest::dynamic("linux/manual/memory.c").build();
+    for heap in ["memento", "offload"] {
+        support::run(&["--heap", heap], &guest).arg("small_objects").finish().assert_code(0);
+    }
+}
