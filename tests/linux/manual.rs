@@ -69,3 +69,40 @@ fn memory_calls_take_a_small_object_of_any_heap() {
         support::run(&["--heap", heap], &guest).arg("small_objects").finish().assert_code(0);
     }
 }
+
+#[test]
+fn an_unknown_command_of_a_call_gets_one_warning() {
+    let source = "#include <sys/syscall.h>\n#include <unistd.h>\nint main(void) {
+        for (int n = 0; n < 2; n++) {
+            syscall(SYS_ioctl, 0, 0x1234), syscall(SYS_fcntl, 0, 777), syscall(SYS_prctl, 777);
+            syscall(SYS_madvise, 0, 0, 777), syscall(SYS_semctl, 0, 0, 777), syscall(SYS_socket, 44, 1, 0);
+            syscall(SYS_setsockopt, syscall(SYS_socket, 1, 1, 0), 1, 777, 0, 0);
+        }
+    }";
+    let outcome = support::run(&[], &Guest::linux(Guest::source("c", source)).build()).finish();
+    let expected = [
+        ("ioctl request 0x1234", "ENOTTY"),
+        ("fcntl command 777", "EINVAL"),
+        ("prctl option 777", "EINVAL"),
+        ("madvise advice 777", "EINVAL"),
+        ("semctl command 777", "EINVAL"),
+        ("socket family 44 with protocol 0", "EAFNOSUPPORT"),
+        ("socket option 777 of level 1", "ENOPROTOOPT"),
+    ];
+    let line = |(what, errno)| {
+        format!("memento: warning: {what} is not implemented: it returns {errno}\n")
+    };
+    assert_eq!(outcome.assert_code(0).stderr, expected.map(line).concat());
+}
+
+/// GCC 12's own checks use a wrong offset, so only the runtime is linked.
+#[test]
+fn the_address_sanitizer_starts() {
+    let source = Guest::source(
+        "c",
+        "#include <stdlib.h>\nint main(void) { void *volatile p = malloc(8); free(p); free(p); }",
+    );
+    let guest = Guest::dynamic(source).flag("-Wl,--no-as-needed").flag("-lasan").build();
+    let outcome = support::run(&[], &guest).finish();
+    assert!(outcome.assert_code(1).stderr.contains("attempting double-free"), "{outcome}");
+}

@@ -21,7 +21,11 @@ fn like_qemu(source: &str, code: i32) {
             "memento: warning: the Memento unit was hardly used, for only {objects} objects: \
              the program allocates little, or keeps small objects in pools of its own\n"
         );
-        let expected = if is_due { warning.as_str() } else { "" };
+        let unknown =
+            "memento: warning: futex operation 99 is not implemented: it returns ENOSYS\n";
+        let expected = if qemu.stdout.contains("futex(&first, 99") { unknown } else { "" }
+            .to_owned()
+            + if is_due { warning.as_str() } else { "" };
         assert_eq!(ours.assert_stdout(&qemu.stdout).assert_code(code).stderr, expected);
     }
 }

@@ -9,7 +9,9 @@ check_bash() {
     for ((n = 1; n <= 1000; n++)); do squares[$n]=$((n * n)); done
     coproc cat
     echo $(($(printf '%s+' "${squares[@]}")0)) >&"${COPROC[1]}"
-    head -n 1 <&"${COPROC[0]}" | is $SUM
+    read -r n <&"${COPROC[0]}"
+    kill $!
+    is $SUM <<<"$n"
     diff <(echo a) /dev/stdin <<<a
 }
 
@@ -50,6 +52,29 @@ check_php() { php8.4 -r 'echo array_sum(array_map(fn($n) => $n * $n, range(1, 10
 check_pypy3() { pypy3 -c 'print(max(sum(n * n for n in range(1001)) for _ in range(20)))' | is $SUM; }
 
 check_ruby() { ruby -e 'puts (1..1000).each_slice(250).map { |part| Thread.new { part.sum { _1 ** 2 } } }.sum(&:value)' | is $SUM; }
+
+check_sanitizers() {
+    cat >faults.c <<'END'
+#include <pthread.h>
+#include <stdlib.h>
+int *cell;
+void *add(void *unused) { return ++*cell ? unused : 0; }
+int main() {
+    pthread_t other;
+    cell = calloc(1, sizeof *cell);
+    pthread_create(&other, 0, add, 0);
+    add(0);
+    pthread_join(other, 0);
+    return cell[1];
+}
+END
+    for sanitizer in address thread; do
+        gcc -fsanitize=$sanitizer faults.c -o $sanitizer
+        ./$sanitizer 2>$sanitizer.log || true
+    done
+    has heap-buffer-overflow <address.log
+    has 'data race' <thread.log
+}
 
 check_tclsh() { tclsh8.6 <<<'for {set n 1} {$n <= 1000} {incr n} {incr s [expr {$n * $n}]}; puts [exec echo $s]' | is $SUM; }
 

@@ -14,6 +14,7 @@ check_curl() {
     php8.4 -S "127.0.0.1:$PORT" &
     soon curl -sf -o fetched "http://127.0.0.1:$PORT/file"
     cmp file fetched
+    kill $!
 }
 
 check_haproxy() {
@@ -79,4 +80,5 @@ check_ssh_agent() {
     soon test -S socket
     SSH_AUTH_SOCK=socket ssh-add key
     SSH_AUTH_SOCK=socket ssh-add -L | cmp - key.pub
+    kill $!
 }

@@ -53,15 +53,7 @@ const LEFT_OUT: &[&str] = &[
 ];
 
 /// Cases that only qemu-user passes, for the reasons in `docs/trust/validation.md`.
-const KNOWN_DIFFERENCES: &[&str] = &[
-    "test_utime_current",
-    "test_utime_current_old",
-    "test_extra_groups",
-    "test_extra_groups_empty_list",
-    "test_process_cpu_count_affinity",
-    "test_fcntl_64_bit",
-    "test_pidfd_send_signal",
-];
+const KNOWN_DIFFERENCES: &[&str] = &["test_process_cpu_count_affinity", "test_fcntl_64_bit"];
 
 /// For one module on one emulator.
 const TIME_LIMIT: &str = "1800";

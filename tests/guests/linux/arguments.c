@@ -9,7 +9,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/inotify.h>
 #include <sys/mman.h>
+#include <sys/msg.h>
+#include <sys/sem.h>
+#include <sys/shm.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/timerfd.h>
@@ -19,6 +23,9 @@
 
 #ifndef SYS_riscv_hwprobe
 #define SYS_riscv_hwprobe 258
+#endif
+#ifndef SYS_fchmodat2
+#define SYS_fchmodat2 452
 #endif
 
 /* A call's arguments are numbers, and letters that `argument` explains. Capitals get spoiled. */
@@ -82,7 +89,15 @@ static const struct row { long number; const char *name, *arguments; } rows[] = 
     PLAIN(sched_getscheduler), PLAIN(sched_get_priority_max), PLAIN(sched_get_priority_min),
     PLAIN(getpriority), PLAIN(setpriority), PLAIN(membarrier), ROW(getgroups, "G b"),
     ROW(setgroups, "N B"), PLAIN(setuid), PLAIN(setgid), PLAIN(setreuid), PLAIN(setregid),
-    PLAIN(setresuid), PLAIN(setresgid),
+    PLAIN(setresuid), PLAIN(setresgid), PLAIN(setfsuid), PLAIN(setfsgid), PLAIN(personality),
+    PLAIN(inotify_init1), ROW(inotify_add_watch, "y P 2"), PLAIN(inotify_rm_watch),
+    PLAIN(ioprio_set), PLAIN(ioprio_get), PLAIN(unshare), PLAIN(tee), ROW(vmsplice, "w V N 0"),
+    ROW(capget, "H B"), ROW(capset, "H B"), ROW(sched_setattr, "0 B 0"), ROW(sched_getattr, "0 B 56 0"),
+    ROW(recvmmsg, "s B 1 0 B"), ROW(openat2, "c P B 24"), ROW(fchmodat2, "c P 0600 0"),
+    PLAIN(pidfd_open), PLAIN(pidfd_getfd), ROW(pidfd_send_signal, "h 0 B 0"),
+    PLAIN(msgget), ROW(msgctl, "q 2 B"), ROW(msgsnd, "q L N 0"), ROW(msgrcv, "q B 8 0 0"),
+    PLAIN(semget), ROW(semctl, "u 0 2 B"), ROW(semop, "u B 1"), ROW(semtimedop, "u B 1 B"),
+    PLAIN(shmget), ROW(shmctl, "g 2 B"), PLAIN(shmat), ROW(shmdt, "T"),
 };
 // clang-format on
 
@@ -93,27 +108,35 @@ static const struct sockaddr address = {AF_UNIX, "socket"};
 static long argument(const char *word) {
     static struct iovec vector[8] = {{zeros, 8}};
     static long length = 255;
+    static const unsigned header[2] = {0x20080522, 0};
     // clang-format off
     switch (*word) {
     case 'A': return (long)&address;
     case 'B': case 'b': return (long)zeros;
     case 'G': return 1024;
+    case 'H': return (long)header;
     case 'K': case 'Q': return (long)"/proc/self/exe";
     case 'L': return (long)&length;
     case 'M': case 'm': return (long)mmap(NULL, 4096, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     case 'N': return 8;
     case 'P': return (long)"file";
+    case 'T': return (long)shmat(shmget(IPC_PRIVATE, 1, 0600), NULL, 0);
     case 'V': return (long)vector;
     case 'X': return (long)"user.name";
     case 'c': return AT_FDCWD;
     case 'd': return open(".", O_RDONLY);
     case 'e': return set;
     case 'f': return open("file", O_RDWR);
+    case 'g': return shmget(IPC_PRIVATE, 1, 0600);
+    case 'h': return syscall(SYS_pidfd_open, getpid(), 0);
     case 'i': return getpid();
     case 'l': return connect(socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0), &address, sizeof address), listener;
+    case 'q': return msgsnd(msgget(1, IPC_CREAT | 0600), &length, 0, 0) ? -1 : msgget(1, 0);
     case 's': return write(pair[1], "x", 1) ? pair[0] : -1;
     case 't': return timerfd_create(CLOCK_MONOTONIC, 0);
+    case 'u': return semget(IPC_PRIVATE, 1, 0600);
     case 'w': return pipe_ends[1];
+    case 'y': return inotify_init1(0);
     default: return strtol(word, NULL, 0);
     }
     // clang-format on

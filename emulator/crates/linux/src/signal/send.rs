@@ -174,7 +174,9 @@ impl Kernel {
         let own = first.family.group;
         let is_key = from_terminal && signal != Signal::HUP;
         let group = self.terminals.own_foreground().filter(|_| is_key).unwrap_or(own);
-        if group == own && (signal == Signal::TSTP || !self.expects(signal)) {
+        // Only the emulator can stop in a way that the user's shell sees.
+        let stops = signal == Signal::TSTP && first.actions.effect(signal) != Effect::Ignore;
+        if group == own && (stops || !self.expects(signal)) {
             return false;
         }
         if from_terminal {

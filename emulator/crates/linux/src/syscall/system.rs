@@ -15,11 +15,12 @@ pub const CALLS: &[Syscall] = &[
     syscall(258, "riscv_hwprobe", &[Hex, Long, Long, Hex, Hex], riscv_hwprobe),
     // Linux 6.1 does not have it on RISC-V. Newer C libraries try it, which is worth no warning.
     syscall(293, "rseq", &[Hex, Long, Hex, Hex], |_| Err(Errno::NOSYS.into())),
-    // As on a Linux built without NUMA and io_uring. Runtimes try these, and do without.
+    // As on a Linux built without NUMA, io_uring and Landlock. Runtimes try these, and do without.
     syscall(235, "mbind", &[Hex, Long, Hex, Hex, Long, Hex], |_| Err(Errno::NOSYS.into())),
     syscall(236, "get_mempolicy", &[Hex, Hex, Long, Hex, Hex], |_| Err(Errno::NOSYS.into())),
     syscall(237, "set_mempolicy", &[Hex, Hex, Long], |_| Err(Errno::NOSYS.into())),
     syscall(425, "io_uring_setup", &[Long, Hex], |_| Err(Errno::NOSYS.into())),
+    syscall(444, "landlock_create_ruleset", &[Hex, Long, Hex], |_| Err(Errno::NOSYS.into())),
 ];
 
 fn uname(call: &mut Call) -> Outcome {
