@@ -176,6 +176,7 @@ impl Kernel {
             self.remove_thread(tid);
         }
         let Some(process) = self.processes.remove(&pid) else { return };
+        self.leave_family(&process);
         if pid == FIRST_PID {
             if self.exit.is_none() && !self.processes.is_empty() {
                 let count = self.processes.len();
@@ -184,7 +185,6 @@ impl Kernel {
             self.exit.get_or_insert(ending.into());
             return;
         }
-        self.leave_family(&process);
         let change = match ending {
             Ending::Exited(status) => Change::Exited(status),
             Ending::Killed(signal, report) => {

@@ -1,13 +1,11 @@
 //! Paths under the `RESOLVE_` rules of `openat2`. They are walked a name at a time, so that each
 //! step can be refused.
 
-use std::sync::Arc;
-
 use rustix::fs::{self, FileType, ResolveFlags};
 
 use super::{Call, Outcome, require};
 use crate::Errno;
-use crate::fs::{Follow, Target};
+use crate::fs::{Follow, PATH_MAX, Target};
 
 const MAX_LINKS: u32 = 40;
 
@@ -47,6 +45,7 @@ pub fn resolve(
             name => walked.push(name),
         }
         let here = walked.join(&b'/');
+        require(here.len() < PATH_MAX, Errno::NAMETOOLONG)?;
         let target = call.resolve_path(dirfd, &here, Follow::Never)?;
         let stat = match target.stat() {
             Err(Errno::NOENT) if names.is_empty() => return Ok(target),
@@ -64,9 +63,9 @@ pub fn resolve(
         links += 1;
         require(links <= MAX_LINKS && !rules.contains(ResolveFlags::NO_SYMLINKS), Errno::LOOP)?;
         text = match target {
-            Target::Host(entry) => Some(
-                fs::readlinkat(Arc::clone(&entry.directory), entry.name, Vec::new())?.into_bytes(),
-            ),
+            Target::Host(entry) => {
+                Some(fs::readlinkat(entry.directory, entry.name, Vec::new())?.into_bytes())
+            }
             // Of the links in `/proc`, only those to the caller's own directory are plain.
             Target::Link(text) if text.first().is_some_and(u8::is_ascii_digit) => Some(text),
             _ => {
