@@ -5,7 +5,8 @@ fn main() {
     // Binds all else to our own definitions. -Bsymbolic would too, but would also make `dlsym` find
     // our operators before the program's.
     let bind_locally = "--dynamic-list-cpp-typeinfo";
-    for argument in ["-shared", bind_locally, "-ztext", "--entry=malloc", "--eh-frame-hdr", exports] {
+    for argument in ["-shared", bind_locally, "-ztext", "--entry=malloc", "--eh-frame-hdr", exports]
+    {
         println!("cargo::rustc-link-arg={argument}");
     }
     println!("cargo::rerun-if-changed=exports.ld");

@@ -1,25 +1,31 @@
 //! The C functions. Each has the contract, and so the safety conditions, that the C library gives it.
 
 use core::ffi::c_int;
-use core::ptr::{NonNull, null_mut};
+use core::ptr::NonNull;
 
 use crate::gate::{ALIGNMENT, Gate};
 use crate::next::next;
 
-type Pointer = *mut u8;
+pub type Pointer = *mut u8;
 
 static GATE: Gate = Gate::shut();
 
-/// Defines `own::NAME`, which calls the program's own function.
+/// Defines `found::NAME`, which gives the program's own function, and `own::NAME`, which calls it.
 macro_rules! own {
     ($($name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)*) => {
+        pub mod found {
+            use super::*;
+            $(#[inline(always)]
+            pub fn $name() -> Option<unsafe extern "C" fn($($type),*) $(-> $result)?> {
+                next!($name: unsafe extern "C" fn($($type),*) $(-> $result)?)
+            })*
+        }
         pub mod own {
             use super::*;
             $(#[inline(never)]
             pub unsafe extern "C" fn $name($($argument: $type),*) $(-> $result)? {
-                let function = next!($name: unsafe extern "C" fn($($type),*) $(-> $result)?);
                 // SAFETY: whoever called ours was linked against one, and passed these arguments.
-                unsafe { function.unwrap_unchecked()($($argument),*) }
+                unsafe { found::$name().unwrap_unchecked()($($argument),*) }
             })*
         }
     };
@@ -56,6 +62,11 @@ pub fn open_gate() {
     GATE.open();
 }
 
+/// Whether the object is the heap's, and not the program's allocator's.
+pub fn owns(pointer: Pointer) -> bool {
+    GATE.owns(pointer)
+}
+
 #[unsafe(no_mangle)]
 #[inline(never)]
 pub unsafe extern "C" fn free(pointer: Pointer) {
@@ -89,7 +100,7 @@ pub extern "C" fn calloc(count: usize, size: usize) -> Pointer {
 /// # Safety
 ///
 /// Both hold `size` bytes, are aligned to 8, and do not overlap.
-unsafe fn copy(from: Pointer, to: Pointer, size: usize) {
+pub unsafe fn copy(from: Pointer, to: Pointer, size: usize) {
     // SAFETY: every offset is below `size`.
     unsafe {
         (0..size / 8)
@@ -99,18 +110,20 @@ unsafe fn copy(from: Pointer, to: Pointer, size: usize) {
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
+#[inline(never)]
+pub unsafe extern "C" fn realloc(pointer: Pointer, mut size: usize) -> Pointer {
     if pointer.is_null() {
         return malloc(size);
     }
+    // SAFETY: it only copies. Left to itself, the compiler saves registers before the test above.
+    unsafe { core::arch::asm!("mv {}, {}", out(reg) size, in(reg) size, options(nomem, nostack)) };
     // SAFETY: the caller owns the object, and gives it up if another is returned.
     unsafe {
         let Some(old_size) = GATE.size_of(pointer) else { return realloc_own(pointer, size) };
         if GATE.keeps(old_size, size) {
             return pointer;
         }
-        // As in glibc, size 0 frees.
-        let new = if size == 0 { null_mut() } else { malloc(size) };
+        let new = if size == 0 { nothing() } else { malloc(size) };
         if !new.is_null() {
             copy(pointer, new, old_size.min(size));
         }
@@ -119,6 +132,14 @@ pub unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
         }
         new
     }
+}
+
+/// What `realloc` to size 0 gives: null in glibc, and an empty object in musl. The program's allocator knows.
+#[cold]
+#[inline(never)]
+extern "C" fn nothing() -> Pointer {
+    // SAFETY: the object is its own.
+    unsafe { own::realloc(own::malloc(1), 0) }
 }
 
 /// Resizes an object of the program's allocator, and moves it to the unit if it has become small.
@@ -136,15 +157,8 @@ unsafe fn realloc_own(pointer: Pointer, size: usize) -> Pointer {
     }
 }
 
-/// A product that overflows becomes a size that no allocator has, so it fails with `ENOMEM`.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn reallocarray(pointer: Pointer, count: usize, size: usize) -> Pointer {
-    // SAFETY: the contract is `realloc`'s.
-    unsafe { realloc(pointer, count.saturating_mul(size)) }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn memalign(alignment: usize, size: usize) -> Pointer {
+pub extern "C" fn memalign(alignment: usize, size: usize) -> Pointer {
     // SAFETY: it checks its arguments.
     GATE.alloc_any(size, alignment)
         .map_or_else(|| unsafe { own::memalign(alignment, size) }, NonNull::as_ptr)
@@ -170,7 +184,7 @@ unsafe extern "C" fn posix_memalign(out: *mut Pointer, alignment: usize, size: u
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn malloc_usable_size(pointer: Pointer) -> usize {
+pub unsafe extern "C" fn malloc_usable_size(pointer: Pointer) -> usize {
     // SAFETY: what is not the unit's is null or the program's allocator's.
     GATE.size_of(pointer).unwrap_or_else(|| unsafe { own::malloc_usable_size(pointer) })
 }

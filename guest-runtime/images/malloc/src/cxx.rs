@@ -10,26 +10,21 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::c;
 use crate::gate::{ALIGNMENT, Gate};
-use crate::next::{is_ours, next};
+use crate::next::{is_spliced, next};
+use crate::objects::{Object, Place, key, search};
 
 type Pointer = *mut u8;
 
 static GATE: Gate = Gate::shut();
 static DECIDED: AtomicBool = AtomicBool::new(false);
 
-/// Opens the gate, unless the program replaces an operator. The library's other forms would then
-/// forward to that one, so ours must too.
+/// Opens the gate, unless the operators behind us would call code of the program's.
 #[inline(always)]
 fn decide() {
     #[cold]
     #[inline(never)]
     fn look() {
-        let address = |function: *const ()| function.addr();
-        if is_ours(c"_Znwm", address(_Znwm as _))
-            && is_ours(c"_Znam", address(_Znam as _))
-            && is_ours(c"_ZdlPv", address(_ZdlPv as _))
-            && is_ours(c"_ZnwmSt11align_val_t", address(_ZnwmSt11align_val_t as _))
-        {
+        if is_spliced() || operators_are_plain() {
             c::open_gate();
             GATE.open();
         }
@@ -38,6 +33,41 @@ fn decide() {
     if !DECIDED.load(Relaxed) {
         look();
     }
+}
+
+/// The C++ library's operators forward to one another, and in the end to `malloc` and `free`, so
+/// they call any of those that the program replaces. An allocator's operators do the work themselves.
+fn operators_are_plain() -> bool {
+    let has_operator = |object: &Object| {
+        object.defines(key!(c"_Znwm"))
+            || object.defines(key!(c"_Znam"))
+            || object.defines(key!(c"_ZdlPv"))
+            || object.defines(key!(c"_ZdaPv"))
+            || object.defines(key!(c"_ZdlPvm"))
+            || object.defines(key!(c"_ZnwmSt11align_val_t"))
+            || object.defines(key!(c"_ZnamSt11align_val_t"))
+            || object.defines(key!(c"_ZdlPvSt11align_val_t"))
+            || object.defines(key!(c"_ZdaPvSt11align_val_t"))
+    };
+    let has_function = |object: &Object| {
+        object.defines(key!(c"malloc"))
+            || object.defines(key!(c"free"))
+            || object.defines(key!(c"aligned_alloc"))
+    };
+    // libstdc++ and libc++abi have the first, and libc++ the second.
+    let is_standard = |object: &Object| {
+        object.defines(key!(c"_ZSt15set_new_handlerPFvvE"))
+            || object.defines(key!(c"_ZSt17__throw_bad_allocv"))
+    };
+    let mut is_replaced = false;
+    let verdict = search(|object, place| {
+        if place != Place::Behind {
+            is_replaced |= has_operator(object) || has_function(object);
+            return None;
+        }
+        has_operator(object).then(|| has_function(object) || is_standard(object) && !is_replaced)
+    });
+    verdict.unwrap_or(!is_replaced)
 }
 
 /// Each line is a form, its alignment, and whether it may return null.
@@ -73,8 +103,7 @@ new! {
     _ZnamSt11align_val_tRKSt9nothrow_t(alignment, tag) aligned alignment, nothrow true;
 }
 
-/// For C++ that a C program loaded with `dlopen`, whose library `dlsym` does not see. Without it
-/// nothing can be thrown.
+/// For code that found our operator though no C++ library is loaded. Without one nothing can be thrown.
 fn without_library(size: usize, alignment: usize, nothrow: bool) -> Pointer {
     let object = if alignment <= ALIGNMENT {
         c::malloc(size)

@@ -96,7 +96,7 @@ impl Gate {
     }
 
     #[inline(always)]
-    fn owns(&self, pointer: *mut u8) -> bool {
+    pub fn owns(&self, pointer: *mut u8) -> bool {
         tag_of(pointer.addr()) == self.tag.load(Relaxed)
     }
 

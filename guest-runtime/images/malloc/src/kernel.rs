@@ -1,12 +1,17 @@
-//! The system calls that the offloaded and the lifetime heap make. None touches `errno`.
+//! The system calls that the heaps make. None touches `errno`.
+
+#![cfg_attr(not(any(feature = "lifetime", feature = "offload")), allow(dead_code))]
 
 use core::arch::asm;
+use core::ops::Range;
 
+const FACCESSAT: usize = 48;
 const WRITE: usize = 64;
 const SCHED_YIELD: usize = 124;
 const TKILL: usize = 130;
 const GETTID: usize = 178;
 const MMAP: usize = 222;
+const MPROTECT: usize = 226;
 pub const MADVISE: usize = 233;
 
 /// # Safety
@@ -44,6 +49,25 @@ pub unsafe fn discard(address: usize, bytes: usize) {
     const DONTNEED: usize = 4;
     // SAFETY: the caller's.
     unsafe { call(MADVISE, [address, bytes, DONTNEED, 0]) };
+}
+
+/// Whether the pages now have that protection.
+///
+/// # Safety
+///
+/// It allows all that they are used for.
+pub unsafe fn protect(pages: Range<usize>, protection: usize) -> bool {
+    // SAFETY: the caller's.
+    unsafe { call(MPROTECT, [pages.start, pages.len(), protection, 0]) == 0 }
+}
+
+/// # Safety
+///
+/// `path` is a C string.
+pub unsafe fn look_up(path: *const u8) {
+    const AT_FDCWD: isize = -100;
+    // SAFETY: it reads only the path.
+    unsafe { call(FACCESSAT, [AT_FDCWD as usize, path.expose_provenance(), 0, 0]) };
 }
 
 pub fn give_way() {

@@ -2,7 +2,8 @@
 //! everything else to the program's own allocator. `free` tells the two apart by address.
 //!
 //! It is preloaded into a dynamic program, or spliced into a static one. For the second it must
-//! need no relocation and no C library: see `next`. Only `python`, which that never runs, has any.
+//! need no relocation and no C library: see `next`. Only `objects` and the constructors, which
+//! that never runs, have any.
 //!
 //! The features `offload` and `lifetime` put those heaps behind the same functions, as other gates.
 
@@ -11,15 +12,19 @@
 #![no_builtins]
 #![warn(clippy::undocumented_unsafe_blocks)]
 
+mod aliases;
 mod c;
 mod cxx;
 #[cfg(not(any(feature = "lifetime", feature = "offload")))]
 mod gate;
-#[cfg(any(feature = "lifetime", feature = "offload"))]
+mod guards;
 mod kernel;
+mod loading;
 mod next;
+mod objects;
 #[cfg(not(any(feature = "lifetime", feature = "offload")))]
 mod python;
+mod survey;
 #[cfg(any(feature = "lifetime", feature = "offload"))]
 mod threads;
 

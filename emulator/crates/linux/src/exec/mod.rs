@@ -89,7 +89,7 @@ impl Kernel {
         mut invocation: Invocation,
     ) -> Result<Loaded, Refusal> {
         let unfit = |error| Refusal(Errno::NOEXEC, error);
-        self.adapt_to_heap(&mut program, &mut invocation).map_err(unfit)?;
+        let library = self.adapt_to_heap(&mut program, &mut invocation).map_err(unfit)?;
         if program.position_independent {
             program.relocate(PIE_BASE).map_err(unfit)?;
         }
@@ -98,6 +98,7 @@ impl Kernel {
         self.random.fill_bytes(&mut random);
         let space = self.memory.create_space(&mut self.machine.bus.ram);
         let space = space.map_err(|_| Refusal(Errno::NOMEM, program.error(NO_MEMORY)))?;
+        self.memory.spaces[space].heap.library = library;
         let mut mm = self.mm_of(space);
         let started = map_program(&mut mm, &program).and_then(|end| {
             mm.start_break(end);
@@ -165,6 +166,8 @@ impl Kernel {
         let layout = &self.space(tid).layout;
         if let Some(first) = layout.missing.first()
             && layout.linker.contains(&self.machine.harts[hart].pc)
+            // musl's linker is its C library too, so only this status tells that it gave up.
+            && self.machine.harts[hart].x(crate::A0) == 127
         {
             let tried: Vec<_> =
                 layout.missing.iter().flat_map(|p| self.roots.candidates(p)).collect();

@@ -1,7 +1,9 @@
 //! `--heap`, and the seam for heaps: an [`Allocator`] describes one, and its [`Service`] answers its calls.
 
 mod counters;
+mod dynamic;
 mod preload;
+mod route;
 mod service;
 mod splice;
 mod trampoline;

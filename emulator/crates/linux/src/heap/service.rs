@@ -8,6 +8,7 @@ use machine::hart::Hart;
 use timing::Activity;
 use unwind::Rule;
 
+use super::preload::Library;
 use crate::census::Key;
 pub use crate::errno::Errno;
 use crate::{A0, AddressSpace, Cost, Kernel, Pid, Thread, Tid, Wait};
@@ -40,6 +41,7 @@ impl<T: Any + Clone + Send> State for T {
 /// What the kernel knows of a heap of our own in an address space.
 #[derive(Default)]
 pub struct HeapState {
+    pub(crate) library: Library,
     /// The address of a word of 32 bits, or 0.
     pub(super) lock: u64,
     /// Each thread's counters by their address, as they stood when they were last added up.
@@ -52,6 +54,7 @@ pub struct HeapState {
 impl Clone for HeapState {
     fn clone(&self) -> Self {
         Self {
+            library: self.library.clone(),
             counted: self.counted.clone(),
             state: self.state.as_deref().map(State::copy),
             ..*self

@@ -5,57 +5,165 @@
 //! copy changes, never the file.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use super::trampoline::{self, PATCH_BYTES};
+use super::route;
+use super::trampoline::{self, PATCH_BYTES, Refusal};
 use crate::{Error, PAGE_SIZE, Program};
 
 const SLOT_PREFIX: &str = "memento_next_";
+/// For the slots of functions that only jemalloc and its like have.
+pub const GUARD_PREFIX: &str = "memento_guard_";
 
-/// Allocators whose C++ operators do not go through `malloc` and `free`. In any other program the
-/// operators stay as they are, since they may be the program's own replacements.
-const OWN_OPERATORS: [&str; 3] = ["mallocx", "tc_malloc", "mi_malloc"];
+/// Where several names share a function, the first kind decides where it leads.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    C,
+    Operator,
+    Guard,
+}
 
-pub fn splice(program: &mut Program, front_end: &Program) -> Result<(), Error> {
+/// A function that the program and the front end both have.
+struct Function {
+    name: String,
+    kind: Kind,
+    own: Range<u64>,
+    ours: u64,
+    slot: u64,
+}
+
+/// The changes to a program, which are made only once all are known to be possible.
+struct Edits<'a> {
+    program: &'a Program,
+    code_start: u64,
+    code: Vec<u8>,
+    patches: Vec<(u64, Vec<u8>)>,
+    /// For each function that leads to the front end, the way to its original code.
+    trampolines: BTreeMap<u64, u64>,
+    /// The same for each function with a second entry that does.
+    second_entries: BTreeMap<u64, u64>,
+}
+
+/// Gives a warning for each function that could not be redirected, but is not essential.
+pub fn splice(program: &mut Program, front_end: &Program) -> Result<Vec<String>, Error> {
     let mut front_end = front_end.clone();
     front_end.relocate(program.end().next_multiple_of(PAGE_SIZE))?;
     let code_start = front_end.end().next_multiple_of(PAGE_SIZE);
-    let with_operators = OWN_OPERATORS.iter().any(|name| program.extent_of(name).is_some());
+    let [trampolines, second_entries] = Default::default();
+    let (code, patches, mut warnings) = Default::default();
+    let mut edits = Edits { program, code_start, code, patches, trampolines, second_entries };
 
-    let (mut code, mut patches, mut slots) = (Vec::new(), Vec::new(), Vec::new());
-    // Several names may share a function, as memalign and aligned_alloc do in glibc.
-    let mut trampolines = BTreeMap::new();
-    for (name, slot) in front_end.symbols_with_prefix(SLOT_PREFIX) {
-        let (Some(own), Some(ours)) = (program.extent_of(&name), front_end.extent_of(&name)) else {
-            continue;
-        };
-        let refuse = |why: &str| {
-            program.error(format!(
-                "--heap {} cannot redirect its {name}: {why}; link it dynamically",
-                front_end.name
-            ))
-        };
-        let body = program.bytes_at(own.clone()).ok_or_else(|| refuse("it is not in the file"))?;
-        let stays = (name.starts_with("_Z") && !with_operators) || trampoline::is_lone_jump(body);
-        let original = match trampolines.get(&own.start) {
-            _ if stays => own.start,
-            Some(&shared) => shared,
-            None => {
-                let here = code_start + code.len() as u64;
-                code.extend(trampoline::build(body, own.start, here).map_err(refuse)?);
-                let jump: [u8; PATCH_BYTES] =
-                    trampoline::entry_jump(own.start, ours.start).map_err(refuse)?;
-                patches.push((own.start, jump));
-                *trampolines.entry(own.start).or_insert(here)
+    // The C library's operators go through `malloc` and `free`, and others may be the program's own.
+    let has_allocator = route::holds_allocator(program);
+    let mut functions = functions(program, &front_end, has_allocator);
+    // A function that only jumps comes last, since its target may lead to the front end by then.
+    functions.sort_by_key(|function| (edits.target_of(&function.own).is_some(), function.kind));
+    for Function { name, kind, own, ours, slot } in functions {
+        let stays = kind == Kind::Operator && !has_allocator;
+        let original = if stays { Ok(own.start) } else { edits.redirect(&own, ours) };
+        let original = original.or_else(|why| {
+            let problem = format!("--heap {} cannot redirect its {name}: {why}", front_end.name);
+            if kind != Kind::Guard {
+                return Err(program.error(problem + "; link it dynamically"));
             }
-        };
-        slots.push((slot, original.wrapping_sub(slot).to_le_bytes()));
+            let warning =
+                format!("{}: {problem}, so it must get no object from malloc", program.name);
+            Vec::push(&mut warnings, warning);
+            Ok(own.start)
+        })?;
+        edits.patches.push((slot, original.wrapping_sub(slot).to_le_bytes().into()));
     }
-    slots.extend(front_end.symbol("memento_spliced").map(|flag| (flag, 1u64.to_le_bytes())));
+    let Edits { code, mut patches, .. } = edits;
+    patches
+        .extend(front_end.symbol("memento_spliced").map(|flag| (flag, 1u64.to_le_bytes().into())));
 
     program.add_segments_of(&front_end);
     program.add_code(code_start, &code);
-    for (address, bytes) in patches.into_iter().chain(slots) {
+    for (address, bytes) in patches {
         program.patch(address, &bytes);
     }
-    Ok(())
+    Ok(warnings)
+}
+
+fn functions(program: &Program, front_end: &Program, with_guards: bool) -> Vec<Function> {
+    let slots = front_end.symbols_with_prefix(SLOT_PREFIX).into_iter();
+    // In a static glibc these share their code with the first names, and in musl they are internal.
+    let slots = slots.filter(|(name, _)| !name.starts_with("__libc_")).map(|(name, slot)| {
+        (if name.starts_with("_Z") { Kind::Operator } else { Kind::C }, name, slot)
+    });
+    let guards = front_end.symbols_with_prefix(GUARD_PREFIX).into_iter().filter(|_| with_guards);
+    let all = slots.chain(guards.map(|(name, slot)| (Kind::Guard, name, slot)));
+    all.filter_map(|(kind, name, slot)| {
+        let (own, ours) = (program.extent_of(&name)?, front_end.extent_of(&name)?.start);
+        Some(Function { name, kind, own, ours, slot })
+    })
+    .collect()
+}
+
+impl Edits<'_> {
+    fn body(&self, function: &Range<u64>) -> Result<&[u8], Refusal> {
+        self.program.bytes_at(function.clone()).ok_or("it is not in the file")
+    }
+
+    /// Where a function leads, if it is one jump and so too short for ours.
+    fn target_of(&self, function: &Range<u64>) -> Option<u64> {
+        trampoline::lone_jump(self.body(function).ok()?, function.start)
+    }
+
+    /// Makes a function lead to `ours`, and gives the way to what it did before.
+    fn redirect(&mut self, function: &Range<u64>, ours: u64) -> Result<u64, Refusal> {
+        if let Some(&shared) = self.trampolines.get(&function.start) {
+            return Ok(shared);
+        }
+        let original = match self.target_of(function) {
+            Some(target) if self.trampolines.contains_key(&target) => function.start,
+            Some(target) => self.redirect_jump(function, target, ours)?,
+            None => {
+                let jump = trampoline::entry_jump(function.start, ours)?;
+                let original = self.move_start(function, PATCH_BYTES)?;
+                self.patches.push((function.start, jump.into()));
+                original
+            }
+        };
+        self.trampolines.insert(function.start, original);
+        Ok(original)
+    }
+
+    /// A lone jump cannot reach the front end, but it can reach its target. So that gets a second entry,
+    /// which leads to `ours`. Its first still does as before, since the allocator calls it too.
+    fn redirect_jump(
+        &mut self,
+        function: &Range<u64>,
+        target: u64,
+        ours: u64,
+    ) -> Result<u64, Refusal> {
+        let starts = Vec::from_iter(self.program.functions().map(|(_, start)| start));
+        let end = starts.iter().copied().filter(|&start| start > target).min();
+        let end =
+            end.filter(|_| starts.contains(&target)).ok_or("it jumps to no known function")?;
+        if self.target_of(&(target..end)).is_some() {
+            // This ends a ring of jumps.
+            self.trampolines.insert(function.start, function.start);
+            return self.redirect(&(target..end), ours);
+        }
+        let second = target.wrapping_add(PATCH_BYTES as u64);
+        let jump = trampoline::aim(self.body(function)?, function.start, second)?;
+        if !self.second_entries.contains_key(&target) {
+            let to_ours = trampoline::entry_jump(second, ours)?;
+            let original = self.move_start(&(target..end), 2 * PATCH_BYTES)?;
+            self.patches
+                .push((target, [trampoline::entry_jump(target, original)?, to_ours].concat()));
+            self.second_entries.insert(target, original);
+        }
+        self.patches.push((function.start, jump));
+        Ok(self.second_entries[&target])
+    }
+
+    /// Frees the first `bytes` of a function, and gives the trampoline that stands for them.
+    fn move_start(&mut self, function: &Range<u64>, bytes: usize) -> Result<u64, Refusal> {
+        let here = self.code_start + self.code.len() as u64;
+        let code = trampoline::build(self.body(function)?, function.start, bytes, here)?;
+        self.code.extend(code);
+        Ok(here)
+    }
 }

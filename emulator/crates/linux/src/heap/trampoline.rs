@@ -8,7 +8,7 @@ pub const PATCH_BYTES: usize = 8;
 /// `t1` and `t3` to `t6`, which hold nothing at a function's entry.
 const TEMPORARIES: [u8; 5] = [6, 28, 29, 30, 31];
 
-type Refusal = &'static str;
+pub type Refusal = &'static str;
 
 /// The instructions of `body`, each with its offset and its bytes, up to the first unknown one.
 fn instructions(body: &[u8]) -> impl Iterator<Item = (usize, &[u8], Instruction)> {
@@ -25,10 +25,25 @@ fn has(instruction: Instruction, field: Field) -> bool {
     instruction.opcode.row().fields.contains(&field)
 }
 
-/// Whether the function only jumps to another, which gets redirected in its stead.
-pub fn is_lone_jump(body: &[u8]) -> bool {
-    body.len() < PATCH_BYTES
-        && instructions(body).next().is_some_and(|(.., first)| first.opcode == Opcode::Jal)
+/// The target of the function at `entry`, if that is only a jump.
+pub fn lone_jump(body: &[u8], entry: u64) -> Option<u64> {
+    let (.., first) = instructions(body).next()?;
+    (body.len() < PATCH_BYTES && first.opcode == Opcode::Jal)
+        .then(|| entry.wrapping_add(first.operands.imm()))
+}
+
+/// A jump as long as the lone one at `entry`, but to `target`.
+pub fn aim(body: &[u8], entry: u64, target: u64) -> Result<Vec<u8>, Refusal> {
+    /// Which bit of the offset each bit of `jal` and `c.j` holds, from the highest down.
+    const JAL: &[u32] = &[20, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 11, 19, 18, 17, 16, 15, 14, 13, 12];
+    const C_J: &[u32] = &[11, 4, 9, 8, 10, 6, 7, 3, 2, 1, 5];
+    let offset = target.wrapping_sub(entry) as u32;
+    let field = |order: &[u32]| order.iter().fold(0, |bits, place| bits << 1 | offset >> place & 1);
+    let jump = match instructions(body).next() {
+        Some((_, [_, _], _)) => (0xa001 | field(C_J) << 2).to_le_bytes()[..2].to_vec(),
+        _ => encode(Opcode::Jal, 0, 0, field(JAL) << 12).to_le_bytes().to_vec(),
+    };
+    (lone_jump(&jump, entry) == Some(target)).then_some(jump).ok_or("its jump reaches no further")
 }
 
 fn encode(opcode: Opcode, rd: u8, rs1: u8, upper_bits: u32) -> u32 {
@@ -49,18 +64,19 @@ pub fn entry_jump(entry: u64, target: u64) -> Result<[u8; PATCH_BYTES], Refusal>
     far(entry, target, TEMPORARIES[0], Opcode::Jalr, 0)
 }
 
-/// Code for the address `here` that does what the function `body` at `entry` did before its patch.
-pub fn build(body: &[u8], entry: u64, here: u64) -> Result<Vec<u8>, Refusal> {
+/// Code for the address `here` that does what the function `body` at `entry` did before a patch of
+/// `patch_bytes`.
+pub fn build(body: &[u8], entry: u64, patch_bytes: usize, here: u64) -> Result<Vec<u8>, Refusal> {
     let moved: Vec<_> =
-        instructions(body).take_while(|&(offset, ..)| offset < PATCH_BYTES).collect();
+        instructions(body).take_while(|&(offset, ..)| offset < patch_bytes).collect();
     let moved_bytes: usize = moved.iter().map(|(_, bytes, _)| bytes.len()).sum();
-    if moved_bytes < PATCH_BYTES {
+    if moved_bytes < patch_bytes {
         return Err("it is too short, or starts with an unknown instruction");
     }
     let enters_patch = |(offset, _, instruction): (usize, _, Instruction)| {
         let is_direct = has(instruction, Field::BranchTo) || has(instruction, Field::JumpTo);
         is_direct
-            && (1..PATCH_BYTES as i64)
+            && (1..patch_bytes as i64)
                 .contains(&(offset as i64 + i64::from(instruction.operands.imm)))
     };
     if instructions(body).any(enters_patch) {
@@ -90,4 +106,19 @@ pub fn build(body: &[u8], entry: u64, here: u64) -> Result<Vec<u8>, Refusal> {
     let (pc, rest) = (here + code.len() as u64, entry + moved_bytes as u64);
     code.extend(far(pc, rest, scratch, Opcode::Jalr, 0)?);
     Ok(code)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::aim;
+
+    #[test]
+    fn a_lone_jump_is_aimed_as_the_assembler_would() {
+        let (short, long) = (0xa001u16.to_le_bytes(), 0x6fu32.to_le_bytes());
+        let aimed = |body: &[u8], offset: i64| aim(body, 1 << 30, ((1 << 30) + offset) as u64);
+        assert_eq!(aimed(&short, 1366).unwrap(), 0xab99u16.to_le_bytes());
+        assert_eq!(aimed(&short, -2048).unwrap(), 0xb001u16.to_le_bytes());
+        assert_eq!(aimed(&long, 0x5_5556).unwrap(), 0x5565_506fu32.to_le_bytes());
+        assert!(aimed(&short, 2048).is_err() && aimed(&long, 1 << 20).is_err());
+    }
 }

@@ -139,7 +139,7 @@ impl Call<'_> {
         let names = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
         self.kernel.work().add(Cost::Path, 1);
         self.kernel.work().add(Cost::Lookup, names.count() as u64);
-        if let Some(file) = self.kernel.preload.as_ref().and_then(|preload| preload.file(path)) {
+        if let Some(file) = self.kernel.heap_file(self.tid, path) {
             return Ok(Target::Open(file));
         }
         if !path.is_empty()

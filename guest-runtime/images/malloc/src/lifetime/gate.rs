@@ -188,6 +188,10 @@ impl Gate {
             .filter(|&offset| offset < self.bytes.load(Relaxed))
     }
 
+    pub fn owns(&self, pointer: *mut u8) -> bool {
+        self.offset_of(pointer).is_some()
+    }
+
     /// The size of the object at `pointer`, if it is ours.
     #[inline(always)]
     pub fn size_of(&self, pointer: *mut u8) -> Option<usize> {

@@ -131,6 +131,10 @@ impl Gate {
         (offset < self.bytes.load(Relaxed)).then_some(offset as u32)
     }
 
+    pub fn owns(&self, pointer: *mut u8) -> bool {
+        self.offset_of(pointer).is_some()
+    }
+
     /// The size of the object at `pointer`, if it is ours. Only the allocator knows it.
     #[inline(always)]
     pub fn size_of(&self, pointer: *mut u8) -> Option<usize> {

@@ -62,6 +62,7 @@ impl Slabs {
     }
 
     /// An object of `size` bytes, plus 1 if it is known to hold zeros. 0 if there is no room.
+    #[inline(never)]
     pub fn alloc(&mut self, size: usize) -> u32 {
         if size <= MAX_SMALL {
             return self.alloc_small(classes::class_of(size));
