@@ -21,6 +21,7 @@ const PACKAGES: &[&str] = &[
     "libpython3.13-testsuite",
     "libtcmalloc-minimal4t64",
     "memcached",
+    "musl-dev",
     "netbase",
     "nodejs",
     "openjdk-21-jre-headless",

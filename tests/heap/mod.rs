@@ -1,5 +1,8 @@
 //! `--heap`: unmodified programs on the Memento unit, and on other malloc libraries.
 
+mod fidelity;
+mod musl;
+
 use std::path::PathBuf;
 
 use crate::support::{Finish, Guest, qemu_user, root, run, run_with_stats, sysroot};
