@@ -1,5 +1,5 @@
 /* An allocator inside the program, to link with by_name.c or malloc.c. It has jemalloc's functions
- * unless -DNAMELESS. Its malloc and free are lone jumps, as musl's are. It never reuses memory. */
+ * unless -DNAMELESS. Some are only a jump, as in musl and jemalloc. It never reuses memory. */
 
 #include <assert.h>
 #include <errno.h>
@@ -13,7 +13,7 @@
 static char arena[1 << 24], *next = arena;
 
 APART static void *carve(size_t size, size_t alignment) {
-    char *object = next + 16 + (-(uintptr_t)(next + 16) & ((alignment | 16) - 1));
+    char *object = next + 16;
     object += -(uintptr_t)object & (alignment - 1);
     if (size > sizeof arena / 2 || object + size > arena + sizeof arena) return errno = ENOMEM, NULL;
     ((size_t *)object)[-1] = size;
@@ -43,10 +43,12 @@ APART static void *move(void *object, size_t size, size_t alignment) {
     return moved;
 }
 
-__asm__(".pushsection .text\n .option push\n .option norelax\n"
-        ".globl malloc\n .type malloc, @function\n malloc: jal zero, allocate\n .size malloc, . - malloc\n"
-        ".globl free\n .type free, @function\n free: jal zero, release\n .size free, . - free\n"
-        ".option pop\n .popsection");
+#define STUB(name, before, target)                                                                \
+    __asm__(".pushsection .text; .globl " #name "; .type " #name ", @function; " #name ": " before \
+            "; jal zero, " #target "; .size " #name ", . - " #name "; .popsection")
+
+STUB(malloc, "", allocate);
+STUB(free, "", release);
 
 APART void *calloc(size_t count, size_t size) {
     return allocate(count && size > SIZE_MAX / count ? SIZE_MAX : count * size);
@@ -61,7 +63,11 @@ APART void *realloc(void *object, size_t size) {
 static size_t alignment_of(int flags) { return (flags & 63) > 4 ? 1UL << (flags & 63) : 16; }
 
 APART void *mallocx(size_t size, int flags) { return carve(size, alignment_of(flags)); }
-APART void *rallocx(void *object, size_t size, int flags) { return move(object, size, alignment_of(flags)); }
+APART static void *move_by(void *object, size_t size, int flags, int spare) {
+    assert(spare == 0);
+    return move(object, size, alignment_of(flags));
+}
+STUB(rallocx, "c.li a3, 0", move_by);
 APART size_t sallocx(const void *object) { return *header(object); }
 APART size_t xallocx(const void *object) { return *header(object); }
 APART void dallocx(void *object) { *header(object) = 0; }

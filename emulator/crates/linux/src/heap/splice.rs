@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::route;
-use super::trampoline::{self, PATCH_BYTES, Refusal};
+use super::trampoline::{self, PATCH_BYTES, Refusal, Stub};
 use crate::{Error, PAGE_SIZE, Program};
 
 const SLOT_PREFIX: &str = "memento_next_";
@@ -40,8 +40,8 @@ struct Edits<'a> {
     patches: Vec<(u64, Vec<u8>)>,
     /// For each function that leads to the front end, the way to its original code.
     trampolines: BTreeMap<u64, u64>,
-    /// The same for each function with a second entry that does.
-    second_entries: BTreeMap<u64, u64>,
+    /// Each function with a second entry, and whether that serves a bare stub.
+    second_entries: BTreeMap<u64, bool>,
 }
 
 /// Gives a warning for each function that could not be redirected, but is not essential.
@@ -49,15 +49,15 @@ pub fn splice(program: &mut Program, front_end: &Program) -> Result<Vec<String>,
     let mut front_end = front_end.clone();
     front_end.relocate(program.end().next_multiple_of(PAGE_SIZE))?;
     let code_start = front_end.end().next_multiple_of(PAGE_SIZE);
-    let [trampolines, second_entries] = Default::default();
-    let (code, patches, mut warnings) = Default::default();
+    let (code, patches, trampolines, second_entries) = Default::default();
+    let mut warnings = Vec::new();
     let mut edits = Edits { program, code_start, code, patches, trampolines, second_entries };
 
     // The C library's operators go through `malloc` and `free`, and others may be the program's own.
     let has_allocator = route::holds_allocator(program);
     let mut functions = functions(program, &front_end, has_allocator);
-    // A function that only jumps comes last, since its target may lead to the front end by then.
-    functions.sort_by_key(|function| (edits.target_of(&function.own).is_some(), function.kind));
+    // A stub comes last, since its target may lead to the front end by then.
+    functions.sort_by_key(|function| (edits.stub(&function.own).is_some(), function.kind));
     for Function { name, kind, own, ours, slot } in functions {
         let stays = kind == Kind::Operator && !has_allocator;
         let original = if stays { Ok(own.start) } else { edits.redirect(&own, ours) };
@@ -68,7 +68,7 @@ pub fn splice(program: &mut Program, front_end: &Program) -> Result<Vec<String>,
             }
             let warning =
                 format!("{}: {problem}, so it must get no object from malloc", program.name);
-            Vec::push(&mut warnings, warning);
+            warnings.push(warning);
             Ok(own.start)
         })?;
         edits.patches.push((slot, original.wrapping_sub(slot).to_le_bytes().into()));
@@ -105,9 +105,8 @@ impl Edits<'_> {
         self.program.bytes_at(function.clone()).ok_or("it is not in the file")
     }
 
-    /// Where a function leads, if it is one jump and so too short for ours.
-    fn target_of(&self, function: &Range<u64>) -> Option<u64> {
-        trampoline::lone_jump(self.body(function).ok()?, function.start)
+    fn stub(&self, function: &Range<u64>) -> Option<Stub> {
+        trampoline::stub(self.body(function).ok()?, function.start)
     }
 
     /// Makes a function lead to `ours`, and gives the way to what it did before.
@@ -115,9 +114,9 @@ impl Edits<'_> {
         if let Some(&shared) = self.trampolines.get(&function.start) {
             return Ok(shared);
         }
-        let original = match self.target_of(function) {
-            Some(target) if self.trampolines.contains_key(&target) => function.start,
-            Some(target) => self.redirect_jump(function, target, ours)?,
+        let original = match self.stub(function) {
+            Some(stub) if self.trampolines.contains_key(&stub.target) => function.start,
+            Some(stub) => self.redirect_stub(function, stub, ours)?,
             None => {
                 let jump = trampoline::entry_jump(function.start, ours)?;
                 let original = self.move_start(function, PATCH_BYTES)?;
@@ -129,34 +128,41 @@ impl Edits<'_> {
         Ok(original)
     }
 
-    /// A lone jump cannot reach the front end, but it can reach its target. So that gets a second entry,
+    /// A stub cannot reach the front end, but it can reach its target. So that gets a second entry,
     /// which leads to `ours`. Its first still does as before, since the allocator calls it too.
-    fn redirect_jump(
+    fn redirect_stub(
         &mut self,
         function: &Range<u64>,
-        target: u64,
+        stub: Stub,
         ours: u64,
     ) -> Result<u64, Refusal> {
         let starts = Vec::from_iter(self.program.functions().map(|(_, start)| start));
-        let end = starts.iter().copied().filter(|&start| start > target).min();
-        let end =
-            end.filter(|_| starts.contains(&target)).ok_or("it jumps to no known function")?;
-        if self.target_of(&(target..end)).is_some() {
+        let end = starts.iter().copied().filter(|&start| start > stub.target).min();
+        let end = end.filter(|_| starts.contains(&stub.target));
+        let target = stub.target..end.ok_or("it jumps to no known function")?;
+        if stub.is_bare && self.stub(&target).is_some() {
             // This ends a ring of jumps.
             self.trampolines.insert(function.start, function.start);
-            return self.redirect(&(target..end), ours);
+            return self.redirect(&target, ours);
         }
-        let second = target.wrapping_add(PATCH_BYTES as u64);
-        let jump = trampoline::aim(self.body(function)?, function.start, second)?;
-        if !self.second_entries.contains_key(&target) {
-            let to_ours = trampoline::entry_jump(second, ours)?;
-            let original = self.move_start(&(target..end), 2 * PATCH_BYTES)?;
-            self.patches
-                .push((target, [trampoline::entry_jump(target, original)?, to_ours].concat()));
-            self.second_entries.insert(target, original);
+        let second = target.start + PATCH_BYTES as u64;
+        let jump = trampoline::near_jump(stub.bytes, function.start, second)?;
+        let original = self.move_start(function, stub.bytes)?;
+        match self.second_entries.get(&target.start) {
+            Some(&is_bare) if is_bare && stub.is_bare => {}
+            Some(_) => return Err("it is too short, and jumps where another function does"),
+            None => {
+                let moved = self.move_start(&target, 2 * PATCH_BYTES)?;
+                let entries = [
+                    trampoline::entry_jump(target.start, moved)?,
+                    trampoline::entry_jump(second, ours)?,
+                ];
+                self.patches.push((target.start, entries.concat()));
+                self.second_entries.insert(target.start, stub.is_bare);
+            }
         }
         self.patches.push((function.start, jump));
-        Ok(self.second_entries[&target])
+        Ok(original)
     }
 
     /// Frees the first `bytes` of a function, and gives the trampoline that stands for them.

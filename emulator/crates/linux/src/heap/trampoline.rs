@@ -25,25 +25,36 @@ fn has(instruction: Instruction, field: Field) -> bool {
     instruction.opcode.row().fields.contains(&field)
 }
 
-/// The target of the function at `entry`, if that is only a jump.
-pub fn lone_jump(body: &[u8], entry: u64) -> Option<u64> {
-    let (.., first) = instructions(body).next()?;
-    (body.len() < PATCH_BYTES && first.opcode == Opcode::Jal)
-        .then(|| entry.wrapping_add(first.operands.imm()))
+/// A function that is too short for our jump, and ends in one of its own.
+#[derive(Clone, Copy)]
+pub struct Stub {
+    pub bytes: usize,
+    pub target: u64,
+    /// Whether it does nothing before the jump, and so is the same function as its target.
+    pub is_bare: bool,
 }
 
-/// A jump as long as the lone one at `entry`, but to `target`.
-pub fn aim(body: &[u8], entry: u64, target: u64) -> Result<Vec<u8>, Refusal> {
+pub fn stub(body: &[u8], entry: u64) -> Option<Stub> {
+    let is_jump = |(.., next): &(_, _, Instruction)| next.opcode == Opcode::Jal;
+    let (offset, bytes, jump) =
+        instructions(body).find(is_jump).filter(|_| body.len() < PATCH_BYTES)?;
+    let target = (entry + offset as u64).wrapping_add(jump.operands.imm());
+    Some(Stub { bytes: offset + bytes.len(), target, is_bare: offset == 0 })
+}
+
+/// The longest jump from `entry` to `target` that fits in `room` bytes.
+pub fn near_jump(room: usize, entry: u64, target: u64) -> Result<Vec<u8>, Refusal> {
     /// Which bit of the offset each bit of `jal` and `c.j` holds, from the highest down.
     const JAL: &[u32] = &[20, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 11, 19, 18, 17, 16, 15, 14, 13, 12];
     const C_J: &[u32] = &[11, 4, 9, 8, 10, 6, 7, 3, 2, 1, 5];
     let offset = target.wrapping_sub(entry) as u32;
     let field = |order: &[u32]| order.iter().fold(0, |bits, place| bits << 1 | offset >> place & 1);
-    let jump = match instructions(body).next() {
-        Some((_, [_, _], _)) => (0xa001 | field(C_J) << 2).to_le_bytes()[..2].to_vec(),
+    let jump = match room {
+        ..4 => (0xa001 | field(C_J) << 2).to_le_bytes()[..2].to_vec(),
         _ => encode(Opcode::Jal, 0, 0, field(JAL) << 12).to_le_bytes().to_vec(),
     };
-    (lone_jump(&jump, entry) == Some(target)).then_some(jump).ok_or("its jump reaches no further")
+    let arrives = stub(&jump, entry).is_some_and(|stub| stub.target == target);
+    arrives.then_some(jump).ok_or("its jump reaches no further")
 }
 
 fn encode(opcode: Opcode, rd: u8, rs1: u8, upper_bits: u32) -> u32 {
@@ -110,15 +121,14 @@ pub fn build(body: &[u8], entry: u64, patch_bytes: usize, here: u64) -> Result<V
 
 #[cfg(test)]
 mod tests {
-    use super::aim;
+    use super::near_jump;
 
     #[test]
-    fn a_lone_jump_is_aimed_as_the_assembler_would() {
-        let (short, long) = (0xa001u16.to_le_bytes(), 0x6fu32.to_le_bytes());
-        let aimed = |body: &[u8], offset: i64| aim(body, 1 << 30, ((1 << 30) + offset) as u64);
-        assert_eq!(aimed(&short, 1366).unwrap(), 0xab99u16.to_le_bytes());
-        assert_eq!(aimed(&short, -2048).unwrap(), 0xb001u16.to_le_bytes());
-        assert_eq!(aimed(&long, 0x5_5556).unwrap(), 0x5565_506fu32.to_le_bytes());
-        assert!(aimed(&short, 2048).is_err() && aimed(&long, 1 << 20).is_err());
+    fn a_near_jump_is_encoded_as_the_assembler_would() {
+        let jump = |room, offset: i64| near_jump(room, 1 << 30, ((1 << 30) + offset) as u64);
+        assert_eq!(jump(2, 1366).unwrap(), 0xab99u16.to_le_bytes());
+        assert_eq!(jump(2, -2048).unwrap(), 0xb001u16.to_le_bytes());
+        assert_eq!(jump(6, 0x5_5556).unwrap(), 0x5565_506fu32.to_le_bytes());
+        assert!(jump(2, 2048).is_err() && jump(4, 1 << 20).is_err());
     }
 }
