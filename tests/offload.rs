@@ -137,7 +137,9 @@ fn a_handshake_takes_its_time_from_the_model() {
         let [few, many] =
             ["1000", "2000"].map(|rounds| offloaded(&options, &threads(), &[rounds]).1);
         assert_eq!(number(&many, "/offload/requests") - number(&few, "/offload/requests"), 2000.0);
-        (number(&many, "/cycles") - number(&few, "/cycles")) / 2000.0
+        // The whole run's cycles would add those of the exit, which vary with the layout.
+        let in_calls = ["/timing/cycles/alloc", "/timing/cycles/free", "/offload/wait_cycles"];
+        in_calls.iter().map(|part| number(&many, part) - number(&few, part)).sum::<f64>() / 2000.0
     };
     let base = per_call("core.atomic_latency=10");
     // The four atomics of a call follow one another, and so do its four transfers: the request and
