@@ -10,6 +10,11 @@ use engine::Turn;
 use super::futex::FutexKey;
 use super::{Tid, Wait};
 
+/// For this many nanoseconds, a preempted thread lets those that wake go first.
+const PATIENCE: u64 = 12_000_000;
+/// The length of a slice that one of those cuts short, as Linux's least.
+pub const SHORT_SLICE: u64 = 750_000;
+
 /// What the scheduler knows of a hart.
 #[derive(Clone, Default)]
 pub struct Core {
@@ -18,6 +23,8 @@ pub struct Core {
     pub last: Option<Tid>,
     /// When the thread has to give way to any that is ready.
     pub slice_end: u64,
+    /// The same if it was preempted last time, and a thread has woken while others like it wait.
+    pub short_slice_end: u64,
     /// When the timer next interrupts it, under timing.
     pub next_tick: u64,
     /// A thread that polls for the heap's service, and the cycle at which it began.
@@ -31,6 +38,8 @@ pub struct Scheduler {
     pub(super) current: usize,
     pub(super) turn: Turn,
     pub(super) ready: VecDeque<Tid>,
+    /// The ready threads that were taken off a hart, and when.
+    pub(super) preempted: BTreeMap<Tid, u64>,
     blocked: BTreeMap<Tid, Wait>,
     deadlines: BTreeSet<(u64, Tid)>,
     /// The waiters of each futex, oldest first.
@@ -67,9 +76,28 @@ impl Scheduler {
         self.now = self.now.max(nanos);
     }
 
-    /// Queues a thread that is nowhere else.
+    /// Queues a thread that is new or has slept. As on Linux, it need not wait for each busy
+    /// thread to use up a slice.
     pub fn add(&mut self, tid: Tid) {
-        self.ready.push_back(tid);
+        self.preempted.remove(&tid);
+        let yields =
+            |tid: &&Tid| self.preempted.get(tid).is_some_and(|since| self.now < since + PATIENCE);
+        let passed = self.ready.iter().rev().take_while(yields).count();
+        if passed > 0 {
+            self.cores
+                .iter_mut()
+                .for_each(|core| core.slice_end = core.slice_end.min(core.short_slice_end));
+        }
+        self.insert(self.ready.len() - passed, tid);
+    }
+
+    pub fn add_preempted(&mut self, tid: Tid) {
+        self.preempted.insert(tid, self.now);
+        self.insert(self.ready.len(), tid);
+    }
+
+    fn insert(&mut self, place: usize, tid: Tid) {
+        self.ready.insert(place, tid);
         // An idle hart takes it now, not when the turn is over.
         if self.cores.iter().any(|core| core.thread.is_none()) {
             self.turn = Turn::default();
@@ -125,6 +153,7 @@ impl Scheduler {
 
     /// Removes a thread that has ended.
     pub fn forget(&mut self, tid: Tid) {
+        self.preempted.remove(&tid);
         self.cores.iter_mut().for_each(|core| _ = core.held.take_if(|(holder, _)| *holder == tid));
         if let Some(hart) = self.hart_running(tid) {
             self.cores[hart].thread = None;

@@ -12,6 +12,7 @@ use engine::{Stop, Turn};
 use machine::hart::Cause;
 
 use super::ptrace::thread_id;
+use super::runqueue::SHORT_SLICE;
 use super::usage::Meter;
 use super::wait::{self, Idle, Wait};
 use super::{Cost, Kernel, Signal, Tid};
@@ -195,7 +196,7 @@ impl Kernel {
     fn evict(&mut self, hart: usize) {
         if let Some(tid) = self.take_off(hart) {
             self.add_usage(tid, |usage| usage.preemptions += 1);
-            self.scheduler.add(tid);
+            self.scheduler.add_preempted(tid);
         }
     }
 
@@ -240,6 +241,7 @@ impl Kernel {
         let (mut meter, thread) = (self.start_meter(hart, tid), &self.threads[&tid]);
         self.memory.switch(&mut self.machine, hart, Some(thread.space));
         self.machine.harts[hart].set_registers(&thread.registers);
+        let is_busy = self.scheduler.preempted.remove(&tid).is_some();
         let core = &mut self.scheduler.cores[hart];
         core.thread = Some(tid);
         if let Some((_, since)) = core.held.take() {
@@ -247,6 +249,7 @@ impl Kernel {
             return;
         }
         core.slice_end = now + SLICE;
+        core.short_slice_end = now + if is_busy { SHORT_SLICE } else { SLICE };
         if core.last.replace(tid).is_some_and(|last| last != tid) {
             self.memory.counters.context_switches += 1;
             self.work().add(Cost::ContextSwitch, 1);
