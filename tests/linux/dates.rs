@@ -71,6 +71,16 @@ fn a_copy_gets_the_true_time_and_attributes_and_a_run_repeats() {
 }
 
 #[test]
+fn a_time_that_a_guest_has_set_is_the_same_in_the_next_run() {
+    let folder = support::scratch();
+    shell(&[], folder.path(), "/usr/bin/touch -d '3 days ago' file");
+    assert_eq!(
+        shell(&[], folder.path(), "stat -c %Y file"),
+        format!("{}\n", 1_735_689_600 - 3 * 86_400)
+    );
+}
+
+#[test]
 fn python_sees_that_a_module_was_rewritten() {
     let script = "echo x = 1 >m.py; /usr/bin/python3 -c 'import m; print(m.x)'; sleep 2; \
         echo x = 2 >m.py; /usr/bin/python3 -c 'import m; print(m.x)'; ls __pycache__";

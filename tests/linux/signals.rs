@@ -82,3 +82,24 @@ fn a_third_request_ends_a_guest_that_will_not_leave() {
     let (status, recorded) = from_outside("spin", &[Signal::TERM; 2], Signal::TERM);
     assert_eq!((status.signal(), recorded), (Some(15), 143));
 }
+
+#[test]
+fn a_signal_that_a_script_has_ignored_still_reaches_a_handler() {
+    let folder = support::scratch();
+    let source = "#include <signal.h>\n#include <stdio.h>\n#include <unistd.h>
+        int main() { signal(SIGINT, _exit); fopen(\"ready\", \"w\"); pause(); }";
+    let script =
+        r#""$0" run "$1" & until [ -e ready ]; do sleep 0.05; done; kill -INT $!; wait $!"#;
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", script, env!("CARGO_BIN_EXE_memento")]).current_dir(&folder);
+    shell.arg(Guest::linux(Guest::source("c", source)).build()).finish().assert_code(2);
+}
+
+/// The emulator is the job of a small shell, which has a terminal of its own to type on.
+#[test]
+fn the_terminals_keys_reach_a_guest_shells_jobs_or_stop_the_emulator() {
+    let script = support::root().join("tests/guests/signals/typist.py");
+    let mut typist = support::python(&script);
+    typist.arg(env!("CARGO_BIN_EXE_memento")).arg(support::sysroot());
+    typist.finish().assert_code(0).assert_stdout("the shell lives\nstopped after its handler\n");
+}

@@ -34,6 +34,11 @@ pub trait System: Any + Debuggee + Send {
         false
     }
 
+    /// Whether the guest is a shell that runs jobs on the emulator's terminal.
+    fn controls_jobs(&self) -> bool {
+        false
+    }
+
     /// Gives the guest, or its whole process group, a Linux signal that the emulator got. False if
     /// that would only kill it.
     fn forward_signal(&mut self, _number: u8, _to_group: bool) -> bool {

@@ -39,11 +39,53 @@ pub struct Semaphores {
     pub all: Vec<Semaphore>,
     /// What the end of a process adds to a semaphore.
     pub undo: BTreeMap<(Pid, usize), i32>,
-    /// The semaphore that each blocked thread waits for, and whether for it to be 0.
-    pub waits: BTreeMap<Tid, (usize, bool)>,
 }
 
 pub const MAX_SEMAPHORE: i32 = 32_767;
+const SEM_UNDO: i16 = 0x1000;
+
+/// A semaphore's index, what to add to it, and flags. Adding 0 waits for it to be 0.
+pub type Operation = (usize, i16, i16);
+
+impl Semaphores {
+    /// Does all of `operations`, or else none, and gives the one that has to wait.
+    pub fn apply(
+        &mut self,
+        pid: Pid,
+        operations: &[Operation],
+    ) -> Result<Option<Operation>, Errno> {
+        let mut values = BTreeMap::new();
+        for &operation @ (index, change, _) in operations {
+            let value = values.entry(index).or_insert(i32::from(self.all[index].value));
+            if (change == 0 && *value != 0) || *value + i32::from(change) < 0 {
+                return Ok(Some(operation));
+            }
+            *value += i32::from(change);
+            if *value > MAX_SEMAPHORE {
+                return Err(Errno::RANGE);
+            }
+        }
+        for (index, value) in values {
+            self.all[index] = Semaphore { value: value as u16, last_user: pid };
+        }
+        for &(index, change, _) in operations.iter().filter(|(.., flags)| flags & SEM_UNDO != 0) {
+            let undo = self.undo.entry((pid, index)).or_default();
+            *undo = (*undo - i32::from(change)).clamp(-MAX_SEMAPHORE, MAX_SEMAPHORE);
+        }
+        Ok(None)
+    }
+}
+
+/// What a thread that is blocked in `semop` asks of a set.
+#[derive(Clone)]
+pub struct Request {
+    pub set: i32,
+    pub operations: Vec<Operation>,
+    /// When it began to wait.
+    pub since: u64,
+    /// The one that holds it up, or none once it has been served.
+    pub stuck: Option<Operation>,
+}
 
 pub struct Queue {
     pub messages: VecDeque<(i64, Vec<u8>)>,
@@ -129,7 +171,39 @@ impl<T> Table<T> {
 
 impl Kernel {
     pub(super) fn wake_ipc_waiters(&mut self) {
-        std::mem::take(&mut self.ipc.waiters).into_iter().for_each(|tid| self.scheduler.wake(tid));
+        let threads = &self.threads;
+        self.ipc.waiters.retain(|tid| threads.get(tid).is_some_and(|thread| thread.restart.woken));
+        self.ipc.waiters.iter().for_each(|&tid| self.scheduler.wake(tid));
+    }
+
+    /// The waiters' requests that are yet to be served.
+    pub(super) fn requests(&self) -> impl Iterator<Item = (Tid, &Request)> {
+        let of = |&tid| Some((tid, self.threads.get(&tid)?.restart.semaphores.as_ref()?));
+        self.ipc.waiters.iter().filter_map(of).filter(|(_, request)| request.stuck.is_some())
+    }
+
+    /// Serves the waiters that a change has made way for, before anyone else can undo it: first
+    /// those that wait for 0, and then the oldest.
+    pub(super) fn serve_semaphores(&mut self) {
+        let alters =
+            |request: &Request| request.operations.iter().any(|operation| operation.1 != 0);
+        let mut queue =
+            Vec::from_iter(self.requests().map(|(tid, own)| (alters(own), own.since, tid)));
+        queue.sort_unstable();
+        let mut place = 0;
+        while let Some(&(.., tid)) = queue.get(place) {
+            place += 1;
+            let Some(thread) = self.threads.get_mut(&tid) else { continue };
+            if let Some(request) =
+                thread.restart.semaphores.as_mut().filter(|own| own.stuck.is_some())
+                && let Ok(entry) = self.ipc.semaphores.get(request.set)
+                && let Ok(stuck) = entry.value.apply(thread.pid, &request.operations)
+            {
+                request.stuck = stuck;
+                place = if stuck.is_none() { 0 } else { place };
+            }
+        }
+        self.wake_ipc_waiters();
     }
 
     /// Takes back what an ended process did under `SEM_UNDO`.
@@ -140,6 +214,6 @@ impl Kernel {
                 set.all[index] = Semaphore { value: value as u16, last_user: pid };
             }
         }
-        self.wake_ipc_waiters();
+        self.serve_semaphores();
     }
 }

@@ -282,6 +282,10 @@ impl System for Kernel {
         true
     }
 
+    fn controls_jobs(&self) -> bool {
+        self.terminals.has_shell
+    }
+
     fn forward_signal(&mut self, number: u8, to_group: bool) -> bool {
         self.signal_from_outside(number, to_group)
     }

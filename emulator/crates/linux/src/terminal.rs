@@ -26,6 +26,10 @@ pub struct Terminals {
     pub all: BTreeMap<u32, Terminal>,
     /// The emulator's own, with which the first session starts.
     pub own: Option<u32>,
+    /// Whether a guest has chosen the foreground group there, as a shell does.
+    pub has_shell: bool,
+    /// Whether the user has pressed Ctrl-Z there, and the first process is getting ready to stop.
+    pub is_stop_wanted: bool,
 }
 
 impl Terminals {
@@ -35,7 +39,12 @@ impl Terminals {
         let own = opened.and_then(|fd| ioctl::number(&fd, TIOCGDEV)).ok();
         let first =
             Terminal { session: FIRST_PID, foreground: FIRST_PID, node: None, quotes_next: false };
-        Self { all: own.zip(Some(first)).into_iter().collect(), own }
+        Self {
+            all: own.zip(Some(first)).into_iter().collect(),
+            own,
+            has_shell: false,
+            is_stop_wanted: false,
+        }
     }
 
     pub fn of(&self, process: &Process) -> Option<&Terminal> {
@@ -82,6 +91,14 @@ impl Kernel {
             self.signal_group(group, Signal::HUP, SigInfo::KERNEL);
             self.signal_group(group, Signal::CONT, SigInfo::KERNEL);
         }
+    }
+
+    /// Stops the emulator as its user has asked, since only that stop is one that their shell sees.
+    pub(super) fn suspend(&mut self) {
+        self.terminals.is_stop_wanted = false;
+        let _ =
+            rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::STOP);
+        self.signal_group(self.processes[&FIRST_PID].family.group, Signal::CONT, SigInfo::user(0));
     }
 
     /// Takes a terminal away from its session.

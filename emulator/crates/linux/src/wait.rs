@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
 
-use super::fs::OpenFile;
+use super::fs::{Inode, OpenFile};
 use super::futex::FutexKey;
+use super::ipc::Request;
 use super::work::Work;
 
 /// How often we try again what the host cannot tell us about, such as a lock coming free.
@@ -65,12 +66,16 @@ pub struct Restart {
     pub deadline: Option<u64>,
     /// Bytes already transferred.
     pub progress: u64,
-    /// When `recvmmsg` began, and how many messages it has taken.
+    /// When `recvmmsg` began and how many messages it has taken, or when a terminal came to hold
+    /// so many bytes.
     pub batch: Option<(u64, u64)>,
     /// Whether a futex wake has chosen the thread, or it has waited for a System V object.
     pub woken: bool,
-    /// A FIFO that is open for reading, while its `open` waits for a writer.
+    /// A FIFO that is open, while its `open` waits for a writer or has yet to return.
     pub fifo: Option<Arc<OpenFile>>,
+    /// A FIFO whose `open` waits for a reader, with the flags.
+    pub unread_fifo: Option<(Inode, u32)>,
+    pub semaphores: Option<Request>,
     /// What its attempts have done. Their number can depend on the host, so it pays at the end.
     pub work: Work,
 }

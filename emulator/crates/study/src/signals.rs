@@ -19,7 +19,7 @@ const INSISTENCE: Duration = Duration::from_secs(2);
 static CAUGHT: AtomicU32 = AtomicU32::new(0);
 /// Whether the last one came from the terminal, which signals a whole process group.
 static FROM_TERMINAL: AtomicBool = AtomicBool::new(false);
-/// The same as `CAUGHT`, for the terminal's signals that never end a run.
+/// The same as `CAUGHT`, for the signals that never end a run.
 static PASSING: AtomicU32 = AtomicU32::new(0);
 static TICKS: AtomicU32 = AtomicU32::new(0);
 
@@ -33,6 +33,13 @@ pub fn catch() {
 pub fn catch_for_jobs() {
     for signal in [SIGTSTP, SIGWINCH] {
         handle(signal, note_passing as *const () as usize);
+    }
+    // A script's `&` has these ignored, but `kill` reaches a guest that has a handler all the same.
+    for signal in [SIGINT, SIGQUIT] {
+        let before = set_handler(signal, note_sent as *const () as usize);
+        if before != libc::SIG_IGN {
+            set_handler(signal, before);
+        }
     }
 }
 
@@ -61,8 +68,8 @@ impl Forwarder {
     /// Gives the signal that is to end the run, if the guest does not take it.
     pub fn forward(&mut self, guest: &mut dyn System) -> Option<u8> {
         let passing = PASSING.swap(0, Ordering::Relaxed);
-        if passing & 1 << SIGWINCH != 0 {
-            guest.forward_signal(SIGWINCH as u8, true);
+        for signal in [SIGINT, SIGQUIT, SIGWINCH].into_iter().filter(|n| passing & 1 << n != 0) {
+            guest.forward_signal(signal as u8, signal == SIGWINCH);
         }
         if passing & 1 << SIGTSTP != 0 && !guest.forward_signal(SIGTSTP as u8, true) {
             let handler = set_handler(SIGTSTP, libc::SIG_DFL);
@@ -71,7 +78,8 @@ impl Forwarder {
             set_handler(SIGTSTP, handler);
         }
         while let Some(signal) = caught() {
-            if matches!(signal.into(), SIGINT | SIGTERM) {
+            let is_for_job = FROM_TERMINAL.load(Ordering::Relaxed) && guest.controls_jobs();
+            if matches!(signal.into(), SIGINT | SIGTERM) && !is_for_job {
                 let [older, newer] = self.requests;
                 self.requests = [newer, Some(Instant::now())];
                 if older.is_some_and(|older| older.elapsed() < INSISTENCE) {
@@ -120,6 +128,12 @@ extern "C" fn note(signal: c_int, info: &libc::siginfo_t) {
 
 extern "C" fn note_passing(signal: c_int) {
     PASSING.fetch_or(1 << signal, Ordering::Relaxed);
+}
+
+extern "C" fn note_sent(signal: c_int, info: &libc::siginfo_t) {
+    if info.si_code != libc::SI_KERNEL {
+        note_passing(signal);
+    }
 }
 
 /// Comes each second after the signal, and so wakes a guest that only then began to wait.

@@ -73,6 +73,12 @@ static inline char *slurp(const char *path) {
     return text;
 }
 
+static inline void until_asleep(pid_t pid) {
+    char path[32];
+    snprintf(path, sizeof path, "/proc/%d/stat", pid);
+    while (!strstr(slurp(path), ") S ")) usleep(1000);
+}
+
 /* Each case has a process of its own. With an argument, only that case runs, in this process. */
 #define CASE(name) \
     do { \

@@ -45,6 +45,15 @@ static void ranges(void) {
     CHECK(copy_file_range(from, &out, to, 0, 5, 0) == 0);
 }
 
+static void stores_fill_holes(void) {
+    int fd = nameless(0);
+    CHECK(ftruncate(fd, LARGE) == 0);
+    char *mapped = mmap(0, LARGE, READ_WRITE, MAP_SHARED, fd, 0);
+    mapped[100 * PAGE] = 1;
+    long data = lseek(fd, 0, SEEK_DATA);
+    CHECK(data >= 0 && data <= 100 * PAGE && lseek(fd, 100 * PAGE, SEEK_HOLE) > 100 * PAGE);
+}
+
 static void sending(void) {
     int from = digits(), to = nameless(0);
     off_t offset = 7;
@@ -103,6 +112,7 @@ static void flags_of_one_call(void) {
 
 MAIN {
     CASE(ranges);
+    CASE(stores_fill_holes);
     CASE(sending);
     CASE(pipes);
     CASE(flags_of_one_call);

@@ -53,6 +53,16 @@ static void semaphores(void) {
     CHECK(semctl(id, 0, IPC_RMID) == 0 && status_of(child, 0) == 0);
 }
 
+static void waiters_come_first(void) {
+    int id = semget(IPC_PRIVATE, 1, 0600);
+    CHECK(change(id, 0, 1, 0) == 0);
+    pid_t child = CHILD(CHECK(change(id, 0, 0, 0) == 0 && change(id, 0, -2, 0) == 0));
+    while (semctl(id, 0, GETZCNT) != 1) usleep(1000);
+    CHECK(change(id, 0, -1, 0) == 0 && change(id, 0, 1, 0) == 0);
+    while (semctl(id, 0, GETNCNT) != 1) usleep(1000);
+    CHECK(change(id, 0, 1, 0) == 0 && semctl(id, 0, GETVAL) == 0 && status_of(child, 0) == 0);
+}
+
 static struct {
     long kind;
     char text[8192];
@@ -88,5 +98,6 @@ MAIN {
     CASE(keys);
     CASE(segments);
     CASE(semaphores);
+    CASE(waiters_come_first);
     CASE(queues);
 }

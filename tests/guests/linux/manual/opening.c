@@ -29,6 +29,7 @@ static void descriptors(void) {
     FAILS(again(ends[0], O_NOFOLLOW), ELOOP);
     FAILS(again(open(".", O_PATH), O_WRONLY), EISDIR);
     CHECK(write(again(open("/dev/null", O_RDONLY), O_WRONLY), "x", 1) == 1);
+    CHECK(dup2(open(".", O_PATH), 77) == 77 && mkdir("/dev/fd/77/inner", 0700) == 0 && mode_of("/proc/self/fd/77/inner/.") == 0700);
     CHECK(symlink("text", "link") == 0 && readlinkat(open("link", O_PATH | O_NOFOLLOW), "", &byte, 1) == 1 && byte == 't');
 }
 
@@ -40,7 +41,10 @@ static void fifos(void) {
     CHECK(read(reader, &byte, 1) == 0);
     int writer = open("fifo", O_WRONLY);
     FAILS(read(reader, &byte, 1), EAGAIN);
-    CHECK(close(writer) == 0 && read(reader, &byte, 1) == 0);
+    CHECK(close(writer) == 0 && read(reader, &byte, 1) == 0 && close(reader) == 0);
+    /* A writer counts as soon as it waits in its open. */
+    until_asleep(CHILD(CHECK(write(open("fifo", O_WRONLY), "x", 1) == 1)));
+    CHECK(read(open("fifo", O_RDONLY | O_NONBLOCK), &byte, 1) != 0);
 }
 
 static void modes(void) {

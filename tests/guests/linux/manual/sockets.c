@@ -30,14 +30,47 @@ static void chosen_signal(void) {
     CHECK(comes(SIGRTMIN, &info) && info.si_fd == ends[0] && info.si_code == POLL_IN && info.si_band & POLLIN);
 }
 
-static void urgent_data(void) {
+static void connect_ends(void) {
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
     struct sockaddr *name = (void *)&address;
     int listener = socket(AF_INET, SOCK_STREAM, 0), client = socket(AF_INET, SOCK_STREAM, 0);
     CHECK(bind(listener, name, sizeof address) == 0 && listen(listener, 1) == 0);
     CHECK(getsockname(listener, name, &(socklen_t){sizeof address}) == 0 && connect(client, name, sizeof address) == 0);
+    ends[0] = accept(listener, 0, 0), ends[1] = client;
+}
+
+static void urgent_data(void) {
+    connect_ends();
     block(SIGURG);
-    CHECK(fcntl(accept(listener, 0, 0), F_SETOWN, getpid()) == 0 && send(client, "!", 1, MSG_OOB) == 1 && comes(SIGURG, 0));
+    CHECK(fcntl(ends[0], F_SETOWN, getpid()) == 0 && send(ends[1], "!", 1, MSG_OOB) == 1 && comes(SIGURG, 0));
+}
+
+static void lingering(void) {
+    static char bytes[65536];
+    connect_ends();
+    pid_t reader = CHILD(close(ends[1]); usleep(50000); while (read(ends[0], bytes, sizeof bytes) > 0) {});
+    while (send(ends[1], bytes, sizeof bytes, MSG_DONTWAIT) > 0) {}
+    usleep(1000);
+    CHECK(setsockopt(ends[1], SOL_SOCKET, SO_LINGER, &(struct linger){1, 1000}, sizeof(struct linger)) == 0);
+    CHECK(close(ends[1]) == 0 && status_of(reader, 0) == 0);
+}
+
+static void control_messages(void) {
+    union {
+        struct cmsghdr header;
+        char room[128];
+    } control = {{CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS}};
+    struct msghdr message = {.msg_control = &control, .msg_controllen = CMSG_SPACE(sizeof(int))};
+    struct timeval stamp;
+    int fd = (int)syscall(SYS_pidfd_open, getpid(), 0);
+    memcpy(CMSG_DATA(&control.header), &fd, sizeof fd);
+    CHECK(socketpair(AF_UNIX, SOCK_DGRAM, 0, ends) == 0 && sendmsg(ends[1], &message, 0) == 0 && close(fd) == 0);
+    CHECK(recvmsg(ends[0], &message, 0) == 0 && syscall(SYS_pidfd_send_signal, fd, 0, 0, 0) == 0);
+    message.msg_controllen = sizeof control;
+    CHECK(setsockopt(ends[0], SOL_SOCKET, SO_TIMESTAMP, &(int){1}, sizeof(int)) == 0 && write(ends[1], "x", 1) == 1);
+    CHECK(recvmsg(ends[0], &message, 0) == 0 && control.header.cmsg_type == SCM_TIMESTAMP);
+    memcpy(&stamp, CMSG_DATA(&control.header), sizeof stamp);
+    CHECK(labs(stamp.tv_sec - time(0)) <= 2);
 }
 
 static void batches(void) {
@@ -71,6 +104,8 @@ MAIN {
     CASE(owners);
     CASE(chosen_signal);
     CASE(urgent_data);
+    CASE(lingering);
+    CASE(control_messages);
     CASE(batches);
     CASE(interfaces);
 }

@@ -63,6 +63,21 @@ static void keys(void) {
     CHECK(tcsetattr(slave, TCSANOW, &modes) == 0 && write(master, "\003", 1) == 1 && read(slave, line, sizeof line) == 1);
 }
 
+static void raw_reads(void) {
+    char line[8];
+    struct termios modes;
+    CHECK(openpty(&master, &slave, 0, 0, 0) == 0 && tcgetattr(slave, &modes) == 0);
+    cfmakeraw(&modes);
+    modes.c_cc[VMIN] = 0, modes.c_cc[VTIME] = 1;
+    CHECK(tcsetattr(slave, TCSANOW, &modes) == 0 && read(slave, line, sizeof line) == 0);
+    modes.c_cc[VMIN] = 4;
+    CHECK(tcsetattr(slave, TCSANOW, &modes) == 0 && write(master, "ab", 2) == 2 && read(slave, line, sizeof line) == 2);
+    modes.c_cc[VTIME] = 0;
+    CHECK(tcsetattr(slave, TCSANOW, &modes) == 0 && write(master, "ab", 2) == 2);
+    CHILD(usleep(10000); CHECK(write(master, "cd", 2) == 2));
+    CHECK(read(slave, line, sizeof line) == 4);
+}
+
 static void background(void) {
     char line[8];
     struct termios modes;
@@ -107,6 +122,7 @@ MAIN {
     CASE(controlling);
     CASE(settings);
     CASE(keys);
+    CASE(raw_reads);
     CASE(background);
     CASE(hanging_up);
 }

@@ -8,6 +8,7 @@ use linux_raw_sys::ioctl::TIOCGDEV;
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::{FileType, Mode, OFlags};
 use rustix::io;
+use rustix::net::sockopt;
 
 use super::{File, Inode, Stat, host_link, ioctl};
 use crate::errno::Errno;
@@ -92,6 +93,18 @@ impl HostFile {
 
     pub fn last_added(&self) -> MutexGuard<'_, Vec<u8>> {
         self.last_added.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Drop for HostFile {
+    /// Under `SO_LINGER` the host's `close` would wait for a reader, who may be a guest. Without it,
+    /// the host goes on sending all the same.
+    fn drop(&mut self) {
+        let lingers =
+            || sockopt::socket_linger(&self.fd).ok().flatten().is_some_and(|time| !time.is_zero());
+        if self.file_type == FileType::Socket && !self.may_block && lingers() {
+            let _ = sockopt::set_socket_linger(&self.fd, None);
+        }
     }
 }
 

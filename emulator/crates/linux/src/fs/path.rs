@@ -207,7 +207,10 @@ impl Resolver<'_> {
                         }
                         (Node::Open(file), false) => match file.kind::<Listing>() {
                             Some(listing) => break listing.path.clone().into_bytes(),
-                            None => directory = Arc::clone(file.host_fd().ok_or(Errno::NOTDIR)?),
+                            None => {
+                                directory = Arc::clone(file.host_fd().ok_or(Errno::NOTDIR)?);
+                                continue;
+                            }
                         },
                         (node, true) => return view.target(node, own).map(Step::Done),
                         (_, false) => return Err(Errno::NOTDIR),

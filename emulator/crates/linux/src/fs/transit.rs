@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 use rustix::fs::FileType;
 
 use super::flags::{self, O_ACCMODE};
-use super::{HostFile, Inode, OpenFile, Reach};
+use super::{HostFile, Inode, OpenFile, Reach, Stat};
 use crate::errno::Errno;
 
 /// We never hear of files that leave for the outside world, so the oldest notes are dropped.
@@ -19,6 +19,8 @@ struct Note {
     flags: u32,
     reach: Reach,
     file: Weak<OpenFile>,
+    /// A file that is more than its descriptor on the host, such as a pidfd.
+    own: Option<Arc<OpenFile>>,
 }
 
 #[derive(Default)]
@@ -27,15 +29,23 @@ pub struct Transit(VecDeque<Note>);
 impl Transit {
     /// Notes that `file` has gone into `socket`.
     pub fn sent(&mut self, file: &Arc<OpenFile>, socket: &OpenFile) {
-        let Some(host) = file.kind::<HostFile>() else { return };
+        let Ok(Stat { inode, .. }) = file.stat() else { return };
+        let host = file.kind::<HostFile>();
+        let reach = host.map_or_else(Reach::guests, |host| host.reach.clone());
         if socket.is_outside() {
-            host.reach.widen();
+            reach.widen();
         }
         if self.0.len() == MAX_NOTES {
             self.0.pop_front();
         }
-        let (flags, reach) = (file.flags(), host.reach.clone());
-        self.0.push_back(Note { inode: host.inode, flags, reach, file: Arc::downgrade(file) });
+        let own = host.is_none().then(|| Arc::clone(file));
+        self.0.push_back(Note {
+            inode,
+            flags: file.flags(),
+            reach,
+            file: Arc::downgrade(file),
+            own,
+        });
     }
 
     /// The open file for a descriptor that came out of `socket`.
@@ -51,7 +61,7 @@ impl Transit {
         if is_same || !socket.is_outside() {
             host.reach = note.reach;
         }
-        let original = note.file.upgrade().filter(|_| is_same);
+        let original = note.own.or(note.file.upgrade().filter(|_| is_same));
         Ok(original.unwrap_or_else(|| OpenFile::new(host, note.flags)))
     }
 }

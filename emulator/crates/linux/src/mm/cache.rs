@@ -237,10 +237,13 @@ impl PageCache {
         Ok(())
     }
 
-    pub fn mark_dirty(&mut self, inode: Inode, offset: u64) {
+    /// A page's first store writes it once as it stands. As on Linux, the file then has a new time,
+    /// and no hole there for a copy to pass over.
+    pub fn mark_dirty(&mut self, ram: &Ram, inode: Inode, offset: u64) {
         if let Some(entry) = self.file_mut(inode).filter(|entry| entry.pages.contains_key(&offset))
+            && entry.dirty.insert(offset)
         {
-            entry.dirty.insert(offset);
+            entry.write_or_warn(ram, std::iter::once(offset));
         }
     }
 

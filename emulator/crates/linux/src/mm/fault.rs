@@ -122,7 +122,7 @@ impl Mm<'_> {
             && vma.is_shared()
             && let Some((inode, offset)) = vma.file()
         {
-            self.memory.cache.mark_dirty(inode, offset + (page - start));
+            self.memory.cache.mark_dirty(ram, inode, offset + (page - start));
             used |= Pte::W;
         }
         let pte = Pte(leaf(frames, vma, frame).0 | used);

@@ -31,6 +31,9 @@ impl Kernel {
             match self.processes[&pid].actions.effect(signal) {
                 Effect::Ignore => {}
                 Effect::Handle => self.run_handler(hart, tid, signal, info, "a signal came"),
+                Effect::Stop if pid == crate::FIRST_PID && self.terminals.is_stop_wanted => {
+                    self.suspend()
+                }
                 // Nobody could continue it.
                 Effect::Stop
                     if signal != Signal::STOP

@@ -174,9 +174,13 @@ impl Kernel {
         let own = first.family.group;
         let is_key = from_terminal && signal != Signal::HUP;
         let group = self.terminals.own_foreground().filter(|_| is_key).unwrap_or(own);
-        // Only the emulator can stop in a way that the user's shell sees.
-        let stops = signal == Signal::TSTP && first.actions.effect(signal) != Effect::Ignore;
-        if group == own && (stops || !self.expects(signal)) {
+        if group == own && signal == Signal::TSTP {
+            let effect = first.actions.effect(signal);
+            self.terminals.is_stop_wanted = effect == Effect::Handle;
+            if effect == Effect::Stop {
+                return false;
+            }
+        } else if group == own && !self.expects(signal) {
             return false;
         }
         if from_terminal {

@@ -128,7 +128,9 @@ pub fn read(
     if file.socket().is_some() && offset.is_none() && buffers.len() > 0 {
         return Ok(message::receive(call, file, buffers, 0, 0)?.length as u64);
     }
-    terminal::before_read(call, file)?;
+    if !terminal::before_read(call, file, buffers.len())? {
+        return Ok(0);
+    }
     if let Some(own) = file.kind::<ProcFile>() {
         own.refresh(call.kernel, call.tid, offset)?;
     }

@@ -16,7 +16,7 @@ use super::buffers::{Buffers, CHUNK, IOV_MAX};
 use super::io::{broken_pipe, with_progress};
 use super::socket::{not_ready, retry_later, socket_of, swap_pid};
 use super::{Call, Failure, Outcome, Syscall, require, syscall};
-use crate::abi::timespec;
+use crate::abi::{Record, timespec, timeval};
 use crate::fs::socket::{MAX_ADDRESS, RIGHTS, Received, Socket, control_messages};
 use crate::wait::Restart;
 use crate::{Access, Errno, OpenFile};
@@ -114,6 +114,11 @@ fn import(call: &mut Call, socket: &OpenFile, received: &mut Received, close_on_
     for (kind, data) in control_messages(&mut received.control).unwrap_or_default() {
         if kind == CREDENTIALS {
             swap_pid(data, std::process::id() as i32, call.process().pid);
+        } else if let [libc::SOL_SOCKET, stamp @ (29 | 35 | 63 | 64)] = kind {
+            // `SCM_TIMESTAMP` and `SCM_TIMESTAMPNS`, old and new, get the guest's time of receipt.
+            let layout = if matches!(stamp, 29 | 63) { timeval } else { timespec };
+            let now = Record::of(&layout(call.kernel.dates.origin() + call.now()));
+            data.iter_mut().zip(now.iter()).for_each(|(byte, own)| *byte = *own);
         } else if kind == RIGHTS {
             for (number, fd) in data.as_chunks_mut().0.iter_mut().zip(&mut files) {
                 let opened = open(call, fd).inspect_err(|_| received.flags |= MSG_CTRUNC);

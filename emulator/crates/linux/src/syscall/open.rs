@@ -143,7 +143,7 @@ fn reopen(call: &mut Call, file: Arc<OpenFile>, how: How) -> Outcome<Arc<OpenFil
 }
 
 fn finish_open(call: &mut Call, file: Arc<OpenFile>, how: How) -> Outcome {
-    if call.thread().restart.fifo.is_some() && !has_had_writer(&file)? {
+    if call.thread().restart.fifo.is_some() && file.is_readable() && !has_had_writer(&file)? {
         return Err(Wait::a_moment().into());
     }
     let fd = call.free_fd(0)?;
@@ -159,6 +159,20 @@ fn has_had_writer(fifo: &OpenFile) -> Result<bool, Errno> {
     let copied =
         pipe::tee(fifo.host_fd().ok_or(Errno::BADF)?, scratch, 1, pipe::SpliceFlags::NONBLOCK);
     Ok(copied != Ok(0) || !fifo.poll(PollFlags::IN).is_empty())
+}
+
+/// Opens a FIFO for the guests that wait for its reader, who must not take it for ended meanwhile.
+fn admit_writers(call: &mut Call, fifo: &HostFile) -> Outcome<()> {
+    for (&tid, thread) in &mut call.kernel.threads {
+        let waits = |&mut (inode, _): &mut _| inode == fifo.inode && tid != call.tid;
+        if let Some((_, flags)) = thread.restart.unread_fifo.take_if(waits) {
+            let host = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+            let Ok(fd) = fs::open(host_link(&fifo.fd), host, Mode::empty()) else { continue };
+            thread.restart.fifo = Some(OpenFile::new(HostFile::new(fd)?, flags | O_LARGEFILE));
+            call.kernel.scheduler.wake(tid);
+        }
+    }
+    Ok(())
 }
 
 /// `again` is the reach of an open file that `entry` leads to.
@@ -196,13 +210,19 @@ fn open_on_host(
     let is_fifo = before.is_some_and(|stat| stat.file_type() == FileType::Fifo);
     let fd = match fs::openat(&entry.directory, &entry.name[..], flags, mode) {
         // It has no reader yet.
-        Err(Errno::NXIO) if is_fifo && !how.has(O_NONBLOCK) => return Err(Wait::a_moment().into()),
+        Err(Errno::NXIO) if is_fifo && !how.has(O_NONBLOCK) => {
+            call.thread().restart.unread_fifo = before.map(|stat| (stat.inode, how.flags));
+            return Err(Wait::a_moment().into());
+        }
         opened => opened?,
     };
     if restores {
         fs::fchmod(&fd, mode)?;
     }
     let file = HostFile::with_reach(fd, again.unwrap_or_else(Reach::outside))?;
+    if is_fifo && !how.has(O_PATH) {
+        admit_writers(call, &file)?;
+    }
     if is_nameless {
         call.stamp(file.inode, Event::Created);
     } else if is_new {

@@ -4,6 +4,7 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use linux_raw_sys::ioctl::*;
+use rustix::event::PollFlags;
 use rustix::fs::{self, Mode, OFlags};
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{self, LocalModes, SpecialCodeIndex as Key};
@@ -13,7 +14,7 @@ use crate::fs::flags::{O_ACCMODE, O_CLOEXEC, O_LARGEFILE, O_NOCTTY, to_host};
 use crate::fs::{HostFile, Side, host_link, ioctl};
 use crate::signal::{Action, Effect};
 use crate::terminal::Terminal;
-use crate::{Errno, FIRST_PID, OpenFile, Pid, SigInfo, Signal};
+use crate::{Errno, FIRST_PID, OpenFile, Pid, SigInfo, Signal, Wait};
 
 const HOST_FLAGS: OFlags = OFlags::NONBLOCK.union(OFlags::NOCTTY).union(OFlags::CLOEXEC);
 
@@ -134,6 +135,7 @@ fn set_foreground(call: &mut Call, device: u32, group: Pid) -> Outcome {
     let terminal = call.kernel.terminals.all.get_mut(&device).ok_or(Errno::NOTTY)?;
     require(session == terminal.session, Errno::PERM)?;
     terminal.foreground = group;
+    call.kernel.terminals.has_shell |= call.kernel.terminals.own == Some(device);
     Ok(0)
 }
 
@@ -166,9 +168,29 @@ fn wait_for_foreground(
     Err(if restarts { Failure::Restart } else { Errno::INTR.into() })
 }
 
-pub fn before_read(call: &mut Call, file: &OpenFile) -> Outcome<()> {
-    let Some(Side { device, is_master: false }) = file.terminal() else { return Ok(()) };
-    wait_for_foreground(call, device, Signal::TTIN, Errno::IO)
+/// Blocks a read of `size` bytes as `VMIN` and `VTIME` ask. False if it is to return nothing.
+pub fn before_read(call: &mut Call, file: &Arc<OpenFile>, size: u64) -> Outcome<bool> {
+    const TENTH: u64 = 100_000_000;
+    let Ok((Side { device, is_master: false }, fd)) = parts(file) else { return Ok(true) };
+    wait_for_foreground(call, device, Signal::TTIN, Errno::IO)?;
+    let Ok(settings) = termios::tcgetattr(fd) else { return Ok(true) };
+    let [least, tenths] = [Key::VMIN, Key::VTIME].map(|key| u64::from(settings.special_codes[key]));
+    // A poll waits for what is on its way into the terminal.
+    let is_broken = file.poll(PollFlags::IN).intersects(PollFlags::HUP | PollFlags::ERR);
+    if is_broken || !file.blocks() || settings.local_modes.contains(LocalModes::ICANON) {
+        return Ok(true);
+    }
+    let (held, now) = (u64::from(ioctl::number(fd, FIONREAD)?), call.now());
+    if held >= least.max(1).min(size) || (held == 0 && least > 0 && size >= least) {
+        return Ok(true);
+    }
+    let last = &mut call.thread().restart.batch;
+    let (since, _) = *last.insert(last.filter(|&(_, count)| count == held).unwrap_or((now, held)));
+    let deadline = (least == 0 || (tenths > 0 && held > 0)).then_some(since + tenths * TENTH);
+    if deadline.is_some_and(|deadline| deadline <= now) {
+        return Ok(held > 0);
+    }
+    Err(Wait { deadline, ..Wait::a_moment() }.into())
 }
 
 /// Before a change to the terminal's settings or queues.

@@ -13,7 +13,7 @@ pub const REPLACED: &[(&str, &[&str])] = &[
         "/proc",
         &[
             "cgroups", "cpuinfo", "loadavg", "meminfo", "stat", "swaps", "sysvipc", "uptime",
-            "version",
+            "version", "vmstat",
         ],
     ),
     ("/proc/sys/kernel", &["hostname", "osrelease", "pid_max"]),
@@ -60,6 +60,10 @@ pub fn node(kernel: &Kernel, names: &[&str]) -> Option<Node> {
         ["proc", "swaps"] => "Filename\tType\tSize\tUsed\tPriority\n".into(),
         ["proc", "sys", "kernel", "pid_max"] => format!("{MAX_TID}\n"),
         ["proc", "uptime"] => format!("{}.{:02} 0.00\n", now / CLOCK_TICKS, now % CLOCK_TICKS),
+        ["proc", "vmstat"] => {
+            let faults = kernel.memory.counters.page_faults;
+            format!("pgpgin 0\npgpgout 0\npswpin 0\npswpout 0\npgfault {faults}\npgmajfault 0\n")
+        }
         ["proc", "version"] => "Linux version 6.1.0 (memento) #1 SMP\n".into(),
         ["proc", "sys", "kernel", "hostname"] => "memento\n".into(),
         ["proc", "sys", "kernel", "osrelease"] => "6.1.0\n".into(),

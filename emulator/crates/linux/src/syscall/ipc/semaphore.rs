@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use libc::{IPC_INFO, IPC_NOWAIT, IPC_RMID, IPC_SET, IPC_STAT};
 
 use super::{Kind, READ, WRITE, get, named, remove, seconds, set_permissions, to_show, wait};
-use crate::ipc::{MAX_OBJECTS, MAX_SEMAPHORE, Semaphore, Semaphores};
+use crate::ipc::{MAX_OBJECTS, MAX_SEMAPHORE, Request, Semaphore, Semaphores};
 use crate::syscall::Arg::{Hex, Int, Long, Octal};
 use crate::syscall::{Call, Outcome, Syscall, require, syscall};
 use crate::{Errno, Record};
@@ -21,7 +21,6 @@ const SETS: Kind<Semaphores> = |ipc| &mut ipc.semaphores;
 /// Linux's `SEMMSL` and `SEMOPM`.
 const MAX_IN_SET: u32 = 32_000;
 const MAX_OPERATIONS: u32 = 500;
-const SEM_UNDO: i16 = 0x1000;
 
 const GETPID: i32 = 11;
 const GETVAL: i32 = 12;
@@ -45,54 +44,41 @@ fn semget(call: &mut Call) -> Outcome {
         |_| {
             require(count > 0, Errno::INVAL)?;
             let all = vec![Semaphore::default(); count as usize];
-            Ok(Semaphores { all, undo: BTreeMap::new(), waits: BTreeMap::new() })
+            Ok(Semaphores { all, undo: BTreeMap::new() })
         },
     )
 }
 
 fn semop(call: &mut Call, timeout: u64) -> Outcome {
-    let count = call.args[2] as u32;
+    let earlier = call.thread().restart.semaphores.take();
+    if earlier.as_ref().is_some_and(|request| request.stuck.is_none()) {
+        return Ok(0);
+    }
+    let (address, count) = (call.args[1], call.args[2] as u32);
     require(count <= MAX_OPERATIONS, Errno::TOOBIG)?;
     require(count > 0, Errno::INVAL)?;
     let mut fields = vec![[[0; 2]; 3]; count as usize];
-    let address = call.args[1];
     call.mm().read(address, fields.as_flattened_mut().as_flattened_mut())?;
-    let operations: Vec<_> = fields.iter().map(|fields| fields.map(i16::from_le_bytes)).collect();
+    let operations = Vec::from_iter(fields.into_iter().map(|[index, change, flags]| {
+        (u16::from_le_bytes(index).into(), i16::from_le_bytes(change), i16::from_le_bytes(flags))
+    }));
     let nanos = (timeout != 0).then(|| call.read_timespec(timeout)).transpose()?;
     let deadline = nanos.map(|nanos| call.deadline(nanos));
     let is_late = deadline.is_some_and(|deadline| deadline <= call.now());
-    let (now, pid, tid) = (seconds(call), call.process().pid, call.tid);
-    let alters = operations.iter().any(|&[_, change, _]| change != 0);
+    let since = earlier.map_or(call.now(), |request| request.since);
+    let (now, pid) = (seconds(call), call.process().pid);
+    let alters = operations.iter().any(|&(_, change, _)| change != 0);
     let entry = named(call, SETS, if alters { WRITE } else { READ })?;
-    let set = &mut entry.value;
-    set.waits.remove(&tid);
-    require(
-        operations.iter().all(|&[index, ..]| usize::from(index as u16) < set.all.len()),
-        Errno::FBIG,
-    )?;
-    // All of them take effect, or none.
-    let mut values = BTreeMap::new();
-    for &[index, change, flags] in &operations {
-        let index = usize::from(index as u16);
-        let value = values.entry(index).or_insert(i32::from(set.all[index].value));
-        if (change == 0 && *value != 0) || *value + i32::from(change) < 0 {
-            require(i32::from(flags) & IPC_NOWAIT == 0 && !is_late, Errno::AGAIN)?;
-            set.waits.insert(tid, (index, change == 0));
-            return Err(wait(call, deadline));
-        }
-        *value += i32::from(change);
-        require(*value <= MAX_SEMAPHORE, Errno::RANGE)?;
-    }
-    for (index, value) in values {
-        set.all[index] = Semaphore { value: value as u16, last_user: pid };
-    }
-    for [index, change, _] in operations.into_iter().filter(|&[.., flags]| flags & SEM_UNDO != 0) {
-        let undo = set.undo.entry((pid, (index as u16).into())).or_default();
-        *undo = (*undo - i32::from(change)).clamp(-MAX_SEMAPHORE, MAX_SEMAPHORE);
+    require(operations.iter().all(|&(index, ..)| index < entry.value.all.len()), Errno::FBIG)?;
+    if let stuck @ Some((.., flags)) = entry.value.apply(pid, &operations)? {
+        require(i32::from(flags) & IPC_NOWAIT == 0 && !is_late, Errno::AGAIN)?;
+        let request = Request { set: entry.id, operations, since, stuck };
+        call.thread().restart.semaphores = Some(request);
+        return Err(wait(call, deadline));
     }
     entry.times[0] = now;
     if alters {
-        call.kernel.wake_ipc_waiters();
+        call.kernel.serve_semaphores();
     }
     Ok(0)
 }
@@ -123,16 +109,14 @@ fn semctl(call: &mut Call) -> Outcome {
         GETPID | GETVAL | GETNCNT | GETZCNT => {
             let set = &named(call, SETS, READ)?.value;
             let Semaphore { value, last_user } = *set.all.get(index).ok_or(Errno::INVAL)?;
-            let waiting =
-                set.waits.iter().filter(|(_, wait)| **wait == (index, command == GETZCNT));
-            let waiting: Vec<_> = waiting.map(|(&tid, _)| tid).collect();
-            // A signal may have ended the wait.
-            let still_waits =
-                |tid: &&_| call.kernel.threads.get(tid).is_some_and(|thread| thread.restart.woken);
+            let waits = |(_, request): &(_, &Request)| {
+                let awaited = request.stuck.map(|(index, change, _)| (index, change == 0));
+                request.set == call.args[0] as i32 && awaited == Some((index, command == GETZCNT))
+            };
             Ok(match command {
                 GETPID => last_user as u64,
                 GETVAL => value.into(),
-                _ => waiting.iter().filter(still_waits).count() as u64,
+                _ => call.kernel.requests().filter(waits).count() as u64,
             })
         }
         GETALL => {
@@ -162,6 +146,6 @@ fn set_values(call: &mut Call, first: usize, values: &[i32]) -> Outcome {
     }
     entry.value.undo.retain(|(_, index), _| !range.contains(index));
     entry.times[2] = now;
-    call.kernel.wake_ipc_waiters();
+    call.kernel.serve_semaphores();
     Ok(0)
 }
