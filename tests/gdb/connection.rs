@@ -15,6 +15,19 @@ fn a_port_in_use_is_refused() {
     outcome.assert_code(125).assert_message(&["cannot listen for gdb", &port, "in use"]);
 }
 
+/// As when it crosses a stop at a breakpoint whose condition is false.
+#[test]
+fn a_ctrl_c_between_two_runs_stops_the_next() {
+    let server = Server::start(&[], &linux_subject());
+    let mut stream = TcpStream::connect(&server.address).unwrap();
+    stream.write_all(b"\x03$c#63").unwrap();
+    let mut reply = [0; 16];
+    stream.read_exact(&mut reply).unwrap();
+    assert_eq!(&reply, b"+$T02thread:3e8;");
+    drop(stream);
+    server.finish(String::new()).ends(3);
+}
+
 #[test]
 fn the_guest_outlives_a_bad_connection() {
     let oversized = format!("${}", "m".repeat(1 << 16));
@@ -23,6 +36,8 @@ fn the_guest_outlives_a_bad_connection() {
         ("$qSuppo", "lost the connection"),
         ("$g#00", "malformed packet"),
         ("$mzz,zz#81", "malformed packet"),
+        ("$X0,2:a#81", "malformed packet"),
+        ("$vCont;x#bd", "malformed packet"),
         ("hello\n", "malformed packet"),
         (&oversized, "oversized"),
     ];

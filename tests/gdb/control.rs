@@ -140,7 +140,7 @@ fn a_signal_can_be_withheld_or_sent() {
 fn a_linux_thread_shows_its_name_its_mode_and_its_auxiliary_vector() {
     let script = "info threads\ninfo registers priv\ninfo auxv\nset $satp = 0\ncontinue";
     debug(&linux_subject(), script)
-        .shows("1.1000 (subject-\nprv:0 [User\nAT_PAGESZ\n4096\nCould not write register")
+        .shows("1000.1000 (subject-\nprv:0 [User\nAT_PAGESZ\n4096\nCould not write register")
         .ends(3);
 }
 

@@ -3,8 +3,11 @@
 mod bare;
 mod connection;
 mod control;
+mod crashes;
 mod kernel;
+mod processes;
 mod server;
+mod signals;
 mod threads;
 mod unit;
 
@@ -14,6 +17,15 @@ use crate::support::Guest;
 
 fn linux_subject() -> PathBuf {
     Guest::linux("gdb/subject.c").flag("-g").flag("-O0").build()
+}
+
+/// Its argument chooses what it does, so that one build serves all tests.
+fn scenes() -> PathBuf {
+    Guest::linux("gdb/scenes.c").flag("-g").flag("-O0").build()
+}
+
+fn dynamic_scenes() -> PathBuf {
+    Guest::dynamic("gdb/scenes.c").flag("-DLOADS").flag("-g").flag("-O0").build()
 }
 
 /// The same C program for Linux and for the bare board.

@@ -16,6 +16,7 @@ pub struct Server {
     child: Child,
     folder: tempfile::TempDir,
     program: PathBuf,
+    arguments: Vec<String>,
     pub address: String,
 }
 
@@ -27,6 +28,7 @@ pub struct Session {
     /// Without the line that announces the port.
     pub stderr: String,
     pub stats: Value,
+    arguments: Vec<String>,
 }
 
 fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
@@ -43,7 +45,15 @@ fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
 impl Server {
     /// The guest's input stays open and empty.
     pub fn start(options: &[&str], program: &Path) -> Self {
-        Self::spawn(run(&[options, &["--gdb", "0", "--stats", "stats"]].concat(), program), program)
+        Self::with_arguments(options, program, &[])
+    }
+
+    pub fn with_arguments(options: &[&str], program: &Path, arguments: &[&str]) -> Self {
+        let mut command = run(&[options, &["--gdb", "0", "--stats", "stats"]].concat(), program);
+        command.args(arguments);
+        let mut server = Self::spawn(command, program);
+        server.arguments = arguments.iter().map(|&own| own.into()).collect();
+        server
     }
 
     /// The same for a `command` that has `--gdb 0 --stats stats`.
@@ -52,7 +62,8 @@ impl Server {
         let file = |name| fs::File::create(folder.path().join(name)).unwrap();
         command.current_dir(&folder).stdin(Stdio::piped());
         let child = command.stdout(file("stdout")).stderr(file("stderr")).spawn().unwrap();
-        let mut server = Self { child, folder, program: program.into(), address: String::new() };
+        let (program, arguments) = (program.into(), Vec::new());
+        let mut server = Self { child, folder, program, arguments, address: String::new() };
         server.address = eventually("the command that connects", || {
             let line = server.read("stderr");
             Some(line.strip_suffix("'\n")?.split_once("-ex 'target remote ")?.1.to_owned())
@@ -66,11 +77,13 @@ impl Server {
 
     /// Runs one gdb command for each line of `script`.
     pub fn debug(self, script: &str) -> Session {
-        let mut gdb = Command::new("sh");
-        gdb.args(["-c", "exec gdb-multiarch -nx -batch \"$@\" 2>&1", "gdb"]).arg(&self.program);
-        gdb.args(["-ex", &format!("target remote {}", self.address)]).current_dir(&self.folder);
-        gdb.args(script.lines().flat_map(|line| ["-ex", line.trim()]));
-        let transcript = gdb.env_remove("DEBUGINFOD_URLS").finish().stdout;
+        self.debug_after("", script)
+    }
+
+    /// The same, with the commands of `before` given before gdb connects.
+    pub fn debug_after(self, before: &str, script: &str) -> Session {
+        let script = format!("target remote {}\n{script}", self.address);
+        let transcript = gdb(self.folder.path(), &self.program, &format!("{before}\n{script}"));
         self.finish(transcript)
     }
 
@@ -81,7 +94,7 @@ impl Server {
         let stats = fs::read(self.folder.path().join("stats")).expect(&stderr);
         let stats = serde_json::from_slice(&stats).unwrap();
         let (code, stdout) = (status.code().unwrap(), self.read("stdout"));
-        Session { transcript, code, stdout, stderr, stats }
+        Session { transcript, code, stdout, stderr, stats, arguments: self.arguments.clone() }
     }
 }
 
@@ -92,23 +105,41 @@ impl Drop for Server {
     }
 }
 
+/// What gdb prints for one command on each line of `script`.
+pub fn gdb(folder: &Path, program: &Path, script: &str) -> String {
+    let mut gdb = Command::new("sh");
+    gdb.args(["-c", "exec gdb-multiarch -nx -batch \"$@\" 2>&1", "gdb"]).arg(program);
+    gdb.args(script.trim().lines().flat_map(|line| ["-ex", line.trim()])).current_dir(folder);
+    gdb.env_remove("DEBUGINFOD_URLS").finish().stdout
+}
+
+/// `text` has the trimmed lines of `expected` in this order, with anything between them.
+#[track_caller]
+pub fn assert_shows(text: &str, expected: &str) {
+    let squeeze = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let whole = squeeze(text);
+    let mut rest = whole.as_str();
+    for part in expected.lines().map(squeeze) {
+        let Some((_, after)) = rest.split_once(&part) else {
+            panic!("expected {part:?} in:\n{text}");
+        };
+        rest = after;
+    }
+}
+
+pub fn debug_scene(options: &[&str], program: &Path, scene: &str, script: &str) -> Session {
+    Server::with_arguments(options, program, &[scene]).debug(script)
+}
+
 pub fn debug(program: &Path, script: &str) -> Session {
     Server::start(&[], program).debug(script)
 }
 
 impl Session {
-    /// gdb printed the trimmed lines of `expected` in this order, with anything between them.
+    /// gdb, and then the emulator, printed the lines of `expected`.
     #[track_caller]
     pub fn shows(&self, expected: &str) -> &Self {
-        let squeeze = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
-        let whole = squeeze(&self.transcript);
-        let mut rest = whole.as_str();
-        for part in expected.lines().map(squeeze) {
-            let Some((_, after)) = rest.split_once(&part) else {
-                panic!("expected {part:?} in:\n{}\n{}", self.transcript, self.stderr);
-            };
-            rest = after;
-        }
+        assert_shows(&format!("{}\n{}", self.transcript, self.stderr), expected);
         self
     }
 
@@ -121,7 +152,8 @@ impl Session {
     /// The status, the output and every statistic are those of a run with no debugger.
     #[track_caller]
     pub fn changed_nothing(&self, options: &[&str], program: &Path) {
-        let (plain, mut stats) = run_with_stats(options, program, &[]);
+        let arguments = Vec::from_iter(self.arguments.iter().map(String::as_str));
+        let (plain, mut stats) = run_with_stats(options, program, &arguments);
         stats["host"] = self.stats["host"].clone();
         assert_eq!(self.stats, stats, "{}", self.transcript);
         plain.assert_code(self.code).assert_stdout(&self.stdout);

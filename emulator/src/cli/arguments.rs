@@ -76,6 +76,9 @@ pub struct Run {
     pub guest: Guest,
     #[command(flatten)]
     pub observers: Observers,
+    /// Write a core file for gdb if a process of a Linux guest crashes
+    #[arg(long, value_name = "FILE")]
+    pub core: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -79,7 +79,7 @@ pub fn boot(arguments: Arguments) -> Result<u8, Error> {
     if raw.is_some() {
         say(&"press Ctrl-A and then x to quit");
     }
-    observe(emulator, &observers, &inputs, &for_gdb)
+    observe(emulator, &observers, &None, &inputs, &for_gdb)
 }
 
 /// What the firmware is about to find at `a1`. The header's second word is the size.

@@ -1,10 +1,12 @@
 //! `memento run`.
 
-use std::path::Path;
+use std::any::Any;
+use std::path::{Path, PathBuf};
 
 use engine::system::Exit;
 use gdb::Listener;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use linux::Kernel;
 use machine::error::Error;
 use simulator::Emulator;
 use study::console::{announce, say};
@@ -20,27 +22,41 @@ pub fn run(arguments: &Run) -> Result<u8, Error> {
     let (program, options) = (arguments.guest.program(), arguments.guest.options("run")?);
     let emulator = Emulator::load(program, &options)?;
     let loaded = emulator.system().program();
-    let for_gdb = match loaded.path.as_deref().filter(|_| loaded.interpreter.is_some()) {
-        Some(path) => {
-            let sysroot = options.base.sysroot.unwrap_or_else(|| linux::CROSS_SYSROOT.into());
-            let command = format!("set sysroot {}", sysroot.display());
-            format!("{} -ex {} ", shell_word(path), shell_word(command.as_ref()))
-        }
-        None => shell_word(program) + " ",
-    };
-    observe(emulator, &arguments.observers, &arguments.guest.inputs(), &for_gdb)
+    let for_gdb = loaded.path.as_deref().filter(|_| loaded.interpreter.is_some());
+    let for_gdb = shell_word(for_gdb.unwrap_or(program)) + " ";
+    observe(emulator, &arguments.observers, &arguments.core, &arguments.guest.inputs(), &for_gdb)
+}
+
+fn kernel(emulator: &mut Emulator) -> Option<&mut Kernel> {
+    (emulator.system_mut() as &mut dyn Any).downcast_mut()
+}
+
+/// Writes the core of the last process that has crashed, if any has.
+fn write_core(emulator: &mut Emulator, output: &Output, path: &Path) -> Result<(), Error> {
+    let Some(core) = kernel(emulator).and_then(Kernel::take_core) else { return Ok(()) };
+    output.write_whole(&core.bytes)?;
+    let sysroot = core.sysroot.map(|path| format!("set sysroot {}", path.display()));
+    let setting = sysroot.map(|command| format!("-iex {} ", shell_word(command.as_ref())));
+    let (setting, program) = (setting.unwrap_or_default(), shell_word(&core.program));
+    say(&format!("wrote a core file: gdb-multiarch {setting}{program} {}", shell_word(path)));
+    Ok(())
 }
 
 /// Runs a guest that came from `inputs`. `for_gdb` is what gdb needs on its command line.
 pub fn observe(
     mut emulator: Emulator,
     observers: &Observers,
+    core_path: &Option<PathBuf>,
     inputs: &[&Path],
     for_gdb: &str,
 ) -> Result<u8, Error> {
     let listener = observers.gdb.map(Listener::bind).transpose()?;
-    let outputs = [&observers.stats, &observers.trace, &observers.roi_log];
-    let [stats, trace, regions] = Output::prepare(outputs, inputs)?;
+    let outputs = [&observers.stats, &observers.trace, &observers.roi_log, core_path];
+    let [stats, trace, regions, core] = Output::prepare(outputs, inputs)?;
+    if core.is_some() {
+        let refusal = || Error::Options("--core is for Linux guests".into());
+        kernel(&mut emulator).ok_or_else(refusal)?.keep_cores();
+    }
     let forwards = listener.is_none() && emulator.system_mut().expect_signals();
     if forwards || stats.is_some() || trace.is_some() {
         signals::catch();
@@ -65,6 +81,9 @@ pub fn observe(
     let traced = trace.map_or(Ok(()), |trace| emulator.finish_trace().map_err(|e| trace.error(e)));
     if let Some(stats) = stats.filter(|_| exit.is_some()) {
         stats.write_whole(emulator.stats().to_json().as_bytes())?;
+    }
+    if let Some((core, path)) = core.zip(core_path.as_deref()) {
+        write_core(&mut emulator, &core, path)?;
     }
     traced?;
     if let Some(regions) = regions.filter(Output::has_failed) {

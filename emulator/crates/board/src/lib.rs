@@ -54,6 +54,8 @@ pub struct Board {
     probe: Probe,
     /// The crash that a debugger was last told of.
     held_crash: Option<Exit>,
+    /// Whether the debugger has yet to resume from it.
+    is_at_crash: bool,
     streams: console::Streams,
 }
 
@@ -117,6 +119,7 @@ impl Board {
             calls: region::Calls::default(),
             probe: Probe::default(),
             held_crash: None,
+            is_at_crash: false,
             streams: options.streams.clone(),
             machine,
             program: start.program,
@@ -128,6 +131,9 @@ impl Board {
             let (hart, until) = self.turns.next(&mut self.machine)?;
             let before = self.machine.harts[hart].retired();
             let (thread, allowed) = (thread_of(hart), self.machine.set_deadline(hart, until));
+            if self.probe.attached {
+                self.machine.harts[hart].set_triggers(self.probe.armed(0));
+            }
             match self.machine.run(hart, self.probe.allowance(thread, allowed.min(budget))) {
                 Stop::Budget | Stop::Marker(_) => {}
                 Stop::Probe => self.calls.on_probe(&mut self.machine, hart),
@@ -178,7 +184,7 @@ impl Board {
         stuck.rewind(&mut self.machine.harts[id]);
         self.watchdogs[id] = Watchdog::default();
         self.probe.report(thread_of(id), debuggee::Event::Signal(signal));
-        self.held_crash = Some(exit);
+        (self.held_crash, self.is_at_crash) = (Some(exit), true);
         Ok(())
     }
 
@@ -208,6 +214,10 @@ impl System for Board {
         match console::flush().and(outcome) {
             Ok(()) | Err(Halt::Interrupted) => Ok(None),
             Err(Halt::Exit(exit)) => Ok(Some(exit)),
+            Err(Halt::EndlessWait) if self.probe.attached => {
+                self.probe.report(thread_of(self.turns.current), debuggee::Event::Deadlock);
+                Ok(None)
+            }
             Err(Halt::EndlessWait) => Ok(Some(self.endless_wait())),
             Err(Halt::Error(error)) => Err(error),
         }

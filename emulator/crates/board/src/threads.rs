@@ -1,6 +1,6 @@
 //! The board under a debugger: hart 0 is thread 1, and so on.
 
-use engine::debuggee::{Debuggee, Probe, ThreadId};
+use engine::debuggee::{Debuggee, Probe, ProcessId, ThreadId};
 use engine::system::Exit;
 use machine::hart::Registers;
 use machine::memory::VirtAddr;
@@ -18,6 +18,14 @@ impl Debuggee for Board {
 
     fn threads(&self) -> Vec<ThreadId> {
         (0..self.machine.harts.len()).map(thread_of).collect()
+    }
+
+    fn process_of(&self, thread: ThreadId) -> Option<ProcessId> {
+        self.hart_of(thread).map(|_| ProcessId::MIN)
+    }
+
+    fn space_of(&self, thread: ThreadId) -> Option<usize> {
+        self.hart_of(thread).map(|_| 0)
     }
 
     fn current_thread(&self) -> Option<ThreadId> {
@@ -53,12 +61,14 @@ impl Debuggee for Board {
         self.machine.harts[hart].poke(&mut self.machine.bus, address, bytes)
     }
 
-    fn auxiliary_vector(&self) -> &[u8] {
-        &[]
+    /// A board has no signals but those that stand for its crashes.
+    fn resume(&mut self, signals: &[(ThreadId, u8)]) -> Option<Exit> {
+        self.is_at_crash = false;
+        self.held_crash
+            .take_if(|exit| signals.iter().any(|own| exit.signal_number() == Some(own.1)))
     }
 
-    /// A board has no signals but those that stand for its crashes.
-    fn deliver_signal(&mut self, _: ThreadId, signal: u8) -> Option<Exit> {
-        self.held_crash.take_if(|exit| exit.signal_number() == Some(signal))
+    fn detach(&mut self, _: ProcessId) -> Option<Exit> {
+        self.held_crash.take().filter(|_| self.is_at_crash)
     }
 }

@@ -7,6 +7,9 @@ use std::os::fd::AsFd;
 use machine::error::Error;
 use rustix::event::{PollFd, PollFlags, Timespec};
 
+use super::packet::PACKET_BYTES;
+
+const CTRL_C: u8 = 3;
 /// The longest wait before the caller has a say again.
 const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 
@@ -32,39 +35,76 @@ impl Listener {
         }
         let (stream, _) = self.socket.accept()?;
         stream.set_nodelay(true)?;
-        Ok(Some(Connection { input: BufReader::new(stream), output: Vec::new() }))
+        let stream = BufReader::new(stream);
+        Ok(Some(Connection { stream, partial: None, sent: Vec::new(), acknowledges: true }))
     }
+}
+
+pub enum Message {
+    Packet(Vec<u8>),
+    Interrupt,
+    Malformed(&'static str),
 }
 
 pub struct Connection {
-    input: BufReader<TcpStream>,
-    output: Vec<u8>,
+    stream: BufReader<TcpStream>,
+    /// What has come of a packet, after its `$`.
+    partial: Option<Vec<u8>>,
+    /// The last packet, which gdb may ask for again.
+    sent: Vec<u8>,
+    pub acknowledges: bool,
+}
+
+fn checksum(body: &[u8]) -> String {
+    format!("{:02x}", body.iter().fold(0, |sum: u8, &byte| sum.wrapping_add(byte)))
 }
 
 impl Connection {
-    /// The next byte, if it is there or, with `wait`, comes soon.
-    pub fn receive(&mut self, wait: bool) -> io::Result<Option<u8>> {
-        // gdbstub does not flush the acknowledgement of a packet that has no reply yet.
-        gdbstub::conn::Connection::flush(self)?;
-        if self.input.buffer().is_empty() && !is_readable(self.input.get_ref(), wait) {
-            return Ok(None);
+    /// The next message, if it is there or, with `wait`, comes soon.
+    pub fn receive(&mut self, wait: bool) -> io::Result<Option<Message>> {
+        while !self.stream.buffer().is_empty() || is_readable(self.stream.get_ref(), wait) {
+            let byte = *self.stream.fill_buf()?.first().ok_or(ErrorKind::UnexpectedEof)?;
+            self.stream.consume(1);
+            if let Some(message) = self.take(byte)? {
+                return Ok(Some(message));
+            }
         }
-        let byte = *self.input.fill_buf()?.first().ok_or(ErrorKind::UnexpectedEof)?;
-        self.input.consume(1);
-        Ok(Some(byte))
-    }
-}
-
-impl gdbstub::conn::Connection for Connection {
-    type Error = io::Error;
-
-    fn write(&mut self, byte: u8) -> io::Result<()> {
-        self.output.push(byte);
-        Ok(())
+        Ok(None)
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        Write::write_all(self.input.get_mut(), &std::mem::take(&mut self.output))
+    fn take(&mut self, byte: u8) -> io::Result<Option<Message>> {
+        let Some(partial) = &mut self.partial else {
+            match byte {
+                b'$' => self.partial = Some(Vec::new()),
+                b'+' => {}
+                b'-' => self.stream.get_mut().write_all(&self.sent)?,
+                CTRL_C => return Ok(Some(Message::Interrupt)),
+                _ => return Ok(Some(Message::Malformed("it does not start with $"))),
+            }
+            return Ok(None);
+        };
+        partial.push(byte);
+        let message = match &partial[..] {
+            [body @ .., b'#', high, low] => {
+                if checksum(body).as_bytes().eq_ignore_ascii_case(&[*high, *low]) {
+                    Message::Packet(body.into())
+                } else {
+                    Message::Malformed("its checksum is wrong")
+                }
+            }
+            _ if partial.len() >= PACKET_BYTES => Message::Malformed("it is oversized"),
+            _ => return Ok(None),
+        };
+        self.partial = None;
+        if self.acknowledges {
+            self.stream.get_mut().write_all(b"+")?;
+        }
+        Ok(Some(message))
+    }
+
+    pub fn send(&mut self, body: &[u8]) -> io::Result<()> {
+        self.sent = [b"$", body, b"#", checksum(body).as_bytes()].concat();
+        self.stream.get_mut().write_all(&self.sent)
     }
 }
 

@@ -1,59 +1,20 @@
 //! Registers by gdb's numbers. The `g` packet holds `x0` to `x31` and `pc`; the rest go singly.
 
-use std::num::NonZeroUsize;
-
-use gdbstub::arch::{self, Arch, RegId};
-use gdbstub::common::Tid;
-use gdbstub::target::TargetResult;
-use gdbstub::target::ext::base::single_register_access::SingleRegisterAccess;
+use engine::debuggee::ThreadId;
 use machine::Mode;
 use machine::hart::{Privilege, Registers};
 use machine::isa::csr::{FCSR, FFLAGS, FRM};
 
-use super::target::{Guest, or_refuse};
+use super::packet::{Answer, Parsed, Refusal, hex, number, ok, or_refuse, split, unhex};
+use super::target::Guest;
 
 pub const PC: usize = 32;
 pub const FIRST_FLOAT: usize = 33;
 pub const FIRST_CSR: usize = 65;
 pub const PRIVILEGE: usize = FIRST_CSR + 4096;
 
-pub enum Rv64 {}
-
-impl Arch for Rv64 {
-    type Usize = u64;
-    type Registers = CoreRegisters;
-    type BreakpointKind = usize;
-    type RegId = Register;
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct CoreRegisters {
-    pub x: [u64; 32],
-    pub pc: u64,
-}
-
-impl arch::Registers for CoreRegisters {
-    type ProgramCounter = u64;
-
-    fn pc(&self) -> u64 {
-        self.pc
-    }
-
-    fn gdb_serialize(&self, write: impl FnMut(Option<u8>)) {
-        let words = self.x.into_iter().chain([self.pc]);
-        words.flat_map(u64::to_le_bytes).map(Some).for_each(write);
-    }
-
-    fn gdb_deserialize(&mut self, bytes: &[u8]) -> Result<(), ()> {
-        let ([x @ .., pc], []) = bytes.as_chunks() else { return Err(()) };
-        self.x = <[[u8; 8]; 32]>::try_from(x).map_err(drop)?.map(u64::from_le_bytes);
-        self.pc = u64::from_le_bytes(*pc);
-        Ok(())
-    }
-}
-
 #[derive(Clone, Copy, Debug)]
-pub enum Register {
+enum Register {
     Integer(usize),
     Pc,
     Float(usize),
@@ -66,9 +27,10 @@ pub enum Register {
     Privilege,
 }
 
-impl RegId for Register {
-    fn from_raw_id(number: usize) -> Option<(Self, Option<NonZeroUsize>)> {
-        let register = match number {
+impl Register {
+    fn numbered(text: &str) -> Parsed<Self> {
+        let number = number(text)? as usize;
+        Ok(match number {
             0..PC => Self::Integer(number),
             PC => Self::Pc,
             FIRST_FLOAT..FIRST_CSR => Self::Float(number - FIRST_FLOAT),
@@ -79,14 +41,17 @@ impl RegId for Register {
                 csr => Self::Csr(csr),
             },
             PRIVILEGE => Self::Privilege,
-            _ => return None,
-        };
-        Some((register, NonZeroUsize::new(8)))
+            _ => return Err(Refusal::Impossible),
+        })
     }
 }
 
 impl Guest<'_> {
-    pub fn edit_registers(&mut self, thread: Tid, edit: impl FnOnce(&mut Registers)) -> Option<()> {
+    fn edit_registers(
+        &mut self,
+        thread: ThreadId,
+        edit: impl FnOnce(&mut Registers),
+    ) -> Option<()> {
         let system = self.emulator.system_mut();
         let mut registers = system.registers(thread)?;
         edit(&mut registers);
@@ -94,7 +59,7 @@ impl Guest<'_> {
         system.set_registers(thread, &registers)
     }
 
-    fn register(&self, thread: Tid, register: Register) -> Option<u64> {
+    fn register(&self, thread: ThreadId, register: Register) -> Option<u64> {
         let system = self.emulator.system();
         let (machine, all) = (system.machine(), system.registers(thread)?);
         let hart = system.hart_of(thread).map(|hart| &machine.harts[hart]);
@@ -108,7 +73,7 @@ impl Guest<'_> {
         })
     }
 
-    fn set_register(&mut self, thread: Tid, register: Register, value: u64) -> Option<()> {
+    fn set_register(&mut self, thread: ThreadId, register: Register, value: u64) -> Option<()> {
         // Under Linux the hart's own state is the kernel's, which relies on it.
         let hart = self.emulator.system().hart_of(thread);
         let hart = hart.filter(|_| self.emulator.mode() != Mode::Linux);
@@ -130,28 +95,33 @@ impl Guest<'_> {
             }
         }
     }
+
+    pub fn read_registers(&self) -> Answer {
+        let all = or_refuse(self.emulator.system().registers(self.thread()?))?;
+        let bytes = all.x.into_iter().chain([all.pc]).flat_map(u64::to_le_bytes);
+        Ok(hex(&Vec::from_iter(bytes)).into())
+    }
+
+    pub fn write_registers(&mut self, text: &str) -> Answer {
+        let [x @ .., pc] = words::<{ PC + 1 }>(text)?;
+        or_refuse(self.edit_registers(self.thread()?, |all| (all.x, all.pc) = (x, pc))).and(ok())
+    }
+
+    pub fn read_register(&self, text: &str) -> Answer {
+        let value = self.register(self.thread()?, Register::numbered(text)?);
+        // gdb shows the crosses as "unavailable".
+        Ok(value.map_or("xx".repeat(8), |value| hex(&value.to_le_bytes())).into())
+    }
+
+    pub fn write_register(&mut self, text: &str) -> Answer {
+        let (register, value) = split(text, '=')?;
+        let (register, [value]) = (Register::numbered(register)?, words(value)?);
+        or_refuse(self.set_register(self.thread()?, register, value)).and(ok())
+    }
 }
 
-impl SingleRegisterAccess<Tid> for Guest<'_> {
-    /// No bytes at all show as "unavailable".
-    fn read_register(
-        &mut self,
-        thread: Tid,
-        register: Register,
-        buffer: &mut [u8],
-    ) -> TargetResult<usize, Self> {
-        let Some(value) = self.register(thread, register) else { return Ok(0) };
-        *or_refuse(buffer.first_chunk_mut())? = value.to_le_bytes();
-        Ok(8)
-    }
-
-    fn write_register(
-        &mut self,
-        thread: Tid,
-        register: Register,
-        bytes: &[u8],
-    ) -> TargetResult<(), Self> {
-        let value = u64::from_le_bytes(or_refuse(bytes.try_into().ok())?);
-        or_refuse(self.set_register(thread, register, value))
-    }
+fn words<const N: usize>(text: &str) -> Parsed<[u64; N]> {
+    let bytes = unhex(text)?;
+    let (words, []) = bytes.as_chunks() else { return Err(Refusal::Impossible) };
+    Ok(or_refuse(<[[u8; 8]; N]>::try_from(words).ok())?.map(u64::from_le_bytes))
 }

@@ -1,154 +1,96 @@
-//! Continuing and stepping, and what gdb is told when the guest stops.
+//! Continuing and stepping.
 //!
-//! Threads take their turns exactly as they do with no debugger, whichever of them gdb resumes.
+//! The threads of a process take their turns exactly as they do with no debugger, whichever of them
+//! gdb resumes.
 
-use engine::debuggee::Event;
-use engine::system::Exit;
-use gdbstub::common::{Signal, Tid};
-use gdbstub::stub::MultiThreadStopReason;
-use gdbstub::target::ext::base::multithread::{
-    MultiThreadResume, MultiThreadSchedulerLocking, MultiThreadSchedulerLockingOps,
-    MultiThreadSingleStep, MultiThreadSingleStepOps,
-};
-use gdbstub::target::ext::breakpoints::WatchKind;
+use engine::debuggee::{Event, Selection, ThreadId};
 use machine::error::Error;
-use machine::hart::{Hit, TriggerKind};
 
+use super::packet::{Answer, Refusal, number};
 use super::signals;
 use super::target::Guest;
-
-type Reason = MultiThreadStopReason<u64>;
+use super::threads::selection;
 
 /// Instructions between looks for Ctrl-C.
 const SLICE: u64 = 1 << 20;
 
-/// What gdb's last `vCont` packet asked for.
-#[derive(Default)]
-pub struct Resumption {
-    /// The threads that it named, each with the signal to deliver.
-    named: Vec<(Tid, Option<Signal>)>,
-    stepping: Option<Tid>,
-    /// It expects to hear from the named threads only.
-    exclusive: bool,
-}
-
-impl Resumption {
-    fn includes(&self, thread: Tid) -> bool {
-        !self.exclusive || self.named.iter().any(|named| named.0 == thread)
-    }
-}
-
 impl Guest<'_> {
-    /// Runs for a moment, and gives the reason if the guest has stopped.
-    pub fn run_slice(&mut self) -> Result<Option<Reason>, Error> {
-        let mut exit = self.emulator.run_for(SLICE)?;
-        let probe = self.emulator.system_mut().probe();
-        let unwanted = |(thread, event): &mut (Tid, Event)| {
-            matches!(event, Event::Hit(_)) && !self.resumption.includes(*thread)
-        };
-        if probe.event.take_if(unwanted).is_some() {
-            self.arm(false);
-            exit = self.emulator.step()?;
-            self.arm(true);
-        }
-        let event = self.emulator.system_mut().probe().event.take();
-        Ok(match exit {
-            Some(exit) => Some(ended(&exit)),
-            None => event.map(|(thread, event)| self.stopped(thread, event)),
-        })
+    /// Serves `vCont`. Each thread takes the first action that names it.
+    pub fn resume(&mut self, text: &str) -> Answer {
+        let actions = text.split(';').map(|action| {
+            let (action, threads) = action.split_once(':').unwrap_or((action, "-1"));
+            Ok((action, selection(threads)?))
+        });
+        self.start(&actions.collect::<Result<Vec<_>, _>>()?)
     }
 
-    /// Stops the guest where it is.
-    pub fn interrupt(&self) -> Reason {
-        let signal = Signal::SIGINT;
-        let current = self.emulator.system().current_thread();
-        let thread = current.filter(|&thread| self.resumption.includes(thread));
-        match thread.or(self.resumption.named.first().map(|named| named.0)) {
-            Some(tid) => Reason::SignalWithThread { tid, signal },
-            None => Reason::Signal(signal),
+    /// Serves the older packets. An address to go on from, which gdb never sends, is refused.
+    pub fn resume_selected(&mut self, letter: &str, signal: &str) -> Answer {
+        let (action, chosen) = (format!("{letter}{signal}"), self.selected_to_run);
+        if chosen.thread.is_some() {
+            return self.start(&[(&action, chosen)]);
         }
+        let thread = Selection { process: None, thread: Some(self.any_thread()?) };
+        self.start(&[(&action, thread), ("c", chosen)])
     }
 
-    pub fn deliver(&mut self, thread: Tid, signal: u8) {
-        if let Some(exit) = self.emulator.system_mut().deliver_signal(thread, signal) {
+    fn start(&mut self, actions: &[(&str, Selection)]) -> Answer {
+        let (mut stepping, mut signals, mut named) = (None, Vec::new(), Vec::new());
+        for &(action, selection) in actions {
+            let (steps, signal) = match action.split_at_checked(1) {
+                Some((letter @ ("c" | "s"), "")) => (letter == "s", None),
+                Some((letter @ ("C" | "S"), signal)) => {
+                    (letter == "S", signals::from_gdb(number(signal)?))
+                }
+                Some(("c" | "s", _)) => return Err(Refusal::Impossible),
+                _ => return Err(Refusal::Malformed),
+            };
+            let mut threads = self.threads(selection);
+            threads.retain(|thread| !named.contains(thread));
+            stepping = stepping.or(threads.first().copied().filter(|_| steps));
+            signals.extend(threads.first().copied().zip(signal));
+            named.extend(threads);
+        }
+        let system = self.emulator.system_mut();
+        system.probe().stepping = stepping;
+        system.probe().resumed = actions.iter().map(|action| action.1).collect();
+        if let Some(exit) = system.resume(&signals) {
             self.emulator.end(exit);
         }
+        self.is_running = true;
+        Ok(Vec::new())
     }
 
-    fn stopped(&mut self, tid: Tid, event: Event) -> Reason {
-        match event {
-            Event::Stepped => Reason::SignalWithThread { tid, signal: Signal::SIGTRAP },
-            Event::Signal(number) => {
-                self.fault = Some((tid, number));
-                Reason::SignalWithThread { tid, signal: signals::to_gdb(number) }
-            }
-            Event::Hit(Hit { kind, address }) => {
-                let watch = |kind| Reason::Watch { tid, kind, addr: address };
-                match kind {
-                    TriggerKind::Breakpoint => Reason::SwBreak(tid),
-                    TriggerKind::HardwareBreakpoint => Reason::HwBreak(tid),
-                    TriggerKind::Read => watch(WatchKind::Read),
-                    TriggerKind::Write => watch(WatchKind::Write),
-                    TriggerKind::ReadWrite => watch(WatchKind::ReadWrite),
+    /// The threads that gdb expects to hear from.
+    pub fn resumed(&mut self) -> Vec<ThreadId> {
+        let selections = self.emulator.system_mut().probe().resumed.clone();
+        selections.into_iter().flat_map(|selection| self.threads(selection)).collect()
+    }
+
+    /// Runs for a moment, and tells gdb if the guest has stopped.
+    pub fn run_slice(&mut self) -> Result<(), Error> {
+        let mut exit = self.emulator.run_for(if self.is_interrupted { 0 } else { SLICE })?;
+        if let Some((thread, Event::Hit(_))) = self.emulator.system_mut().probe().event
+            && !self.resumed().contains(&thread)
+        {
+            let probe = self.emulator.system_mut().probe();
+            (probe.event, probe.disarmed) = (None, true);
+            exit = self.emulator.step()?;
+            self.emulator.system_mut().probe().disarmed = false;
+        }
+        match (exit, self.emulator.system_mut().probe().event.take()) {
+            (_, Some((thread, event @ (Event::Exited(_) | Event::Killed(_)))))
+            | (None, Some((thread, event))) => self.report(thread, event),
+            (Some(exit), _) => self.report_end(&exit),
+            (None, None) => match self.resumed().first() {
+                None => self.report_no_thread(),
+                Some(&thread) if self.is_interrupted => {
+                    self.is_interrupted = false;
+                    self.stop(thread, signals::INT, "");
                 }
-            }
+                Some(_) => {}
+            },
         }
-    }
-}
-
-fn ended(exit: &Exit) -> Reason {
-    match exit.signal_number() {
-        Some(number) => Reason::Terminated(signals::to_gdb(number)),
-        None => Reason::Exited(exit.code),
-    }
-}
-
-impl MultiThreadResume for Guest<'_> {
-    fn resume(&mut self) -> Result<(), Error> {
-        self.arm(true);
-        self.fault = None;
-        self.emulator.system_mut().probe().stepping = self.resumption.stepping;
-        for (thread, signal) in self.resumption.named.clone() {
-            if let Some(number) = signal.and_then(signals::from_gdb) {
-                self.deliver(thread, number);
-            }
-        }
-        Ok(())
-    }
-
-    fn clear_resume_actions(&mut self) -> Result<(), Error> {
-        self.resumption = Resumption::default();
-        Ok(())
-    }
-
-    fn set_resume_action_continue(
-        &mut self,
-        tid: Tid,
-        signal: Option<Signal>,
-    ) -> Result<(), Error> {
-        self.resumption.named.push((tid, signal));
-        Ok(())
-    }
-
-    fn support_single_step(&mut self) -> Option<MultiThreadSingleStepOps<'_, Self>> {
-        Some(self)
-    }
-
-    fn support_scheduler_locking(&mut self) -> Option<MultiThreadSchedulerLockingOps<'_, Self>> {
-        Some(self)
-    }
-}
-
-impl MultiThreadSingleStep for Guest<'_> {
-    fn set_resume_action_step(&mut self, tid: Tid, signal: Option<Signal>) -> Result<(), Error> {
-        self.resumption.stepping = Some(tid);
-        self.set_resume_action_continue(tid, signal)
-    }
-}
-
-impl MultiThreadSchedulerLocking for Guest<'_> {
-    fn set_resume_action_scheduler_lock(&mut self) -> Result<(), Error> {
-        self.resumption.exclusive = true;
         Ok(())
     }
 }

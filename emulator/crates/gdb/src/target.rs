@@ -1,178 +1,148 @@
-//! The guest as gdbstub's target: its threads and memory, and the list of its other abilities.
+//! The guest as gdb's target, and the list of the packets that it answers.
 
-use engine::debuggee::Probe;
-use gdbstub::common::Tid;
-use gdbstub::target::ext::auxv::{Auxv, AuxvOps};
-use gdbstub::target::ext::base::BaseOps;
-use gdbstub::target::ext::base::multithread::{MultiThreadBase, MultiThreadResumeOps};
-use gdbstub::target::ext::base::single_register_access::SingleRegisterAccessOps;
-use gdbstub::target::ext::breakpoints::BreakpointsOps;
-use gdbstub::target::ext::monitor_cmd::{ConsoleOutput, MonitorCmd, MonitorCmdOps};
-use gdbstub::target::ext::target_description_xml_override::{
-    TargetDescriptionXmlOverride, TargetDescriptionXmlOverrideOps,
-};
-use gdbstub::target::ext::thread_extra_info::{ThreadExtraInfo, ThreadExtraInfoOps};
-use gdbstub::target::{Target, TargetError, TargetResult};
-use machine::Mode;
-use machine::error::Error;
-use machine::hart::{Trigger, pieces};
-use machine::memory::VirtAddr;
+use std::any::Any;
+use std::collections::BTreeSet;
+
+use engine::debuggee::{Probe, ProcessId, Selection};
+use linux::Kernel;
 use simulator::Emulator;
 
+use super::calls::Catchpoints;
 use super::description::describe;
-use super::monitor::monitor;
-use super::registers::{CoreRegisters, Rv64};
-use super::resume::Resumption;
+use super::files::Files;
+use super::packet::{Answer, PACKET_BYTES, Refusal};
+use super::signals;
 
 pub struct Guest<'a> {
     pub emulator: &'a mut Emulator,
-    pub triggers: Vec<Trigger>,
-    pub resumption: Resumption,
-    /// The fatal signal that the guest is stopped at.
-    pub fault: Option<(Tid, u8)>,
-    description: String,
+    /// Those that gdb knows of. The session ends with the last.
+    pub processes: BTreeSet<ProcessId>,
+    /// The process whose end is that of the run.
+    pub first: ProcessId,
+    /// What packets about registers and memory refer to.
+    pub selected: Selection,
+    /// What the old packets `c` and `s` resume.
+    pub selected_to_run: Selection,
+    pub is_running: bool,
+    /// A Ctrl-C that comes while the guest is stopped counts once it runs again.
+    pub is_interrupted: bool,
+    /// Packets for gdb.
+    pub outbox: Vec<Vec<u8>>,
+    /// What gdb has said that it understands.
+    features: Vec<String>,
+    pub catchpoints: Catchpoints,
+    pub files: Files,
+    pub description: String,
 }
 
 impl<'a> Guest<'a> {
     pub fn attach(emulator: &'a mut Emulator) -> Self {
         emulator.system_mut().probe().attached = true;
-        let description = describe(emulator.system().machine(), emulator.mode());
-        let resumption = Resumption::default();
-        Self { emulator, triggers: Vec::new(), resumption, fault: None, description }
+        let system = emulator.system();
+        let first = system.current_thread().and_then(|thread| system.process_of(thread));
+        let first = first.unwrap_or(ProcessId::MIN);
+        Self {
+            description: describe(system.machine(), emulator.mode()),
+            emulator,
+            processes: BTreeSet::from([first]),
+            first,
+            selected: Selection::default(),
+            selected_to_run: Selection::default(),
+            is_running: false,
+            is_interrupted: false,
+            outbox: Vec::new(),
+            features: Vec::new(),
+            catchpoints: Catchpoints::default(),
+            files: Files::default(),
+        }
     }
 
     /// Leaves the guest as if no debugger had been there.
-    pub fn detach(mut self) {
-        self.arm(false);
-        *self.emulator.system_mut().probe() = Probe::default();
-        if let Some((thread, signal)) = self.fault {
-            self.deliver(thread, signal);
+    pub fn leave(mut self) {
+        while let Some(&process) = self.processes.first() {
+            self.release(process);
         }
-    }
-}
-
-/// Turns `None` into an error reply, after which the session goes on.
-pub fn or_refuse<T>(value: Option<T>) -> Result<T, TargetError<Error>> {
-    value.ok_or(TargetError::NonFatal)
-}
-
-/// Copies the part of `whole` that a `qXfer` packet asks for.
-fn transfer(whole: &[u8], offset: u64, length: usize, buffer: &mut [u8]) -> usize {
-    let rest = whole.get(offset as usize..).unwrap_or_default();
-    let length = length.min(rest.len()).min(buffer.len());
-    buffer[..length].copy_from_slice(&rest[..length]);
-    length
-}
-
-impl Target for Guest<'_> {
-    type Arch = Rv64;
-    type Error = Error;
-
-    fn base_ops(&mut self) -> BaseOps<'_, Rv64, Error> {
-        BaseOps::MultiThread(self)
+        let system = self.emulator.system_mut();
+        *system.probe() = Probe::default();
+        system.machine_mut().harts.iter_mut().for_each(|hart| hart.set_triggers(&[]));
     }
 
-    fn support_breakpoints(&mut self) -> Option<BreakpointsOps<'_, Self>> {
-        Some(self)
+    /// None on bare metal.
+    pub fn kernel(&self) -> Option<&Kernel> {
+        (self.emulator.system() as &dyn Any).downcast_ref()
     }
 
-    fn support_monitor_cmd(&mut self) -> Option<MonitorCmdOps<'_, Self>> {
-        Some(self)
+    pub fn kernel_mut(&mut self) -> Option<&mut Kernel> {
+        (self.emulator.system_mut() as &mut dyn Any).downcast_mut()
     }
 
-    fn support_target_description_xml_override(
-        &mut self,
-    ) -> Option<TargetDescriptionXmlOverrideOps<'_, Self>> {
-        Some(self)
+    pub fn gdb_knows(&self, feature: &str) -> bool {
+        self.features.iter().any(|own| own == feature)
     }
 
-    fn support_auxv(&mut self) -> Option<AuxvOps<'_, Self>> {
-        if self.emulator.mode() == Mode::Linux { Some(self) } else { None }
-    }
-}
-
-impl MultiThreadBase for Guest<'_> {
-    fn read_registers(&mut self, core: &mut CoreRegisters, thread: Tid) -> TargetResult<(), Self> {
-        let registers = or_refuse(self.emulator.system().registers(thread))?;
-        *core = CoreRegisters { x: registers.x, pc: registers.pc };
-        Ok(())
-    }
-
-    fn write_registers(&mut self, core: &CoreRegisters, thread: Tid) -> TargetResult<(), Self> {
-        or_refuse(self.edit_registers(thread, |all| (all.x, all.pc) = (core.x, core.pc)))
-    }
-
-    /// Reads up to the first page that is not there.
-    fn read_addrs(&mut self, start: u64, data: &mut [u8], tid: Tid) -> TargetResult<usize, Self> {
-        let system = self.emulator.system();
-        let missing = pieces(VirtAddr(start), data.len())
-            .find(|(at, part)| system.peek(tid, *at, &mut data[part.clone()]).is_none());
-        match missing {
-            None => Ok(data.len()),
-            Some((_, part)) => or_refuse(Some(part.start).filter(|&length| length > 0)),
+    pub fn answer(&mut self, packet: &[u8]) -> Answer {
+        // Only Ctrl-C may come before the stop reply.
+        if self.is_running {
+            return Err(Refusal::Malformed);
         }
-    }
-
-    fn write_addrs(&mut self, start: u64, data: &[u8], thread: Tid) -> TargetResult<(), Self> {
-        or_refuse(self.emulator.system_mut().poke(thread, VirtAddr(start), data))
-    }
-
-    fn list_active_threads(&mut self, each: &mut dyn FnMut(Tid)) -> Result<(), Error> {
-        self.emulator.system().threads().into_iter().for_each(each);
-        Ok(())
-    }
-
-    fn support_single_register_access(&mut self) -> Option<SingleRegisterAccessOps<'_, Tid, Self>> {
-        Some(self)
-    }
-
-    fn support_resume(&mut self) -> Option<MultiThreadResumeOps<'_, Self>> {
-        Some(self)
-    }
-
-    fn support_thread_extra_info(&mut self) -> Option<ThreadExtraInfoOps<'_, Self>> {
-        Some(self)
-    }
-}
-
-impl ThreadExtraInfo for Guest<'_> {
-    fn thread_extra_info(&self, thread: Tid, buffer: &mut [u8]) -> Result<usize, Error> {
-        let name = self.emulator.system().thread_name(thread).unwrap_or_default();
-        Ok(transfer(name.as_bytes(), 0, name.len(), buffer))
-    }
-}
-
-impl TargetDescriptionXmlOverride for Guest<'_> {
-    fn target_description_xml(
-        &self,
-        annex: &[u8],
-        offset: u64,
-        length: usize,
-        buffer: &mut [u8],
-    ) -> TargetResult<usize, Self> {
-        let text = or_refuse((annex == b"target.xml").then_some(&self.description))?;
-        Ok(transfer(text.as_bytes(), offset, length, buffer))
-    }
-}
-
-impl Auxv for Guest<'_> {
-    fn get_auxv(&self, offset: u64, length: usize, buffer: &mut [u8]) -> TargetResult<usize, Self> {
-        Ok(transfer(self.emulator.system().auxiliary_vector(), offset, length, buffer))
-    }
-}
-
-impl MonitorCmd for Guest<'_> {
-    fn handle_monitor_cmd(&mut self, command: &[u8], mut out: ConsoleOutput) -> Result<(), Error> {
-        let system = self.emulator.system();
-        let answer = match String::from_utf8_lossy(command).trim() {
-            "stats" => self.emulator.stats().to_json(),
-            command => monitor(system, system.current_hart(), command),
+        if let [b'X', rest @ ..] = packet {
+            return self.write_binary(rest);
+        }
+        // Any other packet with binary data is one that we do not know.
+        let text = str::from_utf8(packet).unwrap_or_default();
+        let (name, rest) = match text.bytes().next() {
+            Some(b'q' | b'Q' | b'v') => text.split_once([':', ';', ',']).unwrap_or((text, "")),
+            _ => text.split_at_checked(1).unwrap_or_default(),
         };
-        // gdb takes each piece as one packet.
-        for piece in answer.trim_end().lines() {
-            out.write_raw(format!("{piece}\n").as_bytes());
-            out.flush();
+        let is_linux = self.kernel().is_some();
+        match name {
+            "qSupported" => self.negotiate(rest),
+            "qAttached" => Ok(b"1".into()),
+            "?" => Ok(self.stop_reply(self.any_thread()?, signals::TRAP, "")),
+            "qC" => Ok(format!("QC{}", self.name(self.any_thread()?)).into()),
+            "qfThreadInfo" => self.list_threads(),
+            "qsThreadInfo" => Ok(b"l".into()),
+            "qThreadExtraInfo" => self.thread_name(rest),
+            "H" => self.select(rest),
+            "T" => self.check_thread(rest),
+            "g" => self.read_registers(),
+            "G" => self.write_registers(rest),
+            "p" => self.read_register(rest),
+            "P" => self.write_register(rest),
+            "m" => self.read_memory(rest),
+            "M" => self.write_hex(rest),
+            "Z" | "z" => self.set_trigger(rest, name == "Z"),
+            "vCont?" => Ok(b"vCont;c;C;s;S".into()),
+            "vCont" => self.resume(rest),
+            "c" | "C" | "s" | "S" => self.resume_selected(name, rest),
+            "D" => self.detach(rest),
+            "k" | "vKill" => self.kill(rest),
+            "qRcmd" => self.monitor(rest),
+            "qXfer" => self.transfer(rest),
+            "QPassSignals" if is_linux => self.pass_signals(rest),
+            "QCatchSyscalls" if is_linux => self.catch_calls(rest),
+            "qGetTLSAddr" if is_linux => self.thread_local(rest),
+            "vFile" if is_linux => self.serve_file(rest),
+            _ => Ok(Vec::new()),
         }
-        Ok(())
+    }
+
+    fn negotiate(&mut self, offer: &str) -> Answer {
+        let features = offer.split(';').filter_map(|feature| feature.strip_suffix('+'));
+        self.features = features.map(str::to_owned).collect();
+        let mut reply = format!(
+            "PacketSize={:x};QStartNoAckMode+;multiprocess+;vContSupported+;swbreak+;hwbreak+;\
+             no-resumed+;qXfer:features:read+",
+            // It leaves room for the checksum.
+            PACKET_BYTES - 16
+        );
+        let [forks, vforks, execs] = ["fork-events", "vfork-events", "exec-events"]
+            .map(|events| self.gdb_knows("multiprocess") && self.gdb_knows(events));
+        if let Some(interests) = self.kernel_mut().map(Kernel::interests) {
+            (interests.forks, interests.vforks, interests.execs) = (forks, vforks, execs);
+            reply += ";fork-events+;vfork-events+;exec-events+;QPassSignals+;QCatchSyscalls+;\
+                qXfer:auxv:read+;qXfer:siginfo:read+;qXfer:libraries-svr4:read+";
+        }
+        Ok(reply.into())
     }
 }

@@ -145,6 +145,7 @@ impl Kernel {
     /// Ends a process and all its threads. The run ends with the first process.
     pub(super) fn exit_process(&mut self, pid: Pid, ending: Ending) {
         self.observe_footprint();
+        self.trace_end(pid, &ending);
         for tid in self.threads_of(pid) {
             self.remove_thread(tid);
         }

@@ -7,6 +7,7 @@
 mod abi;
 pub mod census;
 mod container;
+mod crash;
 pub mod driver;
 mod errno;
 mod exec;
@@ -18,7 +19,7 @@ pub mod heap;
 mod limits;
 mod mm;
 mod process;
-mod ptrace;
+pub mod ptrace;
 mod runqueue;
 mod sched;
 mod shared;
@@ -50,6 +51,7 @@ use rand_chacha::rand_core::SeedableRng;
 
 use self::abi::{A0, RA, Record, SP};
 pub use self::container::Container;
+pub use self::crash::Core;
 use self::driver::Driver;
 use self::errno::Errno;
 pub use self::exec::find::{first_program, sysroot_first};
@@ -111,8 +113,8 @@ pub struct Kernel {
     warnings: BTreeSet<String>,
     probe: Probe,
     watcher: watch::Watcher,
-    /// The fatal signal that a debugger was last told of, and its report.
-    held_signal: Option<(Signal, Option<String>)>,
+    tracer: ptrace::Tracer,
+    cores: crash::Cores,
     /// Set when the run is over.
     exit: Option<Exit>,
 }
@@ -162,7 +164,8 @@ impl Kernel {
             warnings: BTreeSet::new(),
             probe: Probe::default(),
             watcher: watch::Watcher::new(options),
-            held_signal: None,
+            tracer: ptrace::Tracer::default(),
+            cores: crash::Cores::default(),
             exit: None,
         };
         kernel.program = kernel.spawn(program, options)?;

@@ -146,6 +146,7 @@ impl Kernel {
         {
             if self.is_held(tid) {
                 self.scheduler.add_blocked(tid, Wait::default());
+                self.tracer.note_parked(tid);
             } else if let Some(hart) = self.idle_hart_for(tid) {
                 self.switch_to(hart, tid);
             } else {
@@ -195,7 +196,7 @@ impl Kernel {
     }
 
     /// Lets the thread on `hart` go on, if it still may run there, after any signal.
-    fn return_to_user(&mut self, hart: usize) {
+    pub(super) fn return_to_user(&mut self, hart: usize) {
         let Some(tid) = self.scheduler.thread_on(hart) else { return };
         if self.is_held(tid) || !self.threads[&tid].may_run_on(hart) {
             self.evict(hart);
@@ -207,8 +208,10 @@ impl Kernel {
     }
 
     /// Whether the thread has lent its memory to a `vfork` child. Only `SIGKILL` cuts that short.
+    /// A debugger may hold it too.
     fn is_held(&self, tid: Tid) -> bool {
         self.threads[&tid].ties.in_vfork && self.pending_signals(tid) & Signal::KILL.bit() == 0
+            || self.tracer.holds(tid)
     }
 
     /// Passes the time while no thread can run. False if that brought no news.
@@ -219,6 +222,7 @@ impl Kernel {
         let idle = wait::idle(waits.chain(&signal), self.scheduler.now());
         match idle {
             Idle::Woken(now) | Idle::Paused(now) => self.scheduler.catch_up(now),
+            Idle::Deadlock if self.stops_for_deadlock() => {}
             Idle::Deadlock => {
                 let report = "deadlock: every guest thread waits for something that cannot happen";
                 self.exit.get_or_insert(Exit::limit().because(report));

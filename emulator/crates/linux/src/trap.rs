@@ -8,7 +8,7 @@ use machine::hart::{Bus, Cause, Trap};
 
 use super::mm::{Fault, MMAP_TOP, STACK};
 use super::process::{Ending, Tid};
-use super::{Access, Kernel, PAGE_SIZE, RA, SigInfo, Signal};
+use super::{Access, Kernel, PAGE_SIZE, SigInfo, Signal};
 
 impl Kernel {
     pub(super) fn handle_trap(&mut self, hart: usize, tid: Tid, trap: Trap) {
@@ -16,6 +16,7 @@ impl Kernel {
         self.memory.trim_pools(&mut self.machine);
         let pc = self.machine.harts[hart].pc;
         let (signal, code, address) = match trap.cause {
+            Cause::USER_ECALL if self.is_traced(tid) => return self.traced_call(hart, tid),
             Cause::USER_ECALL => return self.system_call(hart, tid),
             Cause::FETCH_PAGE_FAULT => return self.page_fault(hart, tid, trap, Access::Fetch),
             Cause::LOAD_PAGE_FAULT => return self.page_fault(hart, tid, trap, Access::Load),
@@ -77,18 +78,5 @@ impl Kernel {
         // Whichever process it hits, the run's figures would mean nothing from here on.
         let report = self.report(hart, tid, Signal::KILL, &cause);
         self.exit = Some(Ending::Killed(Signal::KILL, Some(report)).into());
-    }
-
-    /// One line on why and where `signal` ends the thread on `hart`.
-    pub(super) fn report(&self, hart: usize, tid: Tid, signal: Signal, cause: &str) -> String {
-        let symbol = |address| self.space(tid).describe(address);
-        let hart = &self.machine.harts[hart];
-        // After a wild jump, only the return address says anything.
-        let place = match (symbol(hart.pc), symbol(hart.x(RA))) {
-            (Some(symbol), _) => format!(" ({symbol})"),
-            (None, Some(caller)) => format!(", with ra {:#x} ({caller})", hart.x(RA)),
-            (None, None) => String::new(),
-        };
-        format!("guest killed by {signal} at pc {:#x}{place}: {cause}", hart.pc)
     }
 }

@@ -28,13 +28,34 @@ pub struct Rule {
     pub from_s0: i32,
     /// The distance to the caller's stack pointer.
     pub frame: i32,
-    /// From there to the saved `ra`.
+    /// From there to the saved `ra`, or 0 if there is none.
     pub ra: i32,
     /// From there to the saved `s0`, or 0 if that has not changed.
     pub s0: i32,
 }
 
 impl Rule {
+    /// The caller of a function that has stopped anywhere, and so may still have `ra` in its register.
+    pub fn first_step(
+        self,
+        at: Position,
+        ra: u64,
+        end: u64,
+        read: impl Fn(u64) -> Option<u64>,
+    ) -> Option<Position> {
+        if self.ra != 0 {
+            return self.step(at, end, read);
+        }
+        let sp = self.caller_sp(at);
+        let s0 = if self.s0 == 0 { at.s0 } else { read(sp.wrapping_add(self.s0 as u64))? };
+        Some(Position { pc: ra, sp, s0 })
+    }
+
+    #[inline]
+    fn caller_sp(self, at: Position) -> u64 {
+        if self.from_s0 == 0 { at.sp } else { at.s0 }.wrapping_add(self.frame as u64)
+    }
+
     /// The caller. Whatever the rule says, only aligned words from `sp` up to `end` are read.
     #[inline]
     pub fn step(
@@ -43,7 +64,7 @@ impl Rule {
         end: u64,
         read: impl Fn(u64) -> Option<u64>,
     ) -> Option<Position> {
-        let sp = if self.from_s0 == 0 { at.sp } else { at.s0 }.wrapping_add(self.frame as u64);
+        let sp = self.caller_sp(at);
         let saved = |offset: i32| {
             let address = sp.wrapping_add(offset as u64);
             let is_inside = at.sp <= address && address < sp && sp <= end;

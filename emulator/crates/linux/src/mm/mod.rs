@@ -9,6 +9,7 @@ mod fork;
 mod frames;
 mod huge;
 mod images;
+mod inspect;
 mod mapping;
 mod metadata;
 mod page_table;

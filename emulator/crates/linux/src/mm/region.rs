@@ -16,7 +16,7 @@ const POOL_LIMIT: u64 = 4 * POOL_BATCH;
 /// The two pages that the hardware is handed for an address space.
 #[derive(Clone, Copy)]
 pub struct RegionTables {
-    table: PageTable,
+    pub(super) table: PageTable,
     context: PhysAddr,
     driver: &'static Driver,
 }

@@ -21,6 +21,9 @@ impl Kernel {
                 self.due_signals(tid)
                     .find(|&signal| !in_call || actions.effect(signal) != Effect::Handle)
             };
+            if next.is_some_and(|signal| self.stops_for_signal(tid, signal)) {
+                return;
+            }
             let Some((signal, info)) = next.and_then(|next| self.take_signal(tid, next.bit()))
             else {
                 if in_call || !self.restore_signal_mask(tid) {
@@ -78,6 +81,9 @@ impl Kernel {
         info: SigInfo,
         cause: &str,
     ) {
+        if self.stops_for_fault(tid, signal, info) {
+            return;
+        }
         let thread = &self.threads[&tid];
         if self.processes[&thread.pid].actions.effect(signal) == Effect::Handle
             && thread.signals.blocked & signal.bit() == 0

@@ -70,6 +70,10 @@ impl Pending {
         true
     }
 
+    pub fn peek(&self, signal: Signal) -> Option<SigInfo> {
+        self.queue.iter().find(|entry| entry.0 == signal).map(|entry| entry.1)
+    }
+
     pub(super) fn take(&mut self, signal: Signal) -> Option<SigInfo> {
         let index = self.queue.iter().position(|entry| entry.0 == signal)?;
         let (_, info) = self.queue.remove(index)?;

@@ -84,6 +84,11 @@ static BY_NUMBER: LazyLock<[Option<&Syscall>; NUMBERS]> = LazyLock::new(|| {
     table
 });
 
+/// The number and the name of each call.
+pub fn call_names() -> impl Iterator<Item = (u64, &'static str)> {
+    BY_NUMBER.iter().flatten().map(|syscall| (syscall.number as u64, syscall.name))
+}
+
 /// Why a system call has no value to return.
 enum Failure {
     Errno(Errno),

@@ -49,6 +49,7 @@ impl Program {
     }
 
     pub fn add_segments_of(&mut self, other: &Self) {
+        self.parts.push(other.clone());
         let start = self.append(&other.bytes);
         self.segments.extend(other.segments.iter().map(|segment| Segment {
             file_range: start + segment.file_range.start..start + segment.file_range.end,

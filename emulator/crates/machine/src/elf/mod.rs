@@ -1,6 +1,7 @@
 //! RV64 ELF programs: checked once here, so that both loaders can trust what they are given.
 
 mod code;
+mod debug;
 mod edit;
 mod header;
 mod linkage;
@@ -60,6 +61,8 @@ pub struct Program {
     /// Where a segment maps the program headers, for `AT_PHDR`.
     pub headers_address: Option<u64>,
     pub header_count: u64,
+    /// The files whose segments [`Program::add_segments_of`] has added. They move with it.
+    pub parts: Vec<Program>,
     /// How far [`Program::relocate`] has moved the program.
     bias: u64,
     bytes: Arc<Vec<u8>>,
@@ -126,6 +129,7 @@ impl Program {
             executable_stack: headers.iter().any(|h| h.p_type == PT_GNU_STACK && h.is_executable()),
             headers_address,
             header_count: headers.len() as u64,
+            parts: Vec::new(),
             bias: 0,
             bytes: Arc::new(bytes),
             symbols: Arc::default(),
@@ -145,6 +149,7 @@ impl Program {
             executable_stack: false,
             headers_address: None,
             header_count: 0,
+            parts: Vec::new(),
             bias: 0,
             bytes: Arc::default(),
             symbols: Arc::default(),
@@ -174,7 +179,7 @@ impl Program {
         self.headers_address = self.headers_address.map(|address| address + bias);
         self.entry = self.entry.wrapping_add(bias);
         self.bias = self.bias.wrapping_add(bias);
-        Ok(())
+        self.parts.iter_mut().try_for_each(|part| part.relocate(bias))
     }
 
     /// The same, moved to where `area` maps its code from `offset` in the file.

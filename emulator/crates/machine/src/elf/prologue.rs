@@ -37,6 +37,16 @@ pub fn analyse(code: &[u8]) -> (usize, Rule) {
             (Opcode::Add, SP, SP) => growth = second,
             (Opcode::Sub, SP, SP) => growth = second.wrapping_neg(),
             (Opcode::Addi, S0, SP) if imm == depth && rule.s0 != 0 => rule.from_s0 = 1,
+            // Variable arguments are saved above `ra`, and the frame pointer then lies between.
+            (Opcode::Addi, S0, SP)
+                if rule.s0 != 0 && imm.wrapping_sub(depth) == rule.ra.wrapping_add(8) =>
+            {
+                (rule.from_s0, rule.frame) = (1, depth.wrapping_sub(imm));
+            }
+            // It was only a pointer to those arguments.
+            (opcode, S0, base) if rule.frame != 0 && (opcode, base) != (Opcode::Ld, SP) => {
+                (rule.from_s0, rule.frame) = (0, 0);
+            }
             (Opcode::Sd, _, SP) if rs2 == RA && rule.ra == 0 => rule.ra = imm.wrapping_sub(depth),
             (Opcode::Sd, _, SP) if rs2 == S0 && rule.s0 == 0 => rule.s0 = imm.wrapping_sub(depth),
             (Opcode::Jal | Opcode::Jalr, ..) => (may_begin, constants) = (true, [0; 33]),
@@ -52,7 +62,7 @@ pub fn analyse(code: &[u8]) -> (usize, Rule) {
         }
         at += usize::from(instruction.length);
     }
-    (start, Rule { frame: if rule.from_s0 == 0 { depth } else { 0 }, ..rule })
+    (start, Rule { frame: if rule.from_s0 == 0 { depth } else { rule.frame }, ..rule })
 }
 
 /// Whether `code` saves `ra` before its first call.

@@ -26,6 +26,8 @@ pub struct Caller<'a> {
     /// As the file spells it.
     pub symbol: Option<&'a str>,
     pub rule: Rule,
+    /// With neither a table nor a symbol, `start` and `rule` may be an earlier function's.
+    pub is_guess: bool,
 }
 
 impl Tables {
@@ -54,7 +56,7 @@ impl Tables {
         self.entries[..self.entries.partition_point(|(own, _)| own.start <= address)].last()
     }
 
-    /// None for a rule that is more than offsets, and at the outermost frame.
+    /// None for a rule that is more than offsets.
     fn rule(&self, bytes: &[u8], offset: EhFrameOffset, address: u64) -> Option<Rule> {
         let frames = EhFrame::new(&bytes[self.bytes.clone()], LittleEndian);
         let entry = frames.fde_from_offset(&self.bases, offset, EhFrame::cie_from_offset).ok()?;
@@ -73,7 +75,7 @@ impl Tables {
         Some(Rule {
             from_s0: (base == RiscV::S0).into(),
             frame: offset.try_into().ok()?,
-            ra: saved(RiscV::RA)?,
+            ra: saved(RiscV::RA).unwrap_or(0),
             s0: saved(RiscV::S0).unwrap_or(0),
         })
     }
@@ -90,7 +92,8 @@ impl Program {
             let rule = tables.rule(&self.bytes, *offset, inside).unwrap_or_default();
             // A label with no size seems to cover all nameless functions after it.
             let symbol = symbol.filter(|&(start, _)| start >= own.start).map(|(_, name)| name);
-            return Some(Caller { start: own.start.wrapping_add(self.bias), symbol, rule });
+            let start = own.start.wrapping_add(self.bias);
+            return Some(Caller { start, symbol, rule, is_guess: false });
         }
         let segment = self.segments.iter().rfind(|segment| segment.virtual_address < address)?;
         let known = [entry.map(|(own, _)| own.end), symbol.map(|(start, _)| start)];
@@ -98,6 +101,7 @@ impl Program {
         let from =
             from.chain([segment.virtual_address, address.saturating_sub(prologue::REACH)]).max()?;
         let (offset, rule) = prologue::analyse(self.bytes_at(from..address)?);
-        Some(Caller { start: from + offset as u64, symbol: symbol.map(|(_, name)| name), rule })
+        let (start, symbol) = (from + offset as u64, symbol.map(|(_, name)| name));
+        Some(Caller { start, symbol, rule, is_guess: symbol.is_none() })
     }
 }
