@@ -1,5 +1,5 @@
 //! Stops at system calls, for `catch syscall`. A gdb that refuses that command for RISC-V, as
-//! version 13 does, has `monitor catch` instead.
+//! versions 13 and 16 do, has `monitor catch` instead.
 
 use engine::debuggee::ThreadId;
 use linux::ptrace::{Calls, call_names};

@@ -61,7 +61,7 @@ impl Guest<'_> {
         Ok(text)
     }
 
-    /// gdb 13's own `gcore` loses the registers of RISC-V.
+    /// The `gcore` of gdb 13 and 16 loses the registers of RISC-V.
     fn write_core(&self, path: &str) -> Parsed<String> {
         if path.is_empty() {
             return Ok("usage: monitor core FILE".into());

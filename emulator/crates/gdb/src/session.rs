@@ -1,6 +1,7 @@
 //! One debugger's visit: its packets are answered, and the guest runs between them.
 
 use std::io;
+use std::time::{Duration, Instant};
 
 use machine::error::Error;
 use simulator::Emulator;
@@ -8,6 +9,9 @@ use simulator::Emulator;
 use super::connection::{Connection, Listener, Message};
 use super::packet::Refusal;
 use super::target::Guest;
+
+const ERROR: &[u8] = b"E01";
+const LINGER: Duration = Duration::from_secs(2);
 
 enum Failure {
     Dropped,
@@ -59,7 +63,7 @@ fn converse(
                 // The reply comes when the guest stops.
                 Ok(_) if guest.is_running => {}
                 Ok(reply) => guest.outbox.push(reply),
-                Err(Refusal::Impossible) => guest.outbox.push(b"E01".into()),
+                Err(Refusal::Impossible) => guest.outbox.push(ERROR.into()),
                 Err(Refusal::Malformed) => {
                     let start = packet[..packet.len().min(32)].escape_ascii();
                     return Err(Failure::Malformed(format!("cannot make sense of \"{start}\"")));
@@ -74,6 +78,24 @@ fn converse(
         // A debugger with no process may be gone already, and is owed nothing more.
         if !guest.processes.is_empty() {
             sent?;
+        }
+    }
+    let _ = linger(guest, connection, cancelled);
+    Ok(())
+}
+
+/// With no process left, gdb still closes its files before it hangs up. Version 16 can hang if it
+/// finds nobody there.
+fn linger(
+    guest: &mut Guest,
+    mut connection: Connection,
+    cancelled: &dyn Fn() -> bool,
+) -> io::Result<()> {
+    let start = Instant::now();
+    while !cancelled() && start.elapsed() < LINGER {
+        if let Some(Message::Packet(packet)) = connection.receive(true)? {
+            let reply = packet.starts_with(b"vFile:").then(|| guest.answer(&packet).ok());
+            connection.send(&reply.flatten().unwrap_or(ERROR.into()))?;
         }
     }
     Ok(())
