@@ -106,6 +106,7 @@ static int execs_in_thread(void) {
 }
 
 static int vforks(void) {
+    // NOLINTNEXTLINE(*fork): gdb is to follow it.
     if (vfork() == 0) _exit(execs());
     return (int)mark(status_of_child() + 1);
 }
@@ -120,6 +121,7 @@ static void *marker(void *unused) {
 static int vforks_slowly(void) {
     pthread_t thread;
     pthread_create(&thread, NULL, marker, NULL);
+    // NOLINTNEXTLINE(*fork): the child only sleeps.
     if (vfork() == 0) _exit(usleep(1000));
     return pthread_join(thread, NULL);
 }
@@ -153,7 +155,7 @@ static int frees_twice(void) {
     note = strdup("still here");
     void *object = malloc(40);
     discard(object);
-    discard(object);
+    discard(object); // NOLINT(*Malloc): the crash to be found.
     return 0;
 }
 
