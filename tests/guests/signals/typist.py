@@ -8,7 +8,7 @@ import sys
 BASH = [sys.argv[1], "run", "-L", sys.argv[2], "-E", "PS1=ready:", "bash", "--norc"]
 
 
-def as_job(arguments):
+def as_job(arguments: list[str]) -> None:
     """Leads the session, and reports each stop of the emulator before it continues it."""
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
     job = os.fork()
@@ -22,7 +22,7 @@ def as_job(arguments):
     os._exit(os.waitstatus_to_exitcode(status))
 
 
-def converse(arguments, steps):
+def converse(arguments: list[str], steps: list[tuple[bytes, bytes]]) -> None:
     leader, master = pty.fork()
     if leader == 0:
         as_job(arguments)

@@ -41,11 +41,16 @@ impl ProcFile {
         if is_under_way(&self.state()) {
             return Ok(());
         }
-        let Some(Node::Text(text)) = (ProcView { kernel, tid }).node(&self.path) else {
-            return Err(Errno::SRCH);
-        };
-        self.state().text = Some(text);
+        self.state().text = Some(self.text(kernel, tid)?);
         Ok(())
+    }
+
+    /// All that it shows now.
+    pub fn text(&self, kernel: &Kernel, tid: Tid) -> Result<Vec<u8>, Errno> {
+        match (ProcView { kernel, tid }).node(&self.path) {
+            Some(Node::Text(text)) => Ok(text),
+            _ => Err(Errno::SRCH),
+        }
     }
 
     pub fn position(&self) -> u64 {
