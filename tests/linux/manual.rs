@@ -34,14 +34,13 @@ fn on_host(source: &str, start: fn(&Path) -> Command) -> Outcome {
 
 fn agrees(name: &str, start: fn(&Path) -> Command) {
     let source = format!("linux/manual/{name}.c");
-    let expected = on_host(&source, start);
+    let (expected, folder) = (on_host(&source, start), open_folder());
     let holds = |line: &str| line.ends_with(" holds");
     assert!(
         expected.stdout.lines().count() > 1 && expected.stdout.lines().all(holds),
         "{expected}"
     );
-    let outcome =
-        support::run(&[], &Guest::linux(source).build()).current_dir(&open_folder()).finish();
+    let outcome = support::run(&[], &Guest::linux(source).build()).current_dir(&folder).finish();
     outcome.assert_stdout(&expected.stdout).assert_code(0);
     assert!(!outcome.stderr.contains("not implemented"), "{outcome}");
 }

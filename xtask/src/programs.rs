@@ -61,7 +61,8 @@ pub fn run(memento: &Path, chosen: &[&str]) -> Result<()> {
 /// A tree of its own, since the sysroot of the tests should stay small.
 fn tree() -> Result<PathBuf> {
     let list = fs::read_to_string(root().join(FOLDER).join("packages"))?;
-    let (tree, packages) = (shell::target_dir().join("programs"), Vec::from_iter(list.split_whitespace()));
+    let (tree, packages) =
+        (shell::target_dir().join("programs"), Vec::from_iter(list.split_whitespace()));
     let stamp = tree.join(".packages");
     if fs::read_to_string(&stamp).ok().as_ref() != Some(&list) {
         if tree.exists() {
@@ -73,12 +74,21 @@ fn tree() -> Result<PathBuf> {
     Ok(tree)
 }
 
-fn passes(memento: &Path, tree: &Path, heap: &str, (script, name): (&Path, &str), log: File) -> Result<bool> {
+fn passes(
+    memento: &Path,
+    tree: &Path,
+    heap: &str,
+    (script, name): (&Path, &str),
+    log: File,
+) -> Result<bool> {
     // Servers that root starts go on as another user.
     let folder = tempfile::Builder::new().permissions(Permissions::from_mode(0o755)).tempdir()?;
     let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port().to_string();
     let mut run = command("/usr/bin/timeout");
-    run.args(["--kill-after=10", TIME_LIMIT]).arg(memento).args(["run", "--heap", heap, "-L"]).arg(tree);
+    run.args(["--kill-after=10", TIME_LIMIT])
+        .arg(memento)
+        .args(["run", "--heap", heap, "-L"])
+        .arg(tree);
     run.args(["bash", "-euxo", "pipefail", "-c", r#". "$0"; . "$1"; "check_$2""#]);
     run.arg(script.with_file_name("common.sh")).arg(script).arg(name);
     run.env_clear().env("HOME", folder.path()).env("PORT", port).env("PATH", "/usr/bin:/usr/sbin");
