@@ -1,7 +1,7 @@
 //! Threads and processes, on one hart and on several.
 
 use super::{guest, results};
-use crate::support::{self, Finish, Outcome};
+use crate::support::{self, Finish, Guest, Outcome};
 
 /// Compares a program with qemu-user, on either heap and on one hart or more.
 fn like_qemu(source: &str, code: i32) {
@@ -139,4 +139,25 @@ fn a_child_that_runs_out_of_memory_ends_the_run() {
 #[test]
 fn processes_that_wait_for_each_other_are_reported() {
     case(2, "deadlock", 0).0.assert_code(124).assert_message(&["deadlock"]);
+}
+
+#[test]
+fn a_thread_that_wakes_does_not_wait_for_every_busy_one() {
+    let source = "#include <pthread.h>\n#include <stdio.h>\n#include <time.h>\n#include <unistd.h>
+        volatile long rounds[3];
+        void *spin(void *count) { for (;;) ++*(volatile long *)count; }
+        long micros() { struct timespec t; clock_gettime(CLOCK_MONOTONIC, &t); return t.tv_nsec / 1000; }
+        int main() {
+            pthread_t thread;
+            for (int n = 0; n < 3; n++) pthread_create(&thread, 0, spin, (void *)&rounds[n]);
+            usleep(15000);
+            long start = micros(), before[3] = {rounds[0], rounds[1], rounds[2]};
+            for (int n = 0; n < 10; n++) usleep(50);
+            printf(\"%ld\", (micros() - start) / 10);
+            for (int n = 0; n < 3; n++) if (rounds[n] == before[n]) return 1;
+        }";
+    let outcome = support::run(&[], &Guest::linux(Guest::source("c", source)).build()).finish();
+    // One short slice of 750 µs, and the turn in which it ends.
+    let waited: u64 = outcome.assert_code(0).stdout.parse().unwrap();
+    assert!((750..=850).contains(&waited), "{waited}");
 }

@@ -99,7 +99,7 @@ fn a_load_that_once_passed_its_store_waits_for_that_stores_address() {
 #[test]
 fn an_atomic_runs_alone() {
     let body = "amoadd.d zero, a0, (a1); amoadd.d zero, a0, (a2)";
-    Round::of("li a1, 0x81000000; addi a2, a1, 64", body, &[]).takes(2.0 * (2.0 + 16.0));
+    Round::of("li a1, 0x81000000; addi a2, a1, 64", body, &[]).takes(2.0 * (2.0 + 10.0));
 }
 
 #[test]

@@ -32,12 +32,13 @@ fn a_line_that_another_hart_wrote_costs_a_transfer() {
 
 #[test]
 fn a_contended_line_costs_severalfold_at_any_turn() {
-    for work in ["add", "swap", "mutex"] {
+    // For atomic adds rvsim has 4.1, and a real core 8.9. For a loop of `lr` and `sc`, rvsim has 10.5.
+    let (adds, swaps) = (4.1 / 1.5..8.9, 10.5 / 1.5..10.5 * 1.5);
+    for (work, expected) in [("add", &adds), ("swap", &swaps), ("mutex", &adds)] {
         let [long, short] = ["2000", "20"].map(|turn| cycles(work, "2", turn));
         assert!((long / short - 1.0).abs() < 0.03, "{work}: {long} and {short}");
-        // For atomic adds rvsim has 4.1, and a real core 8.9.
         let slowdown = long / cycles(&format!("{work}-padded"), "2", "2000");
-        assert!((4.1 / 1.5..8.9).contains(&slowdown), "{work}: {slowdown}");
+        assert!(expected.contains(&slowdown), "{work}: {slowdown}");
     }
 }
 

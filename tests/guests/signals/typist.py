@@ -15,6 +15,8 @@ def as_job(arguments: list[str]) -> None:
     if job == 0:
         os.setpgid(0, 0)
         os.tcsetpgrp(0, os.getpid())
+        for number in (signal.SIGINT, signal.SIGTSTP, signal.SIGTTIN):
+            signal.signal(number, signal.SIG_DFL)
         os.execv(BASH[0], BASH + arguments)
     while os.WIFSTOPPED(status := os.waitpid(job, os.WUNTRACED)[1]):
         os.write(1, b"<stopped>")

@@ -88,6 +88,10 @@ static inline void until_asleep(pid_t pid) {
 
 #define MAIN int main(int argc, char **argv)
 
-__attribute__((constructor)) static void unbuffer(void) { setvbuf(stdout, 0, _IONBF, 0); }
+/* Whoever started us may have left signals ignored, as nohup does. */
+__attribute__((constructor)) static void prepare(void) {
+    setvbuf(stdout, 0, _IONBF, 0);
+    for (int number = SIGHUP; number <= SIGSYS; number++) signal(number, SIG_DFL);
+}
 
 #endif
