@@ -103,6 +103,37 @@ fn push_names(names: &mut Vec<Vec<u8>>, path: &[u8]) {
     names.extend(path.rsplit(|&byte| byte == b'/').filter(|name| !name.is_empty()).map(Vec::from));
 }
 
+/// Has the host walk as many directories of `path` as it safely can in one call: those before any
+/// link, `..` or name that the guest has its own file for. Gives the rest.
+fn skip_directories<'a>(directory: &mut Arc<OwnedFd>, path: &'a [u8]) -> Result<&'a [u8], Errno> {
+    let is_slash = |byte: &u8| *byte == b'/';
+    let Some((first, last)) = (path.iter().position(|byte| !is_slash(byte)))
+        .zip(path.iter().rposition(|byte| !is_slash(byte)))
+    else {
+        return Ok(path);
+    };
+    let (mut end, mut count, mut is_suspect) = (first, 0, false);
+    let names =
+        path[first..=last].split_inclusive(is_slash).map_while(|name| name.strip_suffix(b"/"));
+    for name in names.take_while(|name| *name != b".." && !proc::is_replaced(name)) {
+        (end, count) = (end + name.len() + 1, count + 1);
+        is_suspect |= proc::is_private(name);
+    }
+    if count < 2 || overlay::is_up() {
+        return Ok(path);
+    }
+    let (flags, rules) =
+        (OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC, ResolveFlags::NO_SYMLINKS);
+    match rustix::fs::openat2(&*directory, &path[first..end], flags, Mode::empty(), rules) {
+        Ok(fd) if !(is_suspect && proc::is_in_proc(&fd)) => {
+            *directory = Arc::new(fd);
+            Ok(&path[end..])
+        }
+        Err(Errno::NOENT) if !is_suspect => Err(Errno::NOENT),
+        _ => Ok(path),
+    }
+}
+
 /// Where a walk ends.
 enum Step {
     Done(Target),
@@ -146,35 +177,6 @@ impl Resolver<'_> {
         }
     }
 
-    /// Has the host walk as many directories as it safely can in one call: those before any link,
-    /// `..` or name that the guest has its own file for.
-    fn skip_directories(
-        &self,
-        directory: &mut Arc<OwnedFd>,
-        names: &mut Vec<Vec<u8>>,
-    ) -> Result<(), Errno> {
-        let before_last = names.iter().skip(1).rev().map(Vec::as_slice);
-        let plain: Vec<_> =
-            before_last.take_while(|name| *name != b".." && !proc::is_replaced(name)).collect();
-        if plain.len() < 2 || overlay::is_up() {
-            return Ok(());
-        }
-        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
-        let rules = ResolveFlags::NO_SYMLINKS;
-        let opened =
-            rustix::fs::openat2(&*directory, plain.join(&b'/'), flags, Mode::empty(), rules);
-        let is_suspect = plain.iter().any(|name| proc::is_private(name));
-        match opened {
-            Ok(fd) if !(is_suspect && proc::is_in_proc(&fd)) => {
-                *directory = Arc::new(fd);
-                names.truncate(names.len() - plain.len());
-            }
-            Err(Errno::NOENT) if !is_suspect => return Err(Errno::NOENT),
-            _ => {}
-        }
-        Ok(())
-    }
-
     fn walk(&self, start: &Arc<OwnedFd>, path: &[u8], follow: Follow) -> Result<Step, Errno> {
         let (mut directory, mut names) = (Arc::clone(start), Vec::new());
         let (mut text, mut slash) = (path.to_vec(), false);
@@ -184,9 +186,8 @@ impl Resolver<'_> {
                 return Err(Errno::NOENT);
             }
             slash |= names.is_empty() && text.ends_with(b"/");
-            push_names(&mut names, &text);
+            push_names(&mut names, skip_directories(&mut directory, &text)?);
             let follows = follow == Follow::Always || (slash && follow == Follow::BeforeSlash);
-            self.skip_directories(&mut directory, &mut names)?;
             text = loop {
                 let mut name = names.pop().unwrap_or_else(|| b".".to_vec());
                 let sysroot = self.roots.sysroot.as_ref();

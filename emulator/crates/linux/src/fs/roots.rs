@@ -54,11 +54,10 @@ impl Roots {
     /// The sysroot, if it has a say in the absolute `path`.
     pub fn over(&self, path: &[u8]) -> Option<&Sysroot> {
         let sysroot = self.sysroot.as_ref()?;
-        let names: Vec<&[u8]> =
-            path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
-        let plain = names.join(&b'/');
-        let is_hosts = names.first().is_some_and(|first| HOST_TREES.contains(first))
-            || HOST_DIRECTORIES.iter().any(|directory| directory.as_bytes() == plain);
+        let names = path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
+        let is_whole = |own: &&str| own.split_terminator('/').map(str::as_bytes).eq(names.clone());
+        let is_hosts = names.clone().next().is_some_and(|first| HOST_TREES.contains(&first))
+            || HOST_DIRECTORIES.iter().any(is_whole);
         (!is_hosts).then_some(sysroot)
     }
 

@@ -32,7 +32,8 @@ pub fn hidden(directory: &OwnedFd, name: &[u8]) -> Option<String> {
 /// Whether the name is hidden in any directory of the host's `/proc`.
 pub fn is_private(name: &[u8]) -> bool {
     matches!(name, b"self" | b"thread-self" | b"kcore" | b"mem")
-        || str::from_utf8(name).ok().and_then(number).is_some()
+        || (name.last().is_some_and(u8::is_ascii_digit)
+            && str::from_utf8(name).ok().and_then(number).is_some())
 }
 
 /// Whether it is hidden in one directory.
