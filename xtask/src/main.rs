@@ -184,6 +184,11 @@ const ONE_PASS: &[&str] = &[
     // These are about the JIT.
     "faas::",
     "managed::",
+    // These are about system calls and loading.
+    "heap::fidelity::",
+    "heap::musl::",
+    "linux::dates::",
+    "linux::manual::",
     // These choose no engine.
     "sweep::",
     "lifetime::invariants::",
