@@ -105,3 +105,26 @@ fn the_address_sanitizer_starts() {
     let outcome = support::run(&[], &guest).finish();
     assert!(outcome.assert_code(1).stderr.contains("attempting double-free"), "{outcome}");
 }
+
+fn allocating(body: &str) -> std::path::PathBuf {
+    let source = format!("#include <stdlib.h>\n#include <sys/resource.h>\nint main() {{ {body} }}");
+    Guest::dynamic(Guest::source("c", &source)).flag("-fno-builtin").build()
+}
+
+#[test]
+fn a_limit_that_misses_the_units_objects_is_warned_about() {
+    let [object, limit] =
+        ["malloc(8);", "setrlimit(RLIMIT_AS, &(struct rlimit){1L << 32, 1L << 32});"];
+    for body in [[object, limit], [limit, object]] {
+        let outcome = support::run(&["--heap", "memento"], &allocating(&body.concat())).finish();
+        outcome.assert_code(0).assert_message(&["RLIMIT_AS", "do not count"]);
+    }
+}
+
+#[test]
+fn a_first_calloc_touches_no_pages() {
+    let guest = allocating("return !calloc(512, 1 << 20);");
+    for heap in ["system", "memento", "offload"] {
+        support::run(&["--memory", "64M", "--heap", heap], &guest).finish().assert_code(0);
+    }
+}

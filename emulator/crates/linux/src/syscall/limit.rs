@@ -9,7 +9,7 @@ use linux_raw_sys::general::{
 use super::Arg::{Hex, Int};
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::mm::Vma;
-use crate::{Errno, Signal};
+use crate::{Errno, Pid, REGION, Signal};
 
 pub const CALLS: &[Syscall] = &[
     syscall(163, "getrlimit", &[Int, Hex], |call| limit(call, [0, call.args[0], 0, call.args[1]])),
@@ -26,6 +26,7 @@ fn limit(call: &mut Call, [pid, resource, new, old]: [u64; 4]) -> Outcome {
         let new = call.read_words(new)?;
         call.kernel.process_mut(pid).limits.set(resource, new)?;
         call.kernel.limits_time |= resource == RLIMIT_CPU;
+        warn_of_region(call, pid);
         // The stack of a `vfork` child is its parent's.
         let owns_stack = |tid: &_| call.kernel.threads[tid].ties.vfork_parent.is_none();
         if resource == RLIMIT_STACK
@@ -35,6 +36,21 @@ fn limit(call: &mut Call, [pid, resource, new, old]: [u64; 4]) -> Outcome {
         }
     }
     call.write_optional(old, &before)
+}
+
+/// Hardware fills its region with no system call that could be refused.
+pub fn warn_of_region(call: &mut Call, pid: Pid) {
+    let limits = &call.kernel.processes[&pid].limits;
+    let is_limited = [RLIMIT_AS, RLIMIT_DATA].iter().any(|&limit| limits.soft(limit) != u64::MAX);
+    let tid = call.kernel.threads_of(pid).first().copied().filter(|_| is_limited);
+    if let Some(driver) = call.kernel.memory.driver
+        && tid.is_some_and(|tid| call.kernel.mm(tid).in_region(REGION.start))
+    {
+        let name = driver.name;
+        call.kernel.warn_once(format!(
+            "RLIMIT_AS and RLIMIT_DATA do not count the objects in the {name} region"
+        ));
+    }
 }
 
 /// Refuses to let a file grow past `RLIMIT_FSIZE`.

@@ -4,7 +4,7 @@ use libc::*;
 use rustix::thread::CapabilitySet;
 
 use super::Arg::Hex;
-use super::{Call, Outcome, Syscall, done, require, syscall};
+use super::{Call, Outcome, Syscall, require, syscall};
 use crate::credentials::ALL_CAPABILITIES;
 use crate::process::Thread;
 use crate::{Errno, REGION, Record, Signal};
@@ -27,7 +27,10 @@ fn prctl(call: &mut Call) -> Outcome {
         require(is_right && call.kernel.offers_region, Errno::INVAL)?;
         require(call.mm().space().vmas.is_free(&REGION), Errno::NOMEM)?;
         call.write_words(third, &[REGION.start, REGION.end])?;
-        return done(call.mm().enable_region(driver));
+        call.mm().enable_region(driver)?;
+        let pid = call.process().pid;
+        super::limit::warn_of_region(call, pid);
+        return Ok(0);
     }
     let flag = || require(value <= 1, Errno::INVAL).map(|()| value == 1);
     let process = call.process();

@@ -119,10 +119,14 @@ impl Gate {
     /// An object for `calloc`, and whether it holds zeros already.
     #[inline(always)]
     pub fn alloc_to_clear(&self, size: usize) -> Option<(NonNull<u8>, bool)> {
-        let fresh = self
-            .fetch(size, ALIGNMENT)
-            .and_then(|object| Some((pointer_to(object)?, object & 1 != 0)));
-        fresh.or_else(|| Some((self.alloc_any(size, ALIGNMENT)?, false)))
+        let object = self.fetch(size, ALIGNMENT).or_else(|| self.open_and_fetch(size))?;
+        Some((pointer_to(object)?, object & 1 != 0))
+    }
+
+    #[inline(never)]
+    fn open_and_fetch(&self, size: usize) -> Option<u32> {
+        (size <= MAX_SIZE).then(|| self.open())?;
+        self.fetch(size.max(1), ALIGNMENT)
     }
 
     #[inline(always)]
