@@ -71,13 +71,13 @@ fn a_copy_gets_the_true_time_and_attributes_and_a_run_repeats() {
 }
 
 #[test]
-fn a_time_that_a_guest_has_set_is_the_same_in_the_next_run() {
+fn a_source_from_before_the_date_is_older_than_what_was_built_after_it() {
     let folder = support::scratch();
-    shell(&[], folder.path(), "/usr/bin/touch -d '3 days ago' file");
-    assert_eq!(
-        shell(&[], folder.path(), "stat -c %Y file"),
-        format!("{}\n", 1_735_689_600 - 3 * 86_400)
-    );
+    for (name, seconds) in [("source", 1_735_000_000), ("built", 1_740_000_000)] {
+        let time = UNIX_EPOCH + Duration::from_secs(seconds);
+        File::create(folder.path().join(name)).unwrap().set_modified(time).unwrap();
+    }
+    assert_eq!(shell(&[], folder.path(), "ls -t"), "built\nsource\n");
 }
 
 #[test]

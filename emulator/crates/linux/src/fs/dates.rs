@@ -1,7 +1,7 @@
 //! The times that files show, on the guest's clock.
 //!
-//! What changes during a run is stamped with that clock. Earlier times that would lie in the
-//! guest's future are moved back, so that they keep their age. The host's files keep the host's times throughout.
+//! What changes during a run is stamped with that clock. Older times are moved back, in order, so
+//! that none lies in the guest's future. The host's files keep the host's times throughout.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -15,6 +15,8 @@ pub type Time = i128;
 
 pub const SECOND: Time = 1_000_000_000;
 const DAY: Time = 86_400 * SECOND;
+/// Files up to this old keep their age.
+const RECENT: Time = 180 * DAY;
 /// Past this many entries, a table starts afresh.
 const MAX_ENTRIES: usize = 1 << 20;
 
@@ -71,9 +73,12 @@ impl Dates {
 
     /// What a time from before the run is shown as.
     fn moved_back(&self, host: Time) -> Time {
-        // An earlier run with the same date may have given a file a time of its own clock.
-        let distance = if host < self.start + DAY { 0 } else { self.anchor - self.start };
-        self.start.min(host - distance)
+        let (old, recent) = (self.start - 2 * RECENT, self.anchor - RECENT);
+        match host {
+            _ if host <= old => host,
+            _ if host >= recent => self.start.min(host - self.anchor + self.start),
+            _ => old + (host - old) * RECENT / (recent - old),
+        }
     }
 
     fn stamps(&mut self, inode: Inode) -> &mut [Option<Stamp>; 4] {
@@ -155,16 +160,18 @@ mod tests {
         })]
 
         #[test]
-        fn no_time_lies_ahead_and_each_keeps_its_age_or_its_value(
+        fn old_times_keep_their_order_and_stay_in_the_past(
             date in 0..4_000_000_000u64,
             host_start in 50 * YEAR..100 * YEAR,
             age in 1..40 * YEAR,
         ) {
             let dates = Dates::at(format!("@{date}").parse().unwrap(), host_start);
-            let (host, shown) = (host_start - age, dates.moved_back(host_start - age));
-            prop_assert!(shown <= dates.start);
-            prop_assert!(host > dates.start || shown == host);
-            prop_assert!(host < dates.start + DAY || (age..=age + DAY).contains(&(dates.start - shown)));
+            let [older, newer] =
+                [age + SECOND, age].map(|age| dates.moved_back(host_start - age));
+            prop_assert!(older < newer && newer < dates.start);
+            let recent = age % (RECENT - DAY) + 1;
+            let shown_age = dates.start - dates.moved_back(host_start - recent);
+            prop_assert!(dates.start >= host_start || (recent..=recent + DAY).contains(&shown_age));
         }
     }
 }
