@@ -44,17 +44,16 @@ pub fn run(others: &[&str]) -> Result<()> {
     let cpu = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpu.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
     let (model, cores) = (model.map_or("unknown", |(_, name)| name), available_parallelism()?);
-    let mut programs = vec![compile("riscv64-unknown-elf-gcc", BARE, "integer.c")?];
-    for other in others {
-        programs.push(fs::canonicalize(other).with_context(|| format!("cannot find {other}"))?);
-    }
+    let find = |other| fs::canonicalize(other).with_context(|| format!("cannot find {other}"));
+    let others = others.iter().map(find).collect::<Result<Vec<_>>>()?;
     let tables = [
         vec!["Host | Cores".into(), format!("{model} | {cores}")],
         linux::table()?,
         offload::table()?,
         boot::table()?,
-        against_spike("Bare metal", &programs, &[], &[])?,
-        // This overwrites the program of the last table.
+        // Each build of `integer.c` overwrites that of the table before.
+        compile("riscv64-unknown-elf-gcc", BARE, "integer.c")
+            .and_then(|own| against_spike("Bare metal", &[vec![own], others].concat(), &[], &[]))?,
         compile("riscv64-unknown-elf-gcc", &[BARE, &["-DROUNDS=40"]].concat(), "integer.c")
             .and_then(|short| {
                 against_spike("With timing", &[short], &["--timing"], SPIKE_CACHES)
