@@ -36,14 +36,17 @@ fn a_report_names_the_callers() {
 #[test]
 fn a_double_free_in_the_heap_has_its_whole_backtrace() {
     let expected = "received signal SIGSEGV\n#0\nin free () from\nheap.so\n#1\nin discard (
-        #2\nin frees_twice ()\n#3\nin main (\nterminated\n(free+\nin heap.so)";
+        #2\nin frees_twice ()\n#3\nin main (\nterminated";
     for (program, setting) in [
         (scenes(), ""),
         (dynamic_scenes(), ""),
         (dynamic_scenes(), "set sysroot /usr/riscv64-linux-gnu"),
     ] {
         let script = format!("{setting}\ncontinue\nbacktrace\ncontinue");
-        debug_scene(MEMENTO, &program, "frees_twice", &script).shows(expected).ends(139);
+        debug_scene(MEMENTO, &program, "frees_twice", &script)
+            .shows(expected)
+            .says("(free+\nin heap.so)")
+            .ends(139);
     }
 }
 

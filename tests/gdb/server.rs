@@ -136,10 +136,17 @@ pub fn debug(program: &Path, script: &str) -> Session {
 }
 
 impl Session {
-    /// gdb, and then the emulator, printed the lines of `expected`.
+    /// gdb printed the lines of `expected`.
     #[track_caller]
     pub fn shows(&self, expected: &str) -> &Self {
-        assert_shows(&format!("{}\n{}", self.transcript, self.stderr), expected);
+        assert_shows(&self.transcript, expected);
+        self
+    }
+
+    /// The same for the emulator's own messages.
+    #[track_caller]
+    pub fn says(&self, expected: &str) -> &Self {
+        assert_shows(&self.stderr, expected);
         self
     }
 

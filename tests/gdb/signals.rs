@@ -67,7 +67,8 @@ fn the_signal_of_a_thread_that_gdb_has_not_resumed_waits_for_it() {
 fn a_deadlock_stops_until_it_is_broken_or_gdb_leaves() {
     let script = "continue\nthread apply all backtrace\ncontinue\ndetach";
     debug_scene(&[], &scenes(), "deadlocks", script)
-        .shows("Deadlock\nstopped\npthread_mutex_lock\nin deadlocks\nDeadlock\nmemento: deadlock")
+        .shows("Deadlock\nstopped\npthread_mutex_lock\nin deadlocks\nDeadlock")
+        .says("memento: deadlock")
         .ends(124)
         .changed_nothing(&[], &scenes());
     let script = "continue\nprint (int)pthread_mutex_unlock(&lock)\ncontinue";
@@ -86,7 +87,8 @@ fn the_monitor_finds_the_callers_of_a_stripped_library() {
 fn a_board_that_waits_for_ever_stops_too() {
     let program = assemble("1: wfi; j 1b");
     debug(&program, "continue\ncontinue\ndetach")
-        .shows("Deadlock\nDeadlock\nno interrupt can ever come")
+        .shows("Deadlock\nDeadlock")
+        .says("no interrupt can ever come")
         .ends(124)
         .changed_nothing(&[], &program);
 }
