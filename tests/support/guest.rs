@@ -82,8 +82,10 @@ impl Guest {
         let key = digest((self.compiler, &self.source, &self.flags));
         let program = cache().join(format!("{stem}-{key:016x}"));
         let inputs = program.with_extension("d");
+        // A test must not replace the file that another one runs, whose `/proc/self/exe` would change.
+        let lock = fs::File::create(program.with_extension("lock")).unwrap();
+        lock.lock().unwrap();
         if !is_fresh(&program, &inputs) {
-            // Tests run side by side, so each builds apart and then renames.
             let folder = tempfile::tempdir_in(cache()).unwrap();
             let (draft, draft_inputs) = (folder.path().join("out"), folder.path().join("out.d"));
             let mut compile = Command::new(self.compiler);

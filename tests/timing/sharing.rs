@@ -1,15 +1,32 @@
 //! Lines that several harts want. `cargo xtask test references` holds their cost to another simulator's.
 
+use std::path::Path;
+
 use super::number;
 use crate::bare::assemble;
 use crate::support::{Finish, Guest, run, run_with_stats, workload};
 
-fn cycles(work: &str, harts: &str, turn: &str) -> f64 {
-    let (program, turn) =
-        (Guest::linux("timing/harts.c").build(), format!("--set=model.turn={turn}"));
-    let (outcome, stats) = run_with_stats(&["--harts", harts, &turn], &program, &[work, harts]);
-    outcome.assert_code(0);
-    number(&stats, "roi.cycles")
+/// The cycles of the region in each of several layouts, which differ in their environment.
+fn in_layouts(options: &[&str], program: &Path, arguments: &[&str]) -> [f64; 8] {
+    std::array::from_fn(|layout| {
+        let padding = (0..layout).map(|name| format!("-EPADDING_{name}={}", "x".repeat(24)));
+        let padding = Vec::from_iter(padding);
+        let options = Vec::from_iter(padding.iter().map(String::as_str).chain(options.to_vec()));
+        let (outcome, stats) = run_with_stats(&options, program, arguments);
+        outcome.assert_code(0);
+        number(&stats, "roi.cycles")
+    })
+}
+
+/// Contending harts settle into one of a few rhythms, whose costs differ by several percent. Any
+/// change of timing may choose another, so one pair of runs shows no trend.
+fn mean(cycles: [f64; 8]) -> f64 {
+    cycles.iter().sum::<f64>() / cycles.len() as f64
+}
+
+fn cycles(work: &str, harts: &str, turn: &str) -> [f64; 8] {
+    let options = ["--harts", harts, &format!("--set=model.turn={turn}")];
+    in_layouts(&options, &Guest::linux("timing/harts.c").build(), &[work, harts])
 }
 
 #[test]
@@ -35,26 +52,29 @@ fn a_contended_line_costs_severalfold_at_any_turn() {
     // For atomic adds rvsim has 4.1, and a real core 8.9. For a loop of `lr` and `sc`, rvsim has 10.5.
     let (adds, swaps) = (4.1 / 1.5..8.9, 10.5 / 1.5..10.5 * 1.5);
     for (work, expected) in [("add", &adds), ("swap", &swaps), ("mutex", &adds)] {
-        let [long, short] = ["2000", "20"].map(|turn| cycles(work, "2", turn));
+        let [long, short] = ["2000", "20"].map(|turn| mean(cycles(work, "2", turn)));
         assert!((long / short - 1.0).abs() < 0.03, "{work}: {long} and {short}");
-        let slowdown = long / cycles(&format!("{work}-padded"), "2", "2000");
+        let slowdown = long / mean(cycles(&format!("{work}-padded"), "2", "2000"));
         assert!(expected.contains(&slowdown), "{work}: {slowdown}");
     }
 }
 
 #[test]
 fn a_contended_loop_of_lr_and_sc_costs_the_same_in_any_layout() {
-    let program = Guest::linux("timing/harts.c").build();
-    let cycles = [0, 1, 2, 3, 4, 5].map(|seed| {
-        let options = ["--timing", "--harts=2", &format!("--seed={seed}")];
-        number(&run_with_stats(&options, &program, &["swap", "2"]).1, "roi.cycles")
-    });
+    let cycles = cycles("swap", "2", "2000");
     assert!(cycles.iter().all(|own| (own / cycles[0] - 1.0).abs() < 0.03), "{cycles:?}");
 }
 
 #[test]
 fn a_loop_of_lr_and_sc_gets_through_however_short_the_turns() {
-    assert!(cycles("swap", "8", "1") > cycles("swap-padded", "8", "1"));
+    let [shared, padded] = ["swap", "swap-padded"].map(|work| {
+        let program = Guest::linux("timing/harts.c").build();
+        let (outcome, stats) =
+            run_with_stats(&["--harts=8", "--set=model.turn=1"], &program, &[work, "8"]);
+        outcome.assert_code(0);
+        number(&stats, "roi.cycles")
+    });
+    assert!(shared > padded);
 }
 
 #[test]
@@ -62,10 +82,7 @@ fn frees_across_threads_do_not_depend_on_the_turn() {
     for heap in ["system", "memento", "offload"] {
         let [long, short] = ["model.turn=2000", "model.turn=20"].map(|turn| {
             let options = ["--heap", heap, "--harts", "2", "--set", turn];
-            number(
-                &run_with_stats(&options, &workload("cpp/cross_free"), &["small"]).1,
-                "roi.cycles",
-            )
+            mean(in_layouts(&options, &workload("cpp/cross_free"), &["small"]))
         });
         assert!((long / short - 1.0).abs() < 0.03, "{heap}: {long} and {short}");
     }
