@@ -38,6 +38,17 @@ void ticket_lock(struct cell *cell, u64 me) {
     }
 }
 
+/* Each hart works alone for a while between two turns in the lock. */
+void brief_lock(struct cell *cell, u64 me) {
+    u64 state = SEED + me;
+    FOR(i, ROUNDS) {
+        while (__atomic_exchange_n(&cell->lock, 1, __ATOMIC_ACQUIRE)) {}
+        cell->words[0] += state;
+        __atomic_store_n(&cell->lock, 0, __ATOMIC_RELEASE);
+        for (u64 steps = 8 + state % 16; steps > 0; steps--) next(&state);
+    }
+}
+
 /* The rest took no part in developing the model. */
 
 void reference_count(struct cell *cell, u64 me) {
@@ -72,17 +83,6 @@ void swap_lock(struct cell *cell, u64 me) {
     }
 }
 
-/* Each hart works alone for a while between two turns in the lock. */
-void brief_lock(struct cell *cell, u64 me) {
-    u64 state = SEED + me;
-    FOR(i, ROUNDS) {
-        while (__atomic_exchange_n(&cell->lock, 1, __ATOMIC_ACQUIRE)) {}
-        cell->words[0] += state;
-        __atomic_store_n(&cell->lock, 0, __ATOMIC_RELEASE);
-        for (u64 steps = 8 + state % 16; steps > 0; steps--) next(&state);
-    }
-}
-
 /* Readers count themselves in, and every eighth round is a writer's. */
 void reader_lock(struct cell *cell, u64 me) {
     enum { WRITER = 1 << 16 };
@@ -95,6 +95,26 @@ void reader_lock(struct cell *cell, u64 me) {
         }
         if (cell->words[0] >= 0 && own == WRITER) cell->words[0]++;
         __atomic_fetch_sub(&cell->lock, own, __ATOMIC_RELEASE);
+    }
+}
+
+/* Each hart counts its jobs, of which no two take the same time. */
+void job_counter(struct cell *cell, u64 me) {
+    u64 state = SEED + me;
+    FOR(i, ROUNDS) {
+        for (u64 steps = 2 + state % 8; steps > 0; steps--) next(&state);
+        __atomic_fetch_add(&cell->words[0], 1, __ATOMIC_RELAXED);
+    }
+    if (state == SEED) sink = state;
+}
+
+/* A hart that finds the lock held does other work before it tries again. */
+void try_lock(struct cell *cell, u64 me) {
+    u64 state = SEED + me;
+    FOR(i, ROUNDS) {
+        while (__atomic_fetch_or(&cell->lock, 1, __ATOMIC_ACQUIRE)) FOR(steps, 4) next(&state);
+        cell->words[me] += next(&state) % 64;
+        __atomic_fetch_and(&cell->lock, 0, __ATOMIC_RELEASE);
     }
 }
 

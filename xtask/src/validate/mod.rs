@@ -89,7 +89,7 @@ struct Check {
     errors: fn(&[&Case], usize) -> Vec<f64>,
     show: fn(f64) -> String,
     mean: Option<f64>,
-    /// Of the fitted half alone, for sharing: the manual lists a held-out lock that is beyond it.
+    /// Of the fitted half alone, for sharing: the manual lists the held-out cases that are beyond it.
     worst: Option<f64>,
 }
 

@@ -174,16 +174,18 @@ impl Model<'_> {
         (word.halves[half], word.tag, word.leaves) = (own, tag, leaves);
     }
 
-    /// An AMO or `sc` runs as the oldest instruction, once all stores are in the cache.
+    /// An AMO or `sc` asks for its line at once, and runs as the oldest instruction, when all stores
+    /// are in the cache.
     ///
     /// Dispatch waits for the one before. Otherwise the hart would carry out a whole queue of them
     /// before its clock showed that another hart has asked for the line.
     pub(super) fn atomic(&mut self, atomic: Operation, start: u64) -> u64 {
         let core = &mut *self.core;
         core.dispatch = core.dispatch.max(core.lsq.atomic).max(core.lsq.stores.next_vacancy());
-        let start = start.max(core.dispatch).max(core.commit).max(core.lsq.stores.latest());
-        let done =
-            self.access(atomic.address, atomic.bytes, true, start) + self.core.latencies.atomic;
+        let addressed = start.max(core.dispatch);
+        let oldest = addressed.max(core.commit).max(core.lsq.stores.latest());
+        let arrival = self.access(atomic.address, atomic.bytes, true, addressed);
+        let done = arrival.max(oldest + self.core.latencies.l1d) + self.core.latencies.atomic;
         self.note_store(atomic, 0, done, done);
         self.core.lsq.atomic = done;
         done
