@@ -64,8 +64,10 @@ fn users() {
 #[test]
 fn memory_calls_take_a_small_object_of_any_heap() {
     let guest = Guest::dynamic("linux/manual/memory.c").build();
-    for heap in ["memento", "offload"] {
-        support::run(&["--heap", heap], &guest).arg("small_objects").finish().assert_code(0);
+    for heap in ["memento", "offload", "lifetime"] {
+        for case in ["small_objects", "protected_objects"] {
+            support::run(&["--heap", heap], &guest).arg(case).finish().assert_code(0);
+        }
     }
 }
 
@@ -126,5 +128,24 @@ fn a_first_calloc_touches_no_pages() {
     let guest = allocating("return !calloc(512, 1 << 20);");
     for heap in ["system", "memento", "offload"] {
         support::run(&["--memory", "64M", "--heap", heap], &guest).finish().assert_code(0);
+    }
+}
+
+#[test]
+fn a_buffer_far_larger_than_ram_fits_if_it_is_mostly_untouched() {
+    let guest = allocating(
+        "enum { M = 1 << 20 };
+        char *used = malloc(300000);
+        used[299999] = 1, free(used);
+        char *buffer = calloc(160, M);
+        if (buffer[299999]) return 1;
+        for (long at = 0; at < 160; at++) buffer[at * M + at * 41] = at + 1;
+        buffer = realloc(buffer, 400 * M);
+        for (long at = 0; at < 160; at++) if (buffer[at * M + at * 41] != at + 1 || buffer[at * M + 9000]) return 2;",
+    );
+    for heap in ["system", "memento", "offload", "lifetime"] {
+        let outcome = support::run(&["--memory", "64M", "--heap", heap], &guest).finish();
+        let is_warned = outcome.assert_code(0).stderr.matches("huge pages were split").count();
+        assert_eq!(is_warned, usize::from(heap == "lifetime"), "{outcome}");
     }
 }

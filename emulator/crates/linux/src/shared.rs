@@ -62,6 +62,10 @@ impl<T> Shared<T> {
         self.entries.iter().flatten().map(|entry| &entry.value)
     }
 
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.entries.iter_mut().flatten().map(|entry| &mut entry.value)
+    }
+
     /// Counts one more user.
     pub fn share(&mut self, id: Id<T>) -> Id<T> {
         self.entries[id.0].as_mut().expect(IN_USE).users += 1;

@@ -49,6 +49,10 @@ impl Kernel {
             Err(Fault::OutOfMemory) => return self.out_of_memory(hart, tid),
             Err(Fault::PastEnd) => (Signal::BUS, BUS_ADRERR, "past the end of the mapped file"),
             Err(Fault::Forbidden) => (Signal::SEGV, SEGV_ACCERR, "the mapping does not allow it"),
+            Err(Fault::Unmapped) if access != Access::Fetch && mm.is_populated(trap.tval) => {
+                why = format!("that page of the {name} region does not allow it");
+                (Signal::SEGV, SEGV_ACCERR, &*why)
+            }
             Err(Fault::Unmapped) => {
                 why = match trap.tval {
                     0..PAGE_SIZE => "a null pointer".into(),

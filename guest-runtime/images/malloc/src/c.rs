@@ -123,6 +123,10 @@ pub unsafe extern "C" fn realloc(pointer: Pointer, mut size: usize) -> Pointer {
         if GATE.keeps(old_size, size) {
             return pointer;
         }
+        #[cfg(any(feature = "lifetime", feature = "offload"))]
+        if old_size.min(size) >= LARGE {
+            return realloc_large(pointer, old_size.min(size), size);
+        }
         let new = if size == 0 { nothing() } else { malloc(size) };
         if !new.is_null() {
             copy(pointer, new, old_size.min(size));
@@ -130,6 +134,38 @@ pub unsafe extern "C" fn realloc(pointer: Pointer, mut size: usize) -> Pointer {
         if !new.is_null() || size == 0 {
             GATE.free(pointer);
         }
+        new
+    }
+}
+
+/// From this size on, glibc moves an object's pages, and so touches none.
+#[cfg(any(feature = "lifetime", feature = "offload"))]
+const LARGE: usize = 128 << 10;
+
+/// Moves `kept` bytes of an object of the heap. It writes no zeros over zeros, so that the pages which
+/// the program has not touched take no memory.
+#[cfg(any(feature = "lifetime", feature = "offload"))]
+#[inline(always)]
+unsafe fn realloc_large(pointer: Pointer, kept: usize, size: usize) -> Pointer {
+    const PIECE: usize = 4096;
+    // SAFETY: both objects hold `kept` bytes, and the caller gives the old one up.
+    unsafe {
+        let (new, is_clear) = match GATE.alloc_to_clear(size) {
+            Some((new, is_clear)) => (new.as_ptr(), is_clear),
+            None => (own::calloc(1, size), true),
+        };
+        if new.is_null() {
+            return new;
+        }
+        for start in (0..kept).step_by(PIECE) {
+            let (from, bytes) = (pointer.add(start), PIECE.min(kept - start));
+            let words = (0..bytes.div_ceil(8)).map(|word| from.cast::<u64>().add(word).read());
+            let first = if is_clear { words.take_while(|&word| word == 0).count() * 8 } else { 0 };
+            if first < bytes {
+                copy(from.add(first), new.add(start + first), bytes - first);
+            }
+        }
+        GATE.free(pointer);
         new
     }
 }

@@ -78,10 +78,34 @@ static void small_objects(void) {
     free(key);
 }
 
+static void protected_objects(void) {
+    /* Others around it keep its page apart from the C library's own data. */
+    static char *objects[1000];
+    for (int n = 0; n < 1000; n++) objects[n] = malloc(32);
+    volatile char *key = objects[500];
+    char *page = (char *)key - (long)key % PAGE;
+    int ends[2];
+    *key = 7;
+    CHECK(pipe(ends) == 0 && write(ends[1], "x", 1) == 1 && mprotect(page, PAGE, PROT_READ) == 0 && *key == 7);
+    DIES_OF(SIGSEGV, *key = 8);
+    FAILS(read(ends[0], (char *)key, 1), EFAULT);
+    DIES_OF(SIGSEGV, mprotect(page, PAGE, PROT_NONE); _exit(*key));
+    CHECK(mprotect(page, PAGE, READ_WRITE | PROT_EXEC) == 0);
+#ifdef __riscv
+    *(volatile unsigned *)key = 0x80824525; /* li a0, 9; ret */
+    __builtin___clear_cache(page, page + PAGE);
+    CHECK(((int (*)(void))key)() == 9);
+#endif
+    CHECK(mprotect(page, PAGE, READ_WRITE) == 0);
+    DIES_OF(SIGSEGV, ((int (*)(void))key)());
+    for (int n = 0; n < 1000; n++) free(objects[n]);
+}
+
 MAIN {
     CASE(advice_on_fork);
     CASE(advice_on_pages);
     CASE(remapping);
     CASE(large_reservations);
     CASE(small_objects);
+    CASE(protected_objects);
 }

@@ -1,13 +1,14 @@
 //! The copy of an address space that `fork` makes.
 
 use super::fault::refitted;
-use super::huge::frames_of;
+use super::huge::{HUGE_FRAMES, frames_of};
 use super::{Advice, Fault, Mm, SpaceId, USER};
 
 impl Mm<'_> {
     /// A copy of this space, with one user.
     pub fn fork(&mut self) -> Result<SpaceId, Fault> {
-        self.reserve(1)?;
+        // The child's tables, while huge pages can still be shrunk for them.
+        self.reserve(1 + self.space().resident.pages / HUGE_FRAMES)?;
         let child = self.memory.create_space(&mut self.machine.bus.ram)?;
         let table = self.memory.spaces[child].table;
         // An object belongs to the process that allocated it, so the child's census starts empty.
@@ -47,7 +48,7 @@ impl Mm<'_> {
         let leaves = table.leaves(&mut self.machine.bus.ram, &mut self.memory.frames, USER);
         self.shoot_down(USER);
         for (address, old) in leaves {
-            self.reserve(2)?;
+            self.reserve_quietly(2)?;
             let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
             let (_, vma) = self.memory.spaces[child].vmas.at(address).ok_or(Fault::Unmapped)?;
             frames_of(old).for_each(|frame| _ = frames.share(frame));

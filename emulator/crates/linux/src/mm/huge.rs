@@ -1,7 +1,8 @@
 //! Transparent huge pages: Sv39 megapages under private anonymous memory.
 //!
 //! As on Linux, a fault takes one if its area covers the whole 2 MiB and none of that is mapped
-//! yet, and a change to a part of one splits it. Nothing joins small pages later.
+//! yet, and a change to a part of one splits it. Nothing joins small pages later. When RAM runs
+//! out, they give back their parts that hold only zeros.
 
 use std::ops::Range;
 
@@ -9,8 +10,8 @@ use machine::memory::sv39::{self, Pte};
 
 use super::fault::refitted;
 use super::page_table::EMPTY;
-use super::{Fault, IN_RAM, Mm, pages};
-use crate::{Access, Errno, PAGE_SIZE, PhysAddr};
+use super::{Fault, IN_RAM, Memory, Mm, USER, pages};
+use crate::{Access, Errno, Machine, PAGE_SIZE, PhysAddr};
 
 pub const HUGE_PAGE: u64 = sv39::page_bytes(1);
 pub const HUGE_FRAMES: u64 = HUGE_PAGE / PAGE_SIZE;
@@ -39,6 +40,34 @@ pub fn frames_from(first: PhysAddr) -> impl Iterator<Item = PhysAddr> {
 /// The frames that a leaf maps.
 pub fn frames_of(leaf: Pte) -> impl Iterator<Item = PhysAddr> {
     frames_from(leaf.address()).take(if is_huge(leaf) { HUGE_FRAMES as usize } else { 1 })
+}
+
+impl Memory {
+    /// Splits the huge pages that are partly zeros, and frees those parts, as Linux does with underused ones.
+    pub(super) fn shrink_huge_pages(&mut self, machine: &mut Machine) {
+        let (ram, frames) = (&mut machine.bus.ram, &mut self.frames);
+        let before = frames.available();
+        for space in self.spaces.iter_mut() {
+            let leaves = space.table.leaves(ram, frames, USER);
+            for (start, leaf) in leaves.into_iter().filter(|&(_, leaf)| is_huge(leaf)) {
+                for (page, frame) in pages(start..start + HUGE_PAGE).zip(frames_of(leaf)) {
+                    if ram.bytes(frame, PAGE_SIZE as usize) == Some(&[0; PAGE_SIZE as usize]) {
+                        space.resident.change(-space.table.clear(
+                            ram,
+                            frames,
+                            page..page + PAGE_SIZE,
+                        ));
+                    }
+                }
+            }
+        }
+        machine.harts.iter_mut().for_each(|hart| hart.flush_tlb());
+        if frames.available() > before && !std::mem::replace(&mut self.has_shrunk, true) {
+            machine::warn!(
+                "--memory ran short, so huge pages were split to free their unused parts; raise it before you quote this run"
+            );
+        }
+    }
 }
 
 impl Mm<'_> {

@@ -87,6 +87,7 @@ pub struct Memory {
     /// The events so far. `Kernel::os_stats` adds the sizes and the costs.
     pub counters: OsStats,
     pub region_pages_released: u64,
+    has_shrunk: bool,
     pub shifts: Shifts,
     pub driver: Option<&'static Driver>,
     /// The space in each hart's CSRs, which counts as a user of it. It stays there while the
@@ -102,6 +103,7 @@ impl Memory {
             cache: PageCache::default(),
             counters: OsStats::default(),
             region_pages_released: 0,
+            has_shrunk: false,
             shifts,
             driver,
             loaded: vec![None; machine.harts.len()],
@@ -231,8 +233,16 @@ impl Mm<'_> {
         }
     }
 
-    /// Like [`Memory::reserve`], and as a last resort empties the hardware's pools.
+    /// Like [`Self::reserve_quietly`], and as a last resort shrinks huge pages.
     fn reserve(&mut self, count: u64) -> Result<(), Fault> {
+        self.reserve_quietly(count).or_else(|_| {
+            self.memory.shrink_huge_pages(self.machine);
+            self.memory.reserve(count)
+        })
+    }
+
+    /// Like [`Memory::reserve`], and empties the hardware's pools if need be. It changes no leaf.
+    fn reserve_quietly(&mut self, count: u64) -> Result<(), Fault> {
         self.memory.reserve(count).or_else(|_| {
             self.memory.empty_pools(self.machine);
             self.memory.reserve(count)

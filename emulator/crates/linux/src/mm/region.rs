@@ -1,12 +1,15 @@
 //! A process's region, and each hart's page pool, for the hardware that a [`Driver`] describes.
 
+use std::ops::Range;
+
 use machine::hart::Trap;
 use machine::memory::sv39::Pte;
 
 use super::{
-    Fault, Frames, IN_RAM, Memory, Mm, PageTable, REGION, SpaceId, Use, read_csr, write_csr,
+    Fault, Frames, IN_RAM, Memory, Mm, PageTable, Protection, REGION, SpaceId, Use, pages,
+    read_csr, write_csr,
 };
-use crate::{Access, Cost, Driver, Machine, PhysAddr, Ram};
+use crate::{Access, Cost, Driver, Errno, Machine, PhysAddr, Ram};
 
 /// Pages added on each pool-empty trap.
 const POOL_BATCH: u64 = 64;
@@ -91,7 +94,7 @@ impl Mm<'_> {
             self.reserve(3)?;
             let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
             let frame = frames.allocate_copy(ram, leaf.address(), Use::User)?;
-            copy.table.set(ram, frames, address, Pte::new(frame, copy.driver.leaf_flags))?;
+            copy.table.set(ram, frames, address, Pte::new(frame, leaf.0 & Pte::FLAGS))?;
         }
         Ok(())
     }
@@ -106,6 +109,39 @@ impl Mm<'_> {
     /// Whether the hardware, rather than the kernel's page table, translates `address`.
     pub fn in_region(&self, address: u64) -> bool {
         self.space().region.is_some() && REGION.contains(&address)
+    }
+
+    /// Whether the hardware has given `address` a page.
+    pub fn is_populated(&self, address: u64) -> bool {
+        let region = self.space().region.filter(|_| self.in_region(address));
+        region.is_some_and(|region| region.table.get(&self.machine.bus.ram, address).is_some())
+    }
+
+    /// Has it give each page of `range` one, and tells whether they all lie in live arenas.
+    pub fn populate_region(&mut self, range: Range<u64>) -> bool {
+        pages(range).all(|page| {
+            self.is_populated(page)
+                || self.in_region(page) && self.accessible(page, 1, Access::Load) == 1
+        })
+    }
+
+    /// `mprotect` in the region. It lasts until the hardware releases the page.
+    pub fn protect_region(
+        &mut self,
+        range: Range<u64>,
+        protection: Protection,
+    ) -> Result<(), Errno> {
+        let region = self.space().region.filter(|_| self.populate_region(range.clone()));
+        let region = region.ok_or(Errno::NOMEM)?;
+        let bit = |access, bit| if protection.allows(access) { Pte::U | bit } else { 0 };
+        let rights =
+            bit(Access::Load, Pte::R) | bit(Access::Store, Pte::W) | bit(Access::Fetch, Pte::X);
+        // The hardware takes an invalid leaf for a page that it has not populated, so `U` shuts one instead.
+        let flags = region.driver.leaf_flags & !(Pte::U | Pte::W) | rights;
+        let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
+        region.table.update(ram, frames, range.clone(), |_, _, old| Pte::new(old.address(), flags));
+        self.shoot_down(range);
+        Ok(())
     }
 
     /// Serves the pool-empty trap.

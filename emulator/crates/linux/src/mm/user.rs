@@ -119,7 +119,7 @@ impl Mm<'_> {
     pub fn accessible(&mut self, address: u64, length: usize, access: Access) -> usize {
         let allowed = |mm: &mut Self, at| {
             if mm.in_region(at) {
-                mm.resolve_in_region(at, Access::Load) != Err(Fault::Unmapped)
+                mm.resolve_in_region(at, access) != Err(Fault::Unmapped)
             } else {
                 mm.space().vmas.at(at).is_some_and(|(_, vma)| vma.protection.allows(access))
             }

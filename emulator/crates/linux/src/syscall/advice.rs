@@ -39,9 +39,9 @@ pub const CALLS: &[Syscall] = &[
 ];
 
 fn is_mapped(call: &mut Call, range: &Range<u64>) -> bool {
-    let (mut mm, length) = (call.mm(), (range.end - range.start) as usize);
+    let mut mm = call.mm();
     match mm.in_region(range.start) {
-        true => mm.accessible(range.start, length, Access::Load) == length,
+        true => mm.populate_region(range.clone()),
         false => mm.is_mapped(range.clone()),
     }
 }

@@ -144,10 +144,7 @@ fn mprotect(call: &mut Call) -> Outcome {
     }
     let protection = Protection::from_bits(protection);
     if call.mm().in_region(start) {
-        if protection == Protection::READ_WRITE {
-            return Ok(0);
-        }
-        return Err(call.unknown(format_args!("mprotect on a small object's page"), Errno::ACCESS));
+        return done(call.mm().protect_region(range, protection));
     }
     if protection.allows(Access::Store) {
         let gained =

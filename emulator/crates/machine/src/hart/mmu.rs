@@ -109,11 +109,11 @@ impl Hart {
         let root = match self.root(rights.mode, address) {
             None => return Ok((PhysAddr(address.0), 0)),
             Some(Root::Satp(root)) => root,
-            // An access that is going to fault must not cost a page.
-            Some(Root::Extension(_, owner))
+            // An access that a new leaf would forbid must not cost a page.
+            Some(Root::Extension(root, owner))
                 if !rights.permit(Pte(bus.extensions.isa.additions[owner].table.1), access) =>
             {
-                return Err(page_fault);
+                root
             }
             Some(Root::Extension(root, owner)) => {
                 let port = Port { ram: &mut bus.ram, pmp: &self.pmp };

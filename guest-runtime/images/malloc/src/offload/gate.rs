@@ -8,7 +8,7 @@ use nextgen_abi::{HEAP, HEAP_BYTES, METADATA_BYTES, Protocol};
 
 use crate::channel::{Channel, ask};
 use crate::classes::{self, EVEN, GRAIN, MAX_SMALL};
-use crate::slabs::{SLAB, Slabs};
+use crate::slabs::{MAX_DIRTY, SLAB, Slabs};
 use crate::{kernel, os, service};
 
 /// What C promises of every object.
@@ -120,7 +120,14 @@ impl Gate {
     #[inline(always)]
     pub fn alloc_to_clear(&self, size: usize) -> Option<(NonNull<u8>, bool)> {
         let object = self.fetch(size, ALIGNMENT).or_else(|| self.open_and_fetch(size))?;
-        Some((pointer_to(object)?, object & 1 != 0))
+        let pointer = pointer_to(object)?;
+        // Few of so many slabs can hold pages, and clearing would give pages to them all.
+        let discards = object & 1 == 0 && size > MAX_DIRTY * SLAB;
+        if discards {
+            // SAFETY: the object is new, and has whole slabs.
+            unsafe { kernel::discard(pointer.as_ptr().addr(), size) };
+        }
+        Some((pointer, discards || object & 1 != 0))
     }
 
     #[inline(never)]

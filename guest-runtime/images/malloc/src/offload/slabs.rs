@@ -14,7 +14,7 @@ const SLABS: usize = HEAP_BYTES as usize / SLAB;
 const SLOTS: usize = SLAB / GRAIN;
 const LISTS: usize = CLASSES.next_power_of_two();
 /// Once more empty slabs than this hold pages, they all go back to the OS.
-const MAX_DIRTY: usize = 16;
+pub const MAX_DIRTY: usize = 16;
 /// The link of a slot that holds an object.
 const LIVE: u16 = u16::MAX;
 
