@@ -59,7 +59,7 @@ pub fn run(memento: &Path, chosen: &[&str]) -> Result<()> {
 }
 
 /// A tree of its own, since the sysroot of the tests should stay small.
-fn tree() -> Result<PathBuf> {
+pub fn tree() -> Result<PathBuf> {
     let list = fs::read_to_string(root().join(FOLDER).join("packages"))?;
     let (tree, packages) =
         (shell::target_dir().join("programs"), Vec::from_iter(list.split_whitespace()));

@@ -24,18 +24,24 @@ fn once(command: &mut Command) -> Result<Measure> {
 
 /// Runs the commands in turn, `runs` times over, so that a slow spell of the host hits them alike.
 pub fn in_turn<const N: usize>(runs: usize, mut commands: [Command; N]) -> Result<[Measure; N]> {
-    let mut samples = [const { Vec::new() }; N];
+    let measures = all_in_turn(runs, &mut commands)?;
+    Ok(std::array::from_fn(|index| measures[index]))
+}
+
+/// The same for any number of commands.
+pub fn all_in_turn(runs: usize, commands: &mut [Command]) -> Result<Vec<Measure>> {
+    let mut samples = vec![Vec::new(); commands.len()];
     for _ in 0..runs {
         for (command, samples) in commands.iter_mut().zip(&mut samples) {
             samples.push(once(command)?);
         }
     }
-    Ok(samples.map(|samples| {
+    Ok(Vec::from_iter(samples.iter().map(|samples| {
         let median = |field: fn(&Measure) -> f64| {
             let mut values: Vec<f64> = samples.iter().map(field).collect();
             values.sort_by(f64::total_cmp);
             values[values.len() / 2]
         };
         Measure { seconds: median(|m| m.seconds), peak_megabytes: median(|m| m.peak_megabytes) }
-    }))
+    })))
 }

@@ -4,6 +4,7 @@ pub mod boot;
 mod linux;
 mod measure;
 pub mod offload;
+mod programs;
 pub mod studies;
 
 use std::ffi::OsStr;
@@ -38,7 +39,8 @@ pub fn alone(table: fn() -> Result<Table>) -> Result<()> {
     crate::release().and_then(|_| table()).map(|table| print!("{}", markdown(&table)))
 }
 
-/// Measures our own programs, and each bare-metal ELF file in `others` too.
+/// Measures our own programs, and each bare-metal ELF file in `others` too. A file beside one of
+/// those, with the extension `host`, is its native build.
 pub fn run(others: &[&str]) -> Result<()> {
     crate::release()?;
     let cpu = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
@@ -46,12 +48,13 @@ pub fn run(others: &[&str]) -> Result<()> {
     let (model, cores) = (model.map_or("unknown", |(_, name)| name), available_parallelism()?);
     let find = |other| fs::canonicalize(other).with_context(|| format!("cannot find {other}"));
     let others = others.iter().map(find).collect::<Result<Vec<_>>>()?;
+    let [profiled, held_out] = linux::tables()?;
     let tables = [
         vec!["Host | Cores".into(), format!("{model} | {cores}")],
-        linux::table()?,
+        profiled,
+        held_out,
         offload::table()?,
         boot::table()?,
-        // Each build of `integer.c` overwrites that of the table before.
         compile("riscv64-unknown-elf-gcc", BARE, "integer.c")
             .and_then(|own| against_spike("Bare metal", &[vec![own], others].concat(), &[], &[]))?,
         compile("riscv64-unknown-elf-gcc", &[BARE, &["-DROUNDS=40"]].concat(), "integer.c")
@@ -66,7 +69,7 @@ pub fn run(others: &[&str]) -> Result<()> {
 }
 
 fn compile(compiler: &str, flags: &[&str], name: &str) -> Result<PathBuf> {
-    let folder = root().join("target/bench");
+    let folder = root().join("target/bench").join(compiler);
     fs::create_dir_all(&folder)?;
     let (source, program) =
         (format!("examples/bench/{name}"), folder.join(name).with_extension(""));
@@ -97,7 +100,7 @@ fn against_spike(
     own: &[&str],
     spikes: &[&str],
 ) -> Result<Table> {
-    let speeds = "Interpreter, and its speed over Spike's | JIT, and its speed over Spike's";
+    let speeds = "Interpreter, and its speed over Spike's | JIT, and its speed over Spike's | JIT's time over native";
     let mut table = vec![format!("{title} | Instructions | Spike | {speeds}")];
     for program in programs {
         let count = instructions(&[], program, &[])?;
@@ -106,12 +109,17 @@ fn against_spike(
         let ours = |engine| memento(&[own, &["--engine", engine]].concat(), program);
         let [theirs, interpreter, jit] =
             in_turn(LONG_RUNS, [spike, ours("interpreter"), ours("jit")])?.map(|m| m.seconds);
+        let native = Some(program.with_extension("host")).filter(|native| native.exists());
+        let native = native.map(|native| in_turn(LONG_RUNS, [command(native)])).transpose()?;
+        let over_native = native.map_or(String::new(), |[own]| format!("{:.1}", jit / own.seconds));
         let mips = |seconds: f64| format!("{:.0} MIPS", count / seconds / 1e6);
         let [interpreter, jit] =
             [interpreter, jit].map(|seconds| format!("{}, {:.2}", mips(seconds), theirs / seconds));
         let name = program.file_name().unwrap_or_default().display();
         let (billions, spike) = (count / 1e9, mips(theirs));
-        table.push(format!("{name} | {billions:.2} G | {spike} | {interpreter} | {jit}"));
+        table.push(format!(
+            "{name} | {billions:.2} G | {spike} | {interpreter} | {jit} | {over_native}"
+        ));
     }
     Ok(table)
 }

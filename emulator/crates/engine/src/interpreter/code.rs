@@ -21,6 +21,9 @@ const MAX_PAGES: usize = 8192;
 /// How far to decode ahead. What follows a call that never returns may be data.
 const MAX_RUN: usize = 64;
 
+/// Where the count of an op's runs stops.
+pub const MAX_RUNS: u8 = 0x7f;
+
 /// An index that no op has.
 pub const NO_OP: u32 = u32::MAX;
 
@@ -38,8 +41,8 @@ pub struct Op {
     pub rs2: u8,
     pub length: u8,
     pub opcode: Opcode,
-    /// How often a jump has landed here, as far as the JIT counts.
-    pub heat: Cell<u8>,
+    /// For the JIT: a count of its runs, and in the top bit whether generated code may start here.
+    heat: Cell<u8>,
 }
 
 impl Op {
@@ -63,6 +66,35 @@ impl Op {
     fn fall_through(offset: usize) -> Self {
         let nothing = Instruction { opcode: Opcode::Jal, operands: Operands::default(), length: 0 };
         Self::new(handlers::fall_through, offset, nothing)
+    }
+
+    /// One that is in no run, and that no handler will be asked to run.
+    pub(super) fn alone(instruction: Instruction) -> Self {
+        Self::new(handlers::always_slow, PAGE - 2, instruction)
+    }
+
+    /// How often it has been interpreted since it was last translated.
+    #[inline]
+    pub fn runs(&self) -> u8 {
+        self.heat.get() & MAX_RUNS
+    }
+
+    #[inline]
+    pub fn count_run(&self) {
+        self.heat.set(self.heat.get() + u8::from(self.runs() < MAX_RUNS));
+    }
+
+    pub fn forget_runs(&self) {
+        self.heat.set(self.heat.get() & !MAX_RUNS);
+    }
+
+    #[inline]
+    pub fn has_code(&self) -> bool {
+        self.heat.get() > MAX_RUNS
+    }
+
+    pub fn note_code(&self) {
+        self.heat.set(self.heat.get() | !MAX_RUNS);
     }
 
     #[inline(always)]

@@ -6,11 +6,11 @@ mod handlers;
 mod timed;
 
 use machine::hart::{Bus, Hart};
-use machine::isa::Instruction;
-use machine::memory::VirtAddr;
+use machine::isa::{self, Instruction};
+use machine::memory::{PAGE_SIZE, PhysAddr, VirtAddr};
 use timing::Driver;
 
-pub use self::code::{Code, Op};
+pub use self::code::{Code, MAX_RUNS, Op};
 use self::handlers::Env;
 pub use self::timed::run_timed;
 use super::{Stop, step};
@@ -111,10 +111,37 @@ impl Interpreter {
                 page
             }
         };
-        let frame = self.code.frame_of(page);
-        if !bus.ram.holds_code(frame) {
-            harts.iter_mut().for_each(|hart| hart.tlb.guard_frame(&bus.ram, frame));
-        }
+        guard(harts, bus, self.code.frame_of(page));
         self.code.decode(&mut bus.ram, page, pc.offset() as usize)
+    }
+
+    /// The pages, the bits and the op of the instruction at `pc`, if it lies in two pages that the
+    /// TLB has. From now on, a write to either half makes that half's page stale.
+    pub fn straddler(
+        &self,
+        harts: &mut [Hart],
+        id: usize,
+        bus: &mut Bus,
+    ) -> Option<([usize; 2], u32, Op)> {
+        let (pc, tlb) = (harts[id].pc, &harts[id].tlb);
+        let first = tlb.fetch(pc).filter(|_| pc % PAGE_SIZE == PAGE_SIZE - 2)?;
+        let pages = [first, tlb.fetch(pc.wrapping_add(2))?];
+        let halves = [self.code.frame_of(pages[0]) + (PAGE_SIZE - 2), self.code.frame_of(pages[1])];
+        let half = |at| Some(u32::from(u16::from_le_bytes(*bus.ram.bytes(at, 2)?.first_chunk()?)));
+        let bits =
+            half(halves[0]).filter(|&low| isa::length_of(low) == 4)? | half(halves[1])? << 16;
+        let op = Op::alone(isa::decode(bits)?);
+        for at in halves {
+            guard(harts, bus, at.page());
+            bus.ram.mark_code(at, 2);
+        }
+        Some((pages, bits, op))
+    }
+}
+
+/// Sends all stores to a frame through RAM, before it comes to hold code.
+fn guard(harts: &mut [Hart], bus: &Bus, frame: PhysAddr) {
+    if !bus.ram.holds_code(frame) {
+        harts.iter_mut().for_each(|hart| hart.tlb.guard_frame(&bus.ram, frame));
     }
 }

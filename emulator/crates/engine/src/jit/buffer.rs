@@ -9,14 +9,23 @@ use memmap2::{Mmap, MmapMut, MmapOptions};
 use rustix::fs::{MemfdFlags, memfd_create};
 
 const SIZE: usize = 64 << 20;
+/// Where each [`Part`] starts, and where the last one ends.
+const BOUNDS: [usize; 3] = [0, 48 << 20, SIZE];
 /// More than any one translation takes.
-const RESERVE: usize = 256 << 10;
+const RESERVE: usize = 512 << 10;
+
+/// Code that seldom runs lies apart, so that the rest is dense in the host's caches.
+#[derive(Clone, Copy)]
+pub enum Part {
+    Hot,
+    Cold,
+}
 
 /// Every address here is one in the executable mapping.
 pub struct Buffer {
     writable: MmapMut,
     executable: Mmap,
-    used: usize,
+    ends: [usize; 2],
 }
 
 impl Buffer {
@@ -34,21 +43,29 @@ impl Buffer {
         // other mapping is never read as data.
         let (writable, executable) =
             unsafe { (MmapMut::map_mut(&file)?, MmapOptions::new().map_exec(&file)?) };
-        Ok(Self { writable, executable, used: 0 })
+        Ok(Self { writable, executable, ends: [BOUNDS[0], BOUNDS[1]] })
     }
 
-    fn start(&self) -> usize {
+    pub fn start(&self) -> usize {
         self.executable.as_ptr().expose_provenance()
     }
 
     /// Where the next code goes.
-    pub fn next(&self) -> usize {
-        self.start() + self.used
+    pub fn next(&self, part: Part) -> usize {
+        self.start() + self.ends[part as usize]
     }
 
-    pub fn append(&mut self, code: &[u8]) {
-        self.writable[self.used..][..code.len()].copy_from_slice(code);
-        self.used = (self.used + code.len()).next_multiple_of(16);
+    /// Returns its address.
+    pub fn append(&mut self, part: Part, code: &[u8]) -> usize {
+        let (address, end) = (self.next(part), &mut self.ends[part as usize]);
+        self.writable[*end..BOUNDS[part as usize + 1]][..code.len()].copy_from_slice(code);
+        *end += code.len();
+        address
+    }
+
+    /// Moves on to where the host fetches best.
+    pub fn align(&mut self) {
+        self.ends[0] = self.ends[0].next_multiple_of(16);
     }
 
     /// Aims the jump or call that ends at `end` at `target`.
@@ -59,10 +76,10 @@ impl Buffer {
     }
 
     pub fn is_full(&self) -> bool {
-        self.used > SIZE - RESERVE
+        self.ends[0] > BOUNDS[1] - RESERVE || self.ends[1] > BOUNDS[2] - RESERVE
     }
 
     pub fn clear(&mut self) {
-        self.used = 0;
+        self.ends = [BOUNDS[0], BOUNDS[1]];
     }
 }

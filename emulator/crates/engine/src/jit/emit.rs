@@ -1,164 +1,187 @@
 //! The state of one translation, and what all instructions' code is built from.
 
-use dynasmrt::x64::X64Relocation;
-use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler};
-use machine::hart::layout as hart;
-use machine::memory::Access;
+use std::ops::Deref;
+
+use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 use timing::Layout;
 
-use super::native::{BY_CALL, Call, Exit, Thunks};
-use crate::interpreter::Op;
+use super::buffer::Part;
+use super::cache::{Cache, Exit, Reason, Visa};
+use super::facts::Facts;
+use super::homes::{Homes, in_hart};
+use super::native::{Call, Thunks};
+use super::plan::Step;
+use super::x86::{Alu, Assembler, Condition, Encode, Place, RAX, Size, Transfer, asm};
 
-pub type Assembler = VecAssembler<X64Relocation>;
-
-macro_rules! asm {
-    ($ops:expr; $($code:tt)*) => { dynasmrt::dynasm!($ops; .arch x64; $($code)*) };
-}
-pub(super) use asm;
-
-pub const RAX: u8 = 0;
-pub const RCX: u8 = 1;
-pub const RDX: u8 = 2;
-
-/// The guest registers that compilers use most, and the host registers that hold them: `a0` to `a5`,
-/// `sp`, `s0` and `s1`.
-pub const HOME: [(u8, u8); 9] =
-    [(10, 3), (11, 6), (12, 7), (13, 8), (14, 9), (15, 10), (2, 11), (8, 12), (9, 13)];
-
-/// Rarely run code, which goes after all the blocks.
+/// Rarely run code, which goes after all the traces.
 type Cold<'a> = Box<dyn FnOnce(&mut Emitter<'a>) + 'a>;
 
 pub struct Emitter<'a> {
     pub ops: Assembler,
     /// The address that the code will have.
     pub origin: usize,
+    pub cache: &'a mut Cache,
     pub thunks: Thunks,
     pub layout: Option<&'a Layout>,
-    pub calls: &'a mut Vec<Call>,
-    /// Jumps within the page: each one's guest target, and the address at which it ends.
-    pub links: Vec<(u64, usize)>,
-    cold: Vec<(DynamicLabel, Cold<'a>)>,
-    /// The kind and the base register of the access whose page is in `rdx`, with its offset in `rcx`.
-    pub probed: Option<(Access, u8)>,
+    pub visa: Visa,
+    /// The index of the ties for the present homes.
+    pub ties: u16,
+    hosts: [Option<u8>; 33],
+    cold: Vec<(DynamicLabel, u16, Cold<'a>)>,
+    pub facts: Facts,
+    /// Each access gets a probe of its own.
+    pub is_careful: bool,
+    /// A guest register that is in `rax` too, and the offset in the code at which that holds.
+    in_rax: (u8, usize),
+    /// Where the instruction's code ends, if cold code goes back there.
+    done: Option<DynamicLabel>,
 }
 
 /// The instruction being translated.
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
-    pub op: &'a Op,
-    pub pc: u64,
-    /// The instructions from this one to the end of its block, which the block has paid for.
-    pub unspent: usize,
-    /// Where its code ends.
-    pub done: DynamicLabel,
+    pub step: Step<'a>,
+    /// The rest of its trace.
+    pub ahead: &'a [Step<'a>],
+    /// The instructions from this one on that have been paid for.
+    pub unspent: u8,
 }
 
-impl Site<'_> {
-    pub fn next_pc(&self) -> u64 {
-        self.pc.wrapping_add(self.op.length.into())
-    }
+impl<'a> Deref for Site<'a> {
+    type Target = Step<'a>;
 
-    pub fn target(&self) -> u64 {
-        self.pc.wrapping_add(self.op.imm as u64)
+    fn deref(&self) -> &Step<'a> {
+        &self.step
     }
 }
 
 impl<'a> Emitter<'a> {
-    pub fn new(
-        origin: usize,
-        thunks: Thunks,
-        layout: Option<&'a Layout>,
-        calls: &'a mut Vec<Call>,
-    ) -> Self {
-        Self {
-            ops: Assembler::new(0),
-            origin,
-            thunks,
+    pub fn new(cache: &'a mut Cache, layout: Option<&'a Layout>, visa: Visa) -> Self {
+        cache.buffer.align();
+        let mut emitter = Self {
+            ops: Assembler::new_with_capacity(0, 2048, 0, 0, 0, 0, 0),
+            origin: cache.buffer.next(Part::Hot),
+            thunks: cache.thunks,
+            cache,
             layout,
-            calls,
-            links: Vec::new(),
+            visa,
+            ties: 0,
+            hosts: [None; 33],
             cold: Vec::new(),
-            probed: None,
-        }
+            facts: Facts::default(),
+            is_careful: false,
+            in_rax: (0, usize::MAX),
+            done: None,
+        };
+        emitter.assume(0);
+        emitter
     }
 
     pub fn here(&self) -> usize {
         self.origin + self.ops.offset().0
     }
 
+    /// Takes the registers to be in the homes of these ties. Timed code needs them all for the model.
+    pub fn assume(&mut self, ties: u16) {
+        self.ties = ties;
+        if self.layout.is_none() {
+            self.hosts = self.cache.homes(ties).hosts();
+        }
+    }
+
+    /// Moves the registers to these homes.
+    pub fn rehouse(&mut self, homes: Homes) {
+        let present = self.cache.homes(self.ties);
+        if present != homes {
+            present.shuffle(&mut self.ops, homes);
+            let ties = self.cache.tie(homes);
+            self.assume(ties);
+        }
+    }
+
     /// A label for code that is placed out of the way.
     pub fn cold(&mut self, code: impl FnOnce(&mut Self) + 'a) -> DynamicLabel {
         let label = self.ops.new_dynamic_label();
-        self.cold.push((label, Box::new(code)));
+        self.cold.push((label, self.ties, Box::new(code)));
         label
     }
 
-    pub fn finish(mut self) -> (Vec<u8>, Vec<(u64, usize)>) {
-        while let Some((label, code)) = self.cold.pop() {
+    /// Puts the code into the cache.
+    pub fn finish(mut self) {
+        while let Some((label, ties, code)) = self.cold.pop() {
             asm!(self.ops; =>label);
+            self.assume(ties);
+            self.in_rax.1 = usize::MAX;
             code(&mut self);
         }
-        (self.ops.finalize().expect("every label is defined"), self.links)
+        self.cache.buffer.append(Part::Hot, &self.ops.finalize().expect("every label is defined"));
     }
 
-    /// A jump, call or conditional jump to an address outside this translation.
-    fn far(&mut self, opcode: &[u8], target: usize) {
-        self.ops.extend(opcode);
-        self.ops.push_u32(target.wrapping_sub(self.here() + 4) as u32);
+    pub fn transfer(&mut self, transfer: Transfer, target: usize) {
+        self.ops.transfer(self.origin, transfer, target);
     }
 
     pub fn jump_far(&mut self, target: usize) {
-        self.far(&[0xe9], target);
-    }
-
-    pub fn jump_far_unless_equal(&mut self, target: usize) {
-        self.far(&[0x0f, 0x85], target);
+        self.transfer(Transfer::Jump, target);
     }
 
     pub fn call_far(&mut self, target: usize) {
-        self.far(&[0xe8], target);
+        self.transfer(Transfer::Call, target);
     }
 
-    /// A label that leaves generated code with this value of [`Exit::encode`].
-    pub fn exit(&mut self, exit: i64) -> DynamicLabel {
-        self.cold(move |e| {
-            asm!(e.ops; mov rax, QWORD exit);
-            e.jump_far(e.thunks.exit);
-        })
+    /// Leaves generated code for `pc`, with `unspent` instructions paid for and not run.
+    pub fn leave(&mut self, transfer: Transfer, reason: Reason, pc: u64, unspent: u8) {
+        let (index, ties, visa) = (self.cache.exits.len(), self.ties, self.visa);
+        let stub = self.cache.stub(index as u64, self.cache.ties[usize::from(ties)].exit);
+        self.transfer(transfer, stub);
+        self.cache.exits.push(Exit { pc, jump: self.here(), ties, visa, unspent, reason, heat: 0 });
     }
 
-    /// A label that leaves the instruction to the slow path.
-    pub fn decline(&mut self, site: Site) -> DynamicLabel {
-        self.exit(Exit::Declined.encode(site.pc, site.unspent))
+    /// Leaves the instruction to the slow path.
+    pub fn decline_if(&mut self, condition: Condition, site: Site) {
+        self.leave(Transfer::If(condition), Reason::Declined, site.pc, site.unspent);
     }
 
-    /// Runs the instruction through its function, and leaves the outcome in `eax`.
-    pub fn call_function(&mut self, site: Site) {
-        asm!(self.ops; mov eax, self.calls.len() as i32);
-        self.calls.push(Call { op: site.op.clone(), pc: site.pc });
-        self.call_far(self.thunks.execute);
-        self.probed = None;
-    }
-
-    /// The code of any instruction that has none of its own.
+    /// Runs the instruction through its function. That is the code of any that has none of its own.
     pub fn generic(&mut self, site: Site) {
-        self.call_function(site);
-        let exit = self.exit(Exit::Declined.encode(site.pc, site.unspent) | BY_CALL);
-        asm!(self.ops; test eax, eax; jnz =>exit);
+        self.ops.constant(RAX, self.cache.calls.len() as u64);
+        self.cache.calls.push(Call { op: site.op.clone(), pc: site.pc, unspent: site.unspent });
+        self.call_far(self.cache.ties[usize::from(self.ties)].execute);
+    }
+
+    /// The label at the end of the instruction's code.
+    pub fn done(&mut self) -> DynamicLabel {
+        *self.done.get_or_insert_with(|| self.ops.new_dynamic_label())
     }
 
     /// A label for the cases that an instruction's own code does not cover.
     pub fn fallback(&mut self, site: Site<'a>) -> DynamicLabel {
-        self.probed = None;
+        let done = self.done();
         self.cold(move |e| {
             e.generic(site);
-            asm!(e.ops; jmp =>site.done);
+            asm!(e.ops; jmp =>done);
         })
     }
 
-    /// The host register of a guest register. Timed code needs them all for the model.
+    pub fn end_instruction(&mut self) {
+        if let Some(done) = self.done.take() {
+            asm!(self.ops; =>done);
+            self.in_rax.1 = usize::MAX;
+        }
+    }
+
     pub fn home(&self, guest: u8) -> Option<u8> {
-        HOME.iter().find(|home| home.0 == guest && self.layout.is_none()).map(|home| home.1)
+        self.hosts[usize::from(guest)]
+    }
+
+    pub fn place(&self, guest: u8) -> Place {
+        self.home(guest).map_or(in_hart(guest), Place::Register)
+    }
+
+    /// The best place to read a guest register from, for the very next host instruction.
+    pub fn value(&self, guest: u8) -> Place {
+        let is_fresh = self.in_rax == (guest, self.ops.offset().0);
+        if is_fresh { Place::Register(RAX) } else { self.place(guest) }
     }
 
     /// A host register with the guest register's value: its own, or else `scratch`.
@@ -171,12 +194,7 @@ impl<'a> Emitter<'a> {
 
     /// Copies a guest register, and leaves the flags alone.
     pub fn read(&mut self, host: u8, guest: u8) {
-        match self.home(guest) {
-            Some(home) if home == host => {}
-            Some(home) => asm!(self.ops; mov Rq(host), Rq(home)),
-            None if guest == 0 => asm!(self.ops; mov Rd(host), 0),
-            None => asm!(self.ops; mov Rq(host), [rbp + hart::x(guest)]),
-        }
+        self.ops.mov(host, self.value(guest));
     }
 
     /// The host register in which to compute a value for [`Self::write`].
@@ -185,28 +203,42 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn write(&mut self, guest: u8, host: u8) {
-        match self.home(guest) {
-            Some(home) if home == host => {}
-            Some(home) => asm!(self.ops; mov Rq(home), Rq(host)),
-            None => asm!(self.ops; mov [rbp + hart::x(guest)], Rq(host)),
+        if let Some(home) = self.home(guest) {
+            return self.ops.mov(home, Place::Register(host));
+        }
+        self.ops.store(Size::Qword, in_hart(guest), host);
+        if host == RAX {
+            self.in_rax = (guest, self.ops.offset().0);
         }
     }
 
-    pub fn constant(&mut self, host: u8, value: u64) {
-        match (u32::try_from(value), i32::try_from(value as i64)) {
-            (Ok(value), _) => asm!(self.ops; mov Rd(host), value as i32),
-            (_, Ok(value)) => asm!(self.ops; mov Rq(host), value),
-            _ => asm!(self.ops; mov Rq(host), QWORD value as i64),
+    pub fn write_constant(&mut self, guest: u8, value: u64) {
+        match i32::try_from(value as i64) {
+            Ok(value) if self.home(guest).is_none() => {
+                self.ops.store_immediate(Size::Qword, in_hart(guest), value)
+            }
+            _ => {
+                self.ops.constant(self.destination(guest), value);
+                self.write(guest, self.destination(guest));
+            }
         }
     }
 
-    /// Sets the flags by `rs1 - rs2`.
-    pub fn compare(&mut self, rs1: u8, rs2: u8) {
-        let a = self.source(rs1, RAX);
-        match self.home(rs2) {
-            _ if rs2 == 0 => asm!(self.ops; test Rq(a), Rq(a)),
-            Some(b) => asm!(self.ops; cmp Rq(a), Rq(b)),
-            None => asm!(self.ops; cmp Rq(a), [rbp + hart::x(rs2)]),
+    /// Compares two registers, and returns what stands for `condition` on `rs1 - rs2` then.
+    pub fn compare(&mut self, rs1: u8, rs2: u8, condition: Condition) -> Condition {
+        match (self.value(rs1), self.value(rs2)) {
+            _ if rs1 == 0 && rs2 != 0 => return self.compare(rs2, 0, condition.mirrored()),
+            (a @ Place::Register(own), _) if rs2 == 0 => {
+                self.ops.encode(Size::Qword, &[0x85], own, a)
+            }
+            (a, _) if rs2 == 0 => self.ops.alu_immediate(Alu::Cmp, Size::Qword, a, 0),
+            (Place::Register(a), b) => self.ops.alu(Alu::Cmp, Size::Qword, a, b),
+            (a, Place::Register(b)) => self.ops.alu_into(Alu::Cmp, a, b),
+            (a, b) => {
+                self.ops.mov(RAX, a);
+                self.ops.alu(Alu::Cmp, Size::Qword, RAX, b);
+            }
         }
+        condition
     }
 }

@@ -1,12 +1,13 @@
 //! Floating point on the host's FPU, under the argument of `hart::float`: when rounding is to
 //! nearest-even and inexact is set already, a result well inside the normal range is right and raises
-//! no new flag. Every other case goes to the instruction's function.
+//! no new flag. Neither does an exact zero. Every other case goes to the instruction's function.
 
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 use machine::hart::layout as hart;
 use machine::isa::Opcode::*;
 
-use super::emit::{Emitter, RAX, Site, asm};
+use super::emit::{Emitter, Site};
+use super::x86::{Condition, RAX, Size, asm};
 use crate::interpreter::Op;
 
 const NEAREST_EVEN: u8 = 0;
@@ -27,18 +28,18 @@ impl<'a> Emitter<'a> {
             }};
         }
         macro_rules! double {
-            ($($code:tt)*) => {
-                with!(when_ready, fallback: $($code)*
-                    ; movq rax, xmm0; add rax, rax; shr rax, 53; sub eax, 2; cmp eax, 2044; ja =>fallback
-                    ; movsd [rbp + d], xmm0)
-            };
+            ($($code:tt)*) => {{
+                let fallback = self.when_ready(site);
+                asm!(self.ops; $($code)*);
+                self.write_double(site, fallback);
+            }};
         }
         macro_rules! single {
             ($third:expr; $($code:tt)*) => {
                 with!(when_ready, fallback:
                     mov eax, [rbp + a + 4]; and eax, [rbp + b + 4]; and eax, [rbp + $third + 4]; inc eax; jnz =>fallback
                     ; $($code)*
-                    ; movd eax, xmm0; add eax, eax; shr eax, 24; sub eax, 2; cmp eax, 252; ja =>fallback
+                    ; movd eax, xmm0; add eax, eax; shr eax, 24; sub eax, BYTE 2; cmp eax, 252; ja =>fallback
                     ; movss [rbp + d], xmm0; mov DWORD [rbp + d + 4], -1)
             };
         }
@@ -46,6 +47,12 @@ impl<'a> Emitter<'a> {
             ($condition:ident) => {
                 with!(when_dirty, fallback: movsd xmm0, [rbp + a]; ucomisd xmm0, [rbp + b]; jp =>fallback; $condition al; movzx eax, al)
             };
+        }
+        macro_rules! plain {
+            ($($code:tt)*) => {{
+                self.require_dirty(site);
+                asm!(self.ops; $($code)*);
+            }};
         }
         match opcode {
             FaddD if is_nearest => double!(movsd xmm0, [rbp + a]; addsd xmm0, [rbp + b]),
@@ -73,16 +80,11 @@ impl<'a> Emitter<'a> {
             FeqD => compare!(sete),
             FltD => compare!(setb),
             FleD => compare!(setbe),
-            FsgnjD if rs1 == rs2 => {
-                with!(when_dirty, _unused: mov rax, [rbp + a]; mov [rbp + d], rax)
-            }
-            FsgnjnD if rs1 == rs2 => {
-                with!(when_dirty, _unused: mov rax, [rbp + a]; btc rax, 63; mov [rbp + d], rax)
-            }
-            FsgnjxD if rs1 == rs2 => {
-                with!(when_dirty, _unused: mov rax, [rbp + a]; btr rax, 63; mov [rbp + d], rax)
-            }
-            FmvXD => with!(when_dirty, _unused: mov rax, [rbp + a]),
+            FsgnjD if rs1 == rs2 => plain!(mov rax, [rbp + a]; mov [rbp + d], rax),
+            FsgnjnD if rs1 == rs2 => plain!(mov rax, [rbp + a]; btc rax, 63; mov [rbp + d], rax),
+            FsgnjxD if rs1 == rs2 => plain!(mov rax, [rbp + a]; btr rax, 63; mov [rbp + d], rax),
+            FmvXD => plain!(mov rax, [rbp + a]),
+            FmvXW => plain!(movsxd rax, DWORD [rbp + a]),
             // The host's answer for what is out of range is the least integer, which overflows here.
             FcvtWD if i.rm() == TOWARD_ZERO => {
                 with!(when_ready, fallback: cvttsd2si eax, [rbp + a]; cmp eax, 1; jo =>fallback; cdqe)
@@ -90,31 +92,66 @@ impl<'a> Emitter<'a> {
             FcvtLD if i.rm() == TOWARD_ZERO => {
                 with!(when_ready, fallback: cvttsd2si rax, [rbp + a]; cmp rax, 1; jo =>fallback)
             }
-            FmvDX => {
-                self.when_dirty(site);
-                let value = self.source(rs1, RAX);
-                asm!(self.ops; mov [rbp + d], Rq(value));
+            FmvDX | FmvWX => {
+                self.require_dirty(site);
+                self.read(RAX, rs1);
+                self.write_float(rd, if opcode == FmvDX { Size::Qword } else { Size::Dword });
             }
-            FcvtDW | FcvtDL if is_nearest => {
+            FcvtDW | FcvtDWu | FcvtDL if is_nearest => {
                 self.when_ready(site);
                 self.read(RAX, rs1);
-                if opcode == FcvtDW {
-                    asm!(self.ops; cdqe);
+                match opcode {
+                    FcvtDW => asm!(self.ops; cdqe),
+                    FcvtDWu => asm!(self.ops; mov eax, eax),
+                    _ => {}
                 }
                 asm!(self.ops; xorps xmm0, xmm0; cvtsi2sd xmm0, rax; movsd [rbp + d], xmm0);
             }
             _ => return false,
         }
-        if matches!(opcode, FeqD | FltD | FleD | FmvXD | FcvtWD | FcvtLD) {
+        if matches!(opcode, FeqD | FltD | FleD | FmvXD | FmvXW | FcvtWD | FcvtLD) {
             self.write(rd, RAX);
         }
         true
     }
 
+    /// Writes the bits in `rax` to a floating-point register, boxed if they are a single's.
+    pub fn write_float(&mut self, rd: u8, size: Size) {
+        let d = hart::f(rd);
+        match size {
+            Size::Qword => asm!(self.ops; mov [rbp + d], rax),
+            _ => asm!(self.ops; mov [rbp + d], eax; mov DWORD [rbp + d + 4], -1),
+        }
+    }
+
+    /// Writes the result in `xmm0`, if that is known to be right.
+    fn write_double(&mut self, site: Site<'a>, fallback: DynamicLabel) {
+        let ([d, a, b], is_right) =
+            ([site.op.rd, site.op.rs1, site.op.rs2].map(hart::f), self.ops.new_dynamic_label());
+        let unusual = self.cold(move |e| {
+            asm!(e.ops; movq rax, xmm0; add rax, rax; jnz =>fallback);
+            // A sum never underflows, and neither does a product with a factor of zero.
+            if !matches!(site.op.opcode, FaddD | FsubD) {
+                asm!(e.ops; mov rax, [rbp + a]; add rax, rax; jz =>is_right; mov rax, [rbp + b]; add rax, rax; jnz =>fallback);
+            }
+            asm!(e.ops; jmp =>is_right);
+        });
+        asm!(self.ops
+            ; movq rax, xmm0; add rax, rax; shr rax, 53; sub eax, BYTE 2; cmp eax, 2044; ja =>unusual
+            ; =>is_right; movsd [rbp + d], xmm0
+        );
+    }
+
+    pub fn require_dirty(&mut self, site: Site) {
+        if !std::mem::replace(&mut self.facts.is_float_dirty, true) {
+            asm!(self.ops; cmp BYTE [rbp + hart::FLOAT_STATE], hart::DIRTY);
+            self.decline_if(Condition::UNEQUAL, site);
+        }
+    }
+
     fn when_dirty(&mut self, site: Site<'a>) -> DynamicLabel {
-        let fallback = self.fallback(site);
-        asm!(self.ops; cmp BYTE [rbp + hart::FLOAT_STATE], hart::DIRTY; jne =>fallback);
-        fallback
+        self.require_dirty(site);
+        self.fallback(site)
     }
 
     fn when_ready(&mut self, site: Site<'a>) -> DynamicLabel {

@@ -1,105 +1,114 @@
-//! Loads and stores, with the TLB probe inline.
+//! Loads, stores and atomics.
 
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 use machine::hart::layout as hart;
 use machine::isa::Opcode::*;
-use machine::memory::{Access, PAGE_SIZE, tlb_layout as tlb};
 
-use super::emit::{Emitter, RAX, Site, asm};
+use super::emit::{Emitter, Site};
+use super::probe::{RESULTS, Reach};
+use super::x86::{Alu, Condition, Encode, Place, R8, RAX, RBP, Size, asm};
 use crate::interpreter::Op;
 
+const RESERVATION: Place = Place::At(RBP, hart::RESERVATION);
+
 impl<'a> Emitter<'a> {
-    /// Emits the instruction, and tells whether it is a load or a store.
+    /// Emits the instruction, and tells whether it is a load or a store. For the timing model, it
+    /// leaves the guest address in `r8`.
     pub fn memory(&mut self, site: Site<'a>) -> bool {
-        let &Op { opcode, rd, rs2, .. } = site.op;
-        let access = match opcode {
-            Lb | Lh | Lw | Ld | Lbu | Lhu | Lwu | Flw | Fld => Access::Load,
-            Sb | Sh | Sw | Sd | Fsw | Fsd => Access::Store,
-            _ => return false,
-        };
+        let &Op { opcode, rd, rs1, rs2, imm, .. } = site.op;
+        let Some(reach) = Reach::of(site.op) else { return false };
         if matches!(opcode, Flw | Fld | Fsw | Fsd) {
-            let decline = self.decline(site);
-            asm!(self.ops; cmp BYTE [rbp + hart::FLOAT_STATE], hart::DIRTY; jne =>decline);
+            self.require_dirty(site);
         }
-        self.locate(site, access, 1 << (opcode.row().bits >> 12 & 3));
-        let d = self.destination(rd);
+        if self.layout.is_some() {
+            self.read(R8, rs1);
+            self.ops.lea(Size::Qword, R8, Place::At(R8, imm));
+        }
+        let ((place, _), size) = (self.locate(site, reach), Size::of(reach.high - reach.low));
         match opcode {
-            Lb => asm!(self.ops; movsx Rq(d), BYTE [rax + rcx]),
-            Lh => asm!(self.ops; movsx Rq(d), WORD [rax + rcx]),
-            Lw => asm!(self.ops; movsxd Rq(d), DWORD [rax + rcx]),
-            Ld => asm!(self.ops; mov Rq(d), [rax + rcx]),
-            Lbu => asm!(self.ops; movzx Rd(d), BYTE [rax + rcx]),
-            Lhu => asm!(self.ops; movzx Rd(d), WORD [rax + rcx]),
-            Lwu => asm!(self.ops; mov Rd(d), [rax + rcx]),
-            Flw => {
-                asm!(self.ops; mov eax, [rax + rcx]; mov [rbp + hart::f(rd)], eax; mov DWORD [rbp + hart::f(rd) + 4], -1)
+            Flw | Fld => {
+                self.ops.zero_extend(size, RAX, place);
+                self.write_float(rd, size);
             }
-            Fld => asm!(self.ops; mov rax, [rax + rcx]; mov [rbp + hart::f(rd)], rax),
-            Fsw => asm!(self.ops; movd xmm0, [rbp + hart::f(rs2)]; movd [rax + rcx], xmm0),
-            Fsd => asm!(self.ops; movsd xmm0, [rbp + hart::f(rs2)]; movsd [rax + rcx], xmm0),
-            _ => self.store(site),
-        }
-        if matches!(opcode, Lb | Lh | Lw | Ld | Lbu | Lhu | Lwu) {
-            self.write(rd, d);
+            Fsw | Fsd => {
+                self.ops.mov(RAX, Place::At(RBP, hart::f(rs2)));
+                self.ops.store(size, place, RAX);
+            }
+            _ if reach.writes => self.store(size, place, rs2),
+            _ => {
+                let d = self.destination(rd);
+                match opcode {
+                    Lbu | Lhu | Lwu => self.ops.zero_extend(size, d, place),
+                    _ => self.ops.sign_extend(size, d, place),
+                }
+                self.write(rd, d);
+            }
         }
         true
     }
 
-    /// Stores to `rax + rcx`. No scratch register is free, so a value from memory goes through `xmm0`.
-    fn store(&mut self, site: Site) {
-        let Some(value) = self.home(site.op.rs2) else {
-            asm!(self.ops; movq xmm0, [rbp + hart::x(site.op.rs2)]);
-            return match site.op.opcode {
-                Sb => asm!(self.ops; pextrb [rax + rcx], xmm0, 0),
-                Sh => asm!(self.ops; pextrw [rax + rcx], xmm0, 0),
-                Sw => asm!(self.ops; movd [rax + rcx], xmm0),
-                _ => asm!(self.ops; movq [rax + rcx], xmm0),
-            };
-        };
-        match site.op.opcode {
-            Sb => asm!(self.ops; mov [rax + rcx], Rb(value)),
-            Sh => asm!(self.ops; mov [rax + rcx], Rw(value)),
-            Sw => asm!(self.ops; mov [rax + rcx], Rd(value)),
-            _ => asm!(self.ops; mov [rax + rcx], Rq(value)),
+    /// It leaves the flags alone.
+    fn store(&mut self, size: Size, place: Place, guest: u8) {
+        if guest == 0 {
+            return self.ops.store_immediate(size, place, 0);
         }
+        let value = self.source(guest, RAX);
+        self.ops.store(size, place, value);
     }
 
-    /// Puts the guest address in `rax`, its page in `rdx`, and the way to the host's in `rcx`.
-    fn locate(&mut self, site: Site<'a>, access: Access, bytes: i32) {
-        let base = self.source(site.op.rs1, RAX);
-        if (base, site.op.imm) != (RAX, 0) {
-            asm!(self.ops; lea rax, [Rq(base) + site.op.imm]);
+    /// Emits the instruction, and tells whether it is one of the A extension. Harts take turns on one
+    /// host thread, so none needs a lock.
+    pub fn atomic(&mut self, site: Site<'a>) -> bool {
+        let &Op { opcode, rd, rs1, rs2, .. } = site.op;
+        let bits = opcode.row().bits;
+        if bits & 0x7f != 0x2f || opcode == Custom {
+            return false;
         }
-        if self.layout.is_some() {
-            asm!(self.ops; mov r8, rax);
+        let bytes = 1 << (bits >> 12 & 3);
+        self.ops.encode(Size::Byte, &[0xf6], 0, self.value(rs1));
+        self.ops.push(bytes as u8 - 1);
+        self.decline_if(Condition::UNEQUAL, site);
+        let reach = Reach { low: 0, high: bytes, writes: !matches!(opcode, LrW | LrD) };
+        let ((place, slot), size) = (self.locate(site, reach), Size::of(bytes));
+        match opcode {
+            LrW | LrD => {
+                let address = self.source(rs1, RAX);
+                self.ops.store(Size::Qword, RESERVATION, address);
+                self.ops.sign_extend(size, RAX, place);
+            }
+            ScW | ScD => {
+                let (address, failed) = (self.source(rs1, RAX), self.ops.new_dynamic_label());
+                self.ops.alu(Alu::Cmp, Size::Qword, address, RESERVATION);
+                self.ops.store_immediate(Size::Qword, RESERVATION, hart::NO_RESERVATION as i32);
+                asm!(self.ops; jne BYTE =>failed);
+                self.store(size, place, rs2);
+                asm!(self.ops; =>failed);
+                self.ops.set_if(Condition::UNEQUAL, RAX);
+            }
+            _ => {
+                let (new, old) = (RESULTS[1 - slot], Place::Register(RAX));
+                self.facts.probes[1 - slot] = None;
+                self.read(new, rs2);
+                self.ops.sign_extend(size, RAX, place);
+                let mut keep_old_if = |condition| {
+                    self.ops.alu(Alu::Cmp, size, new, old);
+                    self.ops.move_if(condition, size, new, old);
+                };
+                match opcode {
+                    AmominW | AmominD => keep_old_if(Condition::GREATER),
+                    AmomaxW | AmomaxD => keep_old_if(Condition::LESS),
+                    AmominuW | AmominuD => keep_old_if(Condition::ABOVE),
+                    AmomaxuW | AmomaxuD => keep_old_if(Condition::BELOW),
+                    AmoaddW | AmoaddD => self.ops.alu(Alu::Add, size, new, old),
+                    AmoxorW | AmoxorD => self.ops.alu(Alu::Xor, size, new, old),
+                    AmoandW | AmoandD => self.ops.alu(Alu::And, size, new, old),
+                    AmoorW | AmoorD => self.ops.alu(Alu::Or, size, new, old),
+                    _ => {}
+                }
+                self.ops.store(size, place, new);
+            }
         }
-        if self.probed.replace((access, site.op.rs1)) != Some((access, site.op.rs1)) {
-            return self.probe(site, access, bytes);
-        }
-        // Neighbouring fields of an object or a frame nearly always share a page.
-        let located = self.ops.new_dynamic_label();
-        let other_page = self.cold(move |e| {
-            asm!(e.ops; add rax, rdx);
-            e.probe(site, access, bytes);
-            asm!(e.ops; jmp =>located);
-        });
-        asm!(self.ops; sub rax, rdx; cmp rax, PAGE_SIZE as i32 - bytes; ja =>other_page; add rax, rdx; =>located);
-    }
-
-    /// The look-up of `Tlb::host`.
-    fn probe(&mut self, site: Site, access: Access, bytes: i32) {
-        let (decline, entries) = (self.decline(site), tlb::entries(access));
-        asm!(self.ops
-            ; rorx rcx, rax, 12
-            ; rorx rdx, rax, 24
-            ; add ecx, edx
-            ; and ecx, tlb::INDEX_MASK
-            ; add ecx, ecx
-            ; lea rdx, [rax + (bytes - 1)]
-            ; and rdx, -(PAGE_SIZE as i32)
-            ; cmp rdx, [r14 + rcx * 8 + entries]
-            ; jne =>decline
-            ; mov rcx, [r14 + rcx * 8 + (entries + 8)]
-        );
+        self.write(rd, RAX);
+        true
     }
 }

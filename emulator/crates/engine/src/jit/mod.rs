@@ -6,55 +6,55 @@
 #![allow(clippy::useless_conversion, reason = "dynasm converts each register number")]
 
 mod buffer;
+mod cache;
 mod control;
 mod emit;
+mod facts;
 mod float;
+mod fuse;
+mod homes;
 mod integer;
 mod memory;
 mod native;
+mod perf_map;
+mod plan;
+mod probe;
 mod routines;
 mod timed;
 mod translate;
+mod x86;
 
 use std::io;
 
 use machine::hart::{Bus, Hart};
-use rustc_hash::FxHashMap;
+use machine::isa::Instruction;
 use timing::{Driver, Layout};
 
-use self::buffer::Buffer;
-use self::native::{Call, Exit, Thunks};
-use super::interpreter::{Interpreter, Reach};
+use self::cache::{Cache, Entry, Exit, Reason, Visa};
+use self::homes::Homes;
+use self::native::Stack;
+use self::plan::{Planner, Step, Trace};
+use self::translate::Purpose;
+use super::interpreter::{Code, Interpreter, MAX_RUNS, Reach};
 use super::{Stop, step};
 
-/// Where the code for one address stands.
-enum Block {
-    Ready(usize),
-    /// Not translated yet. These jumps go to it once it is.
-    Awaited(Vec<usize>),
-}
-
 pub struct Jit {
-    buffer: Buffer,
-    thunks: Thunks,
+    cache: Cache,
+    stack: Stack,
     /// The timing model's, if there is one.
     layout: Option<Layout>,
-    /// By the interpreter's page number, then by virtual address, which the code has built in.
-    blocks: Vec<FxHashMap<u64, Block>>,
-    /// The instructions that generated code hands to their functions.
-    calls: Vec<Call>,
-    /// How often a jump lands on an instruction before that is translated.
+    /// How often an instruction runs before a jump to it has it translated.
     threshold: u8,
 }
 
 impl Jit {
     pub fn new(layout: Option<Layout>, threshold: u8) -> io::Result<Self> {
-        if !(is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("fma")) {
+        use std::is_x86_feature_detected as has;
+        if !(has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt") && has!("fma")) {
             return Err(io::Error::other("it needs a processor with BMI2 and FMA"));
         }
-        let mut buffer = Buffer::new()?;
-        let thunks = Thunks::new(&mut buffer, layout.as_ref());
-        Ok(Self { buffer, thunks, layout, blocks: Vec::new(), calls: Vec::new(), threshold })
+        let (cache, stack) = (Cache::new(layout.as_ref())?, Stack::new()?);
+        Ok(Self { cache, stack, layout, threshold: threshold.min(MAX_RUNS) })
     }
 
     /// Runs at most `budget` instructions, of which only the last may take the slow path.
@@ -67,62 +67,73 @@ impl Jit {
         mut timing: Option<&mut Driver>,
     ) -> Option<Stop> {
         while let Some(frame) = bus.ram.pop_stale_code() {
-            let blocks = interpreter.code.forget(frame).and_then(|page| self.blocks.get_mut(page));
-            if blocks.is_some_and(|blocks| !std::mem::take(blocks).is_empty()) {
+            if interpreter.code.forget(frame).is_some_and(|page| self.cache.forget(page)) {
                 harts.iter_mut().for_each(|hart| hart.tlb.forget_jumps());
             }
         }
         let end = harts[id].retired() + budget;
+        // The exit that has just led to `pc`, and waits for a link.
+        let mut unlinked = None;
         loop {
-            if interpreter.code.is_full() || self.buffer.is_full() {
-                let full = if self.buffer.is_full() { "code buffer" } else { "decode cache" };
+            if interpreter.code.is_full() || self.cache.is_full() {
+                let full = if self.cache.is_full() { "code buffer" } else { "decode cache" };
                 log::debug!("the {full} is full, so the JIT starts afresh");
                 interpreter.reset(harts);
-                self.buffer.clear();
-                self.thunks = Thunks::new(&mut self.buffer, self.layout.as_ref());
-                (self.blocks, self.calls) = (Vec::new(), Vec::new());
+                self.cache.clear(self.layout.as_ref());
+                unlinked = None;
             }
-            let fits = timing.as_ref().is_none_or(|timing| timing.fits_layout());
+            let (fits, from) =
+                (timing.as_ref().is_none_or(|timing| timing.fits_layout()), unlinked.take());
             // Generated code, or else the op to interpret from.
-            let mut place = harts[id].tlb.jump(harts[id].pc).filter(|_| fits).ok_or(0);
+            let mut place =
+                harts[id].tlb.jump(harts[id].pc).filter(|_| fits && from.is_none()).ok_or(0);
             if place.is_err() {
-                let entry = interpreter.entry(harts, id, bus);
-                let hart = &mut harts[id];
-                let Some(entry) = entry else { return step::step(hart, bus, timing) };
-                let code = fits.then(|| self.block_for(interpreter, hart, entry));
-                place = code.flatten().ok_or(entry);
+                place = match interpreter.entry(harts, id, bus) {
+                    Some(op) if fits => {
+                        self.code_for(&interpreter.code, op, &mut harts[id], from).ok_or(op)
+                    }
+                    Some(op) => Err(op),
+                    None => match fits.then(|| self.straddler(interpreter, (harts, id), bus, from))
+                    {
+                        Some(Some(code)) => Ok(code),
+                        _ => return step::step(&mut harts[id], bus, timing),
+                    },
+                };
             }
-            let hart = &mut harts[id];
+            let (hart, driver) = (&mut harts[id], timing.as_deref_mut());
             let left = end - hart.retired();
             let declined = match place {
-                Err(entry) => interpreter.run_from(
-                    entry,
-                    hart,
-                    bus,
-                    (left, Reach::FirstJump),
-                    timing.as_deref_mut(),
-                ),
-                Ok(code) => match self.thunks.enter(
-                    code,
-                    hart,
-                    bus,
-                    left,
-                    timing.as_deref_mut(),
-                    &self.calls,
-                ) {
-                    Exit::Jump => None,
-                    Exit::Fuel if hart.retired() == end => None,
-                    exit => match interpreter.code.find(hart, hart.pc) {
-                        None => return step::step(hart, bus, timing),
-                        Some(op) if exit == Exit::Declined => {
-                            Some(interpreter.code.ops[op].instruction())
+                Err(op) => interpret(interpreter, op, hart, bus, left, driver),
+                Ok(code) => {
+                    match self.cache.enter((code, &mut self.stack), hart, bus, left, driver) {
+                        (Reason::Pause, _) => None,
+                        (Reason::Link, exit) => {
+                            unlinked = Some(self.cache.exits[exit]);
+                            None
                         }
-                        Some(op) => {
-                            let rest = (end - hart.retired(), Reach::Unlimited);
-                            interpreter.run_from(op, hart, bus, rest, timing.as_deref_mut())
+                        (Reason::Fuel, _) if hart.retired() == end => None,
+                        (reason, exit) => {
+                            let Some(op) = interpreter.code.find(hart, hart.pc) else {
+                                return step::step(hart, bus, timing);
+                            };
+                            let (left, driver) = (end - hart.retired(), timing.as_deref_mut());
+                            match reason {
+                                Reason::Declined => Some(interpreter.code.ops[op].instruction()),
+                                Reason::Fuel => interpreter.run_from(
+                                    op,
+                                    hart,
+                                    bus,
+                                    (left, Reach::FirstJump),
+                                    driver,
+                                ),
+                                _ => {
+                                    self.note_spread(&interpreter.code, hart, exit);
+                                    interpret(interpreter, op, hart, bus, left, driver)
+                                }
+                            }
                         }
-                    },
-                },
+                    }
+                }
             };
             if let Some(instruction) = declined {
                 return step::execute(hart, bus, instruction, timing);
@@ -133,46 +144,110 @@ impl Jit {
         }
     }
 
-    /// The code for `pc`, whose op is `entry`, if that is hot.
+    /// The code for `pc`, whose op has the index `op`, if that is hot.
     #[inline]
-    fn block_for(
+    fn code_for(
         &mut self,
-        interpreter: &Interpreter,
+        code: &Code,
+        op: usize,
         hart: &mut Hart,
-        entry: usize,
+        from: Option<Exit>,
     ) -> Option<usize> {
-        let heat = &interpreter.code.ops[entry].heat;
-        if heat.get() < self.threshold {
-            heat.set(heat.get() + 1);
+        let (op, pc) = (&code.ops[op], hart.pc);
+        let is_hot = op.runs() >= self.threshold;
+        if !is_hot && !op.has_code() {
             return None;
         }
-        let (pc, page) = (hart.pc, hart.tlb.fetch(hart.pc)?);
-        let code =
-            self.translated(page, pc).or_else(|| self.translate(&interpreter.code, page, pc))?;
-        hart.tlb.fill_jump(pc, code);
-        Some(code)
+        let page = hart.tlb.fetch(pc)?;
+        let visa = self.cache.visa(page, pc);
+        let entry = self.cache.entry(visa, pc).or_else(|| {
+            let purpose = if from.is_some_and(|exit| exit.visa != visa) {
+                Purpose::Far
+            } else {
+                Purpose::Near
+            };
+            is_hot.then(|| self.translate(code, (page, visa), pc, purpose))?
+        })?;
+        Some(self.admit(hart, visa, entry, from))
     }
 
-    fn translated(&self, page: usize, pc: u64) -> Option<usize> {
-        match self.blocks.get(page)?.get(&pc)? {
-            Block::Ready(code) => Some(*code),
-            Block::Awaited(_) => None,
+    /// Lets the hart reach the code for its `pc` from now on without help, and returns that code.
+    fn admit(&mut self, hart: &mut Hart, visa: Visa, entry: Entry, from: Option<Exit>) -> usize {
+        let door = self.cache.door(visa, hart.pc, entry);
+        hart.tlb.fill_jump(hart.pc, door, visa);
+        // The door may have given the entry a gate.
+        if let Some((exit, entry)) = from.zip(self.cache.entry(visa, hart.pc)) {
+            self.cache.link(exit, visa, entry);
+        }
+        door
+    }
+
+    #[cold]
+    fn translate(
+        &mut self,
+        code: &Code,
+        (page, visa): (usize, Visa),
+        start: u64,
+        purpose: Purpose,
+    ) -> Option<Entry> {
+        let existing = |pc| self.cache.entry(visa, pc).map(|entry| self.cache.homes(entry.ties));
+        let planner = Planner { code, page, start, existing, is_timed: self.layout.is_some() };
+        let traces = planner.plan(purpose == Purpose::Careful)?;
+        let entry = self.cache.translate(&traces, visa, purpose, self.layout.as_ref());
+        for trace in &traces {
+            // Only where the interpreter still has to go often should more code start.
+            trace.steps.iter().for_each(|step| step.op.forget_runs());
+            trace.steps[0].op.note_code();
+        }
+        Some(entry)
+    }
+
+    /// Gives an exit whose probe keeps failing code that probes for each access alone.
+    fn note_spread(&mut self, code: &Code, hart: &Hart, index: usize) {
+        let exit = &mut self.cache.exits[index];
+        exit.heat = exit.heat.saturating_add(1);
+        let exit = *exit;
+        if exit.heat > self.threshold
+            && let Some(page) = hart.tlb.fetch(exit.pc)
+            && let Some(entry) = self.translate(code, (page, exit.visa), exit.pc, Purpose::Careful)
+        {
+            self.cache.link(exit, exit.visa, entry);
         }
     }
 
-    /// Records a block's code, and sends there the jumps that waited for it.
-    fn publish(&mut self, page: usize, pc: u64, code: usize) {
-        if let Some(Block::Awaited(jumps)) = self.blocks[page].insert(pc, Block::Ready(code)) {
-            jumps.into_iter().for_each(|jump| self.buffer.aim(jump, code));
-        }
+    /// The code for the instruction at `pc`, if that lies in two pages.
+    #[cold]
+    fn straddler(
+        &mut self,
+        interpreter: &Interpreter,
+        (harts, id): (&mut [Hart], usize),
+        bus: &mut Bus,
+        from: Option<Exit>,
+    ) -> Option<usize> {
+        let ((pages, bits, op), pc) = (interpreter.straddler(harts, id, bus)?, harts[id].pc);
+        let visa = self.cache.straddlers_visa(pages, pc, bits);
+        let entry = self.cache.entry(visa, pc).unwrap_or_else(|| {
+            let step = Step::new(&op, pc);
+            let trace = Trace { steps: vec![step], sequel: step.sequel(), homes: Homes::STANDARD };
+            self.cache.translate(&[trace], visa, Purpose::Straddler, self.layout.as_ref())
+        });
+        Some(self.admit(&mut harts[id], visa, entry, from))
     }
+}
 
-    /// Sends a jump straight to a block of the same page, now or once there is one. Both die with
-    /// the page, so a link never has to be undone.
-    fn link(&mut self, page: usize, target: u64, jump: usize) {
-        match self.blocks[page].entry(target).or_insert(Block::Awaited(Vec::new())) {
-            Block::Ready(code) => self.buffer.aim(jump, *code),
-            Block::Awaited(jumps) => jumps.push(jump),
-        }
-    }
+/// Interprets up to the first jump, and counts the runs of the ops on the way.
+#[inline]
+fn interpret(
+    interpreter: &Interpreter,
+    op: usize,
+    hart: &mut Hart,
+    bus: &mut Bus,
+    budget: u64,
+    timing: Option<&mut Driver>,
+) -> Option<Instruction> {
+    let before = hart.retired();
+    let declined = interpreter.run_from(op, hart, bus, (budget, Reach::FirstJump), timing);
+    let count = (hart.retired() - before) as usize + usize::from(declined.is_some());
+    interpreter.code.ops[op..][..count].iter().for_each(|op| op.count_run());
+    declined
 }

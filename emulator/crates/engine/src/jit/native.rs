@@ -1,41 +1,50 @@
 //! The border between Rust and generated code: entering, leaving, and calling back.
 //!
-//! In generated code `rbp` is the hart, `r14` its TLB and `r15` the instructions that may still run.
-//! `rax`, `rcx` and `rdx` are scratch. The rest hold guest registers, or with timing the core's state.
-//! The host's stack mirrors the guest's calls, as pairs of host and guest return address.
+//! In generated code `rbp` points into the hart, `r14` is its TLB and `r15` the instructions that may
+//! still run. `rax`, `rcx` and `rdx` are scratch. The rest hold guest registers, or with timing the
+//! core's state. The stack mirrors the guest's calls, as pairs of host and guest return address.
 
 #![allow(unsafe_code)]
 
+use std::io;
+
 use dynasmrt::DynasmApi;
 use machine::hart::execute::FUNCTIONS;
-use machine::hart::{Bus, Cpu, Flow, Hart, layout as hart};
+use machine::hart::{Bus, Cpu, Hart, layout as hart};
+use machine::memory::{PAGE_SIZE, tlb_layout as tlb};
+use memmap2::{MmapOptions, MmapRaw};
+use rustix::mm::{MprotectFlags, mprotect};
 use timing::{Driver, Layout};
 
-use super::buffer::Buffer;
-use super::emit::{Assembler, HOME, asm};
+use super::buffer::{Buffer, Part};
+use super::cache::{Cache, Reason};
+use super::homes::Homes;
 use super::routines::Routines;
 use super::timed::{LOADS, ROB};
+use super::x86::{Assembler, Condition, Encode, Transfer, asm};
 use crate::interpreter::{Op, run_timed};
 
-/// How many guest calls the host's stack mirrors before it starts afresh.
-const MAX_CALL_DEPTH: i32 = 512;
+/// The most instructions between entering and leaving. It bounds the depth of guest calls.
+const MAX_FUEL: u64 = 1 << 18;
 
-/// Why generated code returned.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Exit {
-    /// There is no code for `pc`, or the timing model is due.
-    Jump,
-    /// The block at `pc` is longer than the budget.
-    Fuel,
-    /// The instruction at `pc` needs the slow path.
-    Declined,
-}
+/// What generated code leaves in `rax` is the index of an exit, that of a call with this bit, or
+/// else -1 for a jump to the address in `hart.pc`.
+const BY_CALL: i32 = 1 << 30;
 
-impl Exit {
-    /// What generated code leaves in `rax`. `unspent` instructions were paid for and have not run.
-    /// 0 stands for a jump to the address in `hart.pc`.
-    pub fn encode(self, pc: u64, unspent: usize) -> i64 {
-        (pc as i64) << 16 | (unspent as i64) << 8 | (self as i64 + 1)
+/// The stack of generated code, which has room for a call by each instruction.
+pub struct Stack(MmapRaw);
+
+impl Stack {
+    pub fn new() -> io::Result<Self> {
+        // The rest is for the functions that it calls.
+        let bytes = 16 * MAX_FUEL as usize + (2 << 20);
+        let memory = MmapRaw::from(MmapOptions::new().len(bytes).no_reserve_swap().map_anon()?);
+        let _ = memory.advise(memmap2::Advice::NoHugePage);
+        // SAFETY: the page is the first of a mapping that nothing uses yet.
+        unsafe {
+            mprotect(memory.as_mut_ptr().cast(), PAGE_SIZE as usize, MprotectFlags::empty())
+        }?;
+        Ok(Self(memory))
     }
 }
 
@@ -43,20 +52,20 @@ impl Exit {
 pub struct Call {
     pub op: Op,
     pub pc: u64,
+    /// As in an exit.
+    pub unspent: u8,
 }
 
 struct Context<'a, 'b> {
     bus: &'a mut Bus,
     timing: Option<&'a mut Driver<'b>>,
     calls: &'a [Call],
-    /// Whether the latest call retired an instruction that jumped.
-    jumped: bool,
 }
 
 /// A function that generated code calls with the hart and up to three more arguments.
 type Callback = extern "sysv64" fn(*mut Hart, u64, u64, u64) -> u64;
 
-/// Runs `work` on the hart and the context of the running [`Thunks::enter`].
+/// Runs `work` on the hart and the context of the running [`Cache::enter`].
 #[inline(always)]
 fn in_context<T>(hart: *mut Hart, work: impl FnOnce(&mut Hart, &mut Context) -> T) -> T {
     // SAFETY: generated code passes the hart that `enter` lent it, where `enter` left the context's
@@ -67,10 +76,10 @@ fn in_context<T>(hart: *mut Hart, work: impl FnOnce(&mut Hart, &mut Context) -> 
     work(hart, context)
 }
 
-/// Runs an instruction on the fast path, and returns 0 if the next one follows.
+/// Runs an instruction on the fast path, and returns 1 if it needs the slow one.
 extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
     in_context(hart, |hart, context| {
-        let (&Call { ref op, pc }, bus) = (&context.calls[index as usize], &mut *context.bus);
+        let (&Call { ref op, pc, .. }, bus) = (&context.calls[index as usize], &mut *context.bus);
         let flow = match &mut context.timing {
             Some(timing) => run_timed(hart, bus, timing, op, pc),
             None => FUNCTIONS[op.opcode as usize](
@@ -80,9 +89,8 @@ extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
             .ok(),
         };
         hart.note_float_state();
-        context.jumped = flow.is_some_and(|flow| flow != Flow::Next);
         hart.pc = flow.map_or(pc, |flow| flow.destination(pc, op.length, op.operands()));
-        u64::from(flow != Some(Flow::Next))
+        u64::from(flow.is_none())
     })
 }
 
@@ -123,21 +131,34 @@ extern "sysv64" fn rewind(hart: *mut Hart, _: u64, _: u64, _: u64) -> u64 {
 
 #[repr(C)]
 struct Return {
-    exit: i64,
+    exit: i32,
     fuel: u64,
 }
 
-/// The addresses of the code that all blocks share.
+/// The code that ties one choice of homes to Rust.
+#[derive(Clone, Copy)]
+pub struct Ties {
+    pub homes: Homes,
+    /// Leaves by the exit whose index is in `rax`.
+    pub exit: usize,
+    /// Runs the call whose index is in `rax`, or leaves if that declines. It keeps `rcx` and `rdx`.
+    pub execute: usize,
+}
+
+/// The addresses of the code that all traces share.
 #[derive(Clone, Copy)]
 pub struct Thunks {
     enter: usize,
-    /// Leaves with the value of [`Exit::encode`] in `rax`.
-    pub exit: usize,
-    /// Leaves for the guest address in `rax`.
+    /// Leaves with the registers saved already.
+    leave: usize,
+    pub standard: Ties,
+    /// These go to the guest address in `rax`, from the standard homes: by leaving, by the table
+    /// of jumps, and after a return that the stack has no call for.
     pub miss: usize,
-    /// These call the functions of their names, with the arguments in `rax`, `rdx` and `rcx`.
-    /// They keep guest registers, and with timing `r8` and `r9`.
-    pub execute: usize,
+    pub look_up: usize,
+    pub unmatched: usize,
+    /// For timed code. These call the functions of their names, with the arguments in `rax`, `rdx`
+    /// and `rcx`. They keep `r8` and `r9`.
     pub fetch: usize,
     pub access: usize,
     pub violate: usize,
@@ -145,119 +166,167 @@ pub struct Thunks {
     pub routines: Routines,
 }
 
-/// Moves what generated code keeps in host registers to memory, or back.
-fn transfer(ops: &mut Assembler, layout: Option<&Layout>, save: bool) {
-    match layout {
-        Some(core) if save => {
-            asm!(ops; mov [r13 + core.dispatch], r12; mov [r13 + core.commit], r10);
-            for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
-                asm!(ops; lea rdi, [Rq(next) - queue.vacancies]; sub rdi, r13; shr edi, 3; mov [r13 + queue.next], rdi);
-            }
-        }
-        Some(core) => {
-            asm!(ops; mov r12, [r13 + core.dispatch]; mov r10, [r13 + core.commit]);
-            for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
-                asm!(ops; mov rdi, [r13 + queue.next]; lea Rq(next), [r13 + rdi * 8 + queue.vacancies]);
-            }
-        }
-        None => {
-            for (guest, host) in HOME {
-                match save {
-                    true => asm!(ops; mov [rbp + hart::x(guest)], Rq(host)),
-                    false => asm!(ops; mov Rq(host), [rbp + hart::x(guest)]),
-                }
-            }
-        }
+/// Moves what generated code keeps in host registers to memory.
+fn save(ops: &mut Assembler, homes: Homes, layout: Option<&Layout>) {
+    let Some(core) = layout else { return homes.save(ops) };
+    asm!(ops; mov [r13 + core.dispatch], r12; mov [r13 + core.commit], r10);
+    for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
+        asm!(ops; lea rdi, [Rq(next) - queue.vacancies]; sub rdi, r13; shr edi, 3; mov [r13 + queue.next], rdi);
+    }
+}
+
+fn restore(ops: &mut Assembler, homes: Homes, layout: Option<&Layout>) {
+    let Some(core) = layout else { return homes.restore(ops) };
+    asm!(ops; mov r12, [r13 + core.dispatch]; mov r10, [r13 + core.commit]);
+    for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
+        asm!(ops; mov rdi, [r13 + queue.next]; lea Rq(next), [r13 + rdi * 8 + queue.vacancies]);
+    }
+}
+
+fn call_back(ops: &mut Assembler, callback: Callback) {
+    asm!(ops; lea rdi, [rbp - hart::ORIGIN]; mov rsi, rax; mov rax, QWORD callback as usize as i64; call rax);
+}
+
+/// Leaves by `miss` unless there is code for the address in `rax`, and puts its entry's offset in `rcx`.
+pub fn look_up(ops: &mut Assembler, origin: usize, miss: usize) {
+    asm!(ops; mov ecx, eax; and ecx, tlb::JUMP_MASK; cmp rax, [r14 + rcx * 8 + tlb::JUMPS]);
+    ops.transfer(origin, Transfer::If(Condition::UNEQUAL), miss);
+}
+
+impl Ties {
+    fn new(
+        ops: &mut Assembler,
+        origin: usize,
+        leave: usize,
+        homes: Homes,
+        layout: Option<&Layout>,
+    ) -> Self {
+        let exit = origin + ops.offset().0;
+        save(ops, homes, layout);
+        ops.transfer(origin, Transfer::Jump, leave);
+        let declined = origin + ops.offset().0;
+        asm!(ops; pop rax; or eax, BY_CALL);
+        ops.transfer(origin, Transfer::Jump, leave);
+        let ties = Self { homes, exit, execute: origin + ops.offset().0 };
+        save(ops, homes, layout);
+        asm!(ops; push rcx; push rdx; push rax);
+        call_back(ops, execute);
+        asm!(ops; test eax, eax);
+        ops.transfer(origin, Transfer::If(Condition::UNEQUAL), declined);
+        asm!(ops; pop rax; pop rdx; pop rcx);
+        restore(ops, homes, layout);
+        asm!(ops; ret);
+        ties
     }
 }
 
 impl Thunks {
     pub fn new(buffer: &mut Buffer, layout: Option<&Layout>) -> Self {
-        let (mut ops, start) = (Assembler::new(0), buffer.next());
+        let (mut ops, origin) = (Assembler::new(0), buffer.next(Part::Hot));
+        let here = |ops: &Assembler| origin + ops.offset().0;
+        let leave = here(&ops);
         asm!(ops
-            ; push rbx; push rbp; push r12; push r13; push r14; push r15; push rax
-            ; mov rbp, rdi; mov r14, rsi; mov r15, rdx; mov r13, r8
-            // No return matches this odd address, so none goes below it.
-            ; push 1; push 0
-            ; mov [rbp + hart::STACK_BASE], rsp
-            ; lea rax, [rsp - 16 * MAX_CALL_DEPTH]
-            ; mov [rbp + hart::STACK_LIMIT], rax
-        );
-        transfer(&mut ops, layout, false);
-        asm!(ops; jmp rcx);
-
-        let miss = start + ops.offset().0;
-        asm!(ops; mov [rbp + hart::PC], rax; xor eax, eax);
-        let exit = start + ops.offset().0;
-        transfer(&mut ops, layout, true);
-        asm!(ops
-            ; mov rsp, [rbp + hart::STACK_BASE]; add rsp, 24; mov rdx, r15
+            ; mov rsp, [rbp + hart::HOST_STACK]; mov rdx, r15
             ; pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx; ret
         );
+        let standard = Ties::new(&mut ops, origin, leave, Homes::STANDARD, layout);
 
-        let [execute, fetch, access, violate, rewind] = [execute as Callback, fetch, access, violate, rewind].map(|callback| {
-            let address = start + ops.offset().0;
-            transfer(&mut ops, layout, true);
-            match layout {
-                // The third push only keeps the stack aligned for the call.
-                Some(_) => asm!(ops; push r8; push r9; push r9),
-                None => asm!(ops; push rax),
-            }
-            asm!(ops; mov rdi, rbp; mov rsi, rax; mov rax, QWORD callback as usize as i64; call rax);
-            match layout {
-                Some(_) => asm!(ops; pop r9; pop r9; pop r8),
-                None => asm!(ops; pop rcx),
-            }
-            transfer(&mut ops, layout, false);
-            asm!(ops; ret);
-            address
-        });
-        buffer.append(&ops.finalize().expect("thunks have no labels"));
-        let routines = Routines::default();
-        let thunks =
-            Self { enter: start, exit, miss, execute, fetch, access, violate, rewind, routines };
+        // No entry of the table is odd, so only here does a `jalr` have to clear the lowest bit.
+        let miss = here(&ops);
+        asm!(ops; and rax, -2; mov [rbp + hart::PC], rax; mov eax, -1);
+        ops.transfer(origin, Transfer::Jump, standard.exit);
+        let unmatched = here(&ops);
+        asm!(ops; mov rsp, [rbp + hart::STACK_BASE]);
+        let by_table = here(&ops);
+        look_up(&mut ops, origin, miss);
+        asm!(ops; jmp QWORD [r14 + rcx * 8 + (tlb::JUMPS + 8)]);
+
+        let enter = here(&ops);
+        asm!(ops
+            ; push rbx; push rbp; push r12; push r13; push r14; push r15
+            ; lea rbp, [rdi + hart::ORIGIN]; mov r14, rsi; mov r15, rdx; mov r13, r8
+            ; mov [rbp + hart::HOST_STACK], rsp; mov rsp, r9
+            // A return that happens to match this pair goes no further down.
+            ; push 1; mov rax, QWORD unmatched as i64; push rax
+            ; mov [rbp + hart::STACK_BASE], rsp
+        );
+        restore(&mut ops, Homes::STANDARD, layout);
+        asm!(ops; jmp rcx);
+
+        let [fetch, access, violate, rewind] =
+            [fetch as Callback, access, violate, rewind].map(|callback| {
+                let address = here(&ops);
+                if layout.is_some() {
+                    save(&mut ops, Homes::STANDARD, layout);
+                    // The third push only keeps the stack aligned for the call.
+                    asm!(ops; push r8; push r9; push r9);
+                    call_back(&mut ops, callback);
+                    asm!(ops; pop r9; pop r9; pop r8);
+                    restore(&mut ops, Homes::STANDARD, layout);
+                    asm!(ops; ret);
+                }
+                address
+            });
+        buffer.append(Part::Hot, &ops.finalize().expect("thunks have no labels"));
+        let (look_up, routines) = (by_table, Routines::default());
         Self {
-            routines: layout.map_or(routines, |core| Routines::new(buffer, thunks, core)),
-            ..thunks
+            enter,
+            leave,
+            standard,
+            miss,
+            look_up,
+            unmatched,
+            fetch,
+            access,
+            violate,
+            rewind,
+            routines,
         }
     }
 
+    /// Makes the ties for other homes than the standard ones.
+    pub fn tie(&self, buffer: &mut Buffer, homes: Homes) -> Ties {
+        let mut ops = Assembler::new(0);
+        let ties = Ties::new(&mut ops, buffer.next(Part::Cold), self.leave, homes, None);
+        buffer.append(Part::Cold, &ops.finalize().expect("ties have no labels"));
+        ties
+    }
+}
+
+impl Cache {
     /// Runs generated code from `code` for at most `fuel` instructions, and leaves the hart exact.
+    /// Returns why it left, and the index of the exit if there is one.
+    #[inline]
     pub fn enter(
         &self,
-        code: usize,
+        (code, stack): (usize, &mut Stack),
         hart: &mut Hart,
         bus: &mut Bus,
         fuel: u64,
         mut timing: Option<&mut Driver>,
-        calls: &[Call],
-    ) -> Exit {
-        type Enter = extern "sysv64" fn(*mut Hart, usize, u64, usize, usize) -> Return;
-        let core = timing.as_mut().map_or(0, |timing| timing.origin());
+    ) -> (Reason, usize) {
+        type Enter = extern "sysv64" fn(*mut Hart, usize, u64, usize, usize, *mut u8) -> Return;
+        let (core, fuel) =
+            (timing.as_mut().map_or(0, |timing| timing.origin()), fuel.min(MAX_FUEL));
         hart.tlb.bind(&bus.ram);
-        let mut context = Context { bus, timing, calls, jumped: false };
+        let mut context = Context { bus, timing, calls: &self.calls };
         hart.native.context = (&raw mut context).expose_provenance();
         hart.note_float_state();
-        let tlb = hart.tlb.address();
-        // SAFETY: `new` put code of this type there. It and the blocks touch only the hart, its TLB,
-        // the timing model, and RAM through TLB entries, all of which are borrowed exclusively here.
-        let enter = unsafe {
-            std::mem::transmute::<*const (), Enter>(std::ptr::with_exposed_provenance(self.enter))
-        };
-        let Return { exit, fuel: left } = enter(hart, tlb, fuel, code, core);
+        let (tlb, top) = (hart.tlb.address(), stack.0.as_mut_ptr().wrapping_add(stack.0.len()));
+        let address = std::ptr::with_exposed_provenance(self.thunks.enter);
+        // SAFETY: `Thunks::new` put code of this type there. It and the traces touch only the stack, the
+        // hart, its TLB, the timing model, and RAM through TLB entries. All are borrowed exclusively here.
+        let enter = unsafe { std::mem::transmute::<*const (), Enter>(address) };
+        let Return { exit, fuel: left } = enter(hart, tlb, fuel, code, core, top);
 
-        let mut retired = fuel.wrapping_sub(left).wrapping_sub(u64::from((exit >> 8) as u8));
-        let kind = [Exit::Jump, Exit::Jump, Exit::Fuel, Exit::Declined][exit as usize % 4];
-        let jumped = kind == Exit::Declined && context.jumped && exit & BY_CALL != 0;
-        if jumped {
-            retired += 1;
-        } else if exit != 0 {
-            hart.pc = (exit >> 16) as u64;
-        }
-        hart.retire(retired);
-        if jumped { Exit::Jump } else { kind }
+        let index = (exit & !BY_CALL) as usize;
+        let (reason, pc, unspent) = match exit {
+            ..0 => (Reason::Pause, hart.pc, 0),
+            BY_CALL.. => (Reason::Declined, self.calls[index].pc, self.calls[index].unspent),
+            _ => (self.exits[index].reason, self.exits[index].pc, self.exits[index].unspent),
+        };
+        hart.pc = pc;
+        hart.retire(fuel.wrapping_sub(left).wrapping_sub(unspent.into()));
+        (reason, index)
     }
 }
-
-/// Marks the exit that follows a call of `execute`, whose instruction may have jumped instead.
-pub const BY_CALL: i64 = 4;

@@ -4,9 +4,9 @@
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 use timing::{FilterLayout, Layout, LsqLayout, Unit};
 
-use super::buffer::Buffer;
-use super::emit::{Emitter, asm};
-use super::native::Thunks;
+use super::cache::Cache;
+use super::emit::Emitter;
+use super::x86::asm;
 
 #[derive(Clone, Copy, Default)]
 pub struct Routines {
@@ -19,15 +19,14 @@ pub struct Routines {
     pub stores: [usize; 4],
 }
 
-impl Routines {
-    pub fn new(buffer: &mut Buffer, thunks: Thunks, core: &Layout) -> Self {
-        let mut calls = Vec::new();
-        let mut emitter = Emitter::new(buffer.next(), thunks, Some(core), &mut calls);
+impl Cache {
+    pub fn add_routines(&mut self, core: &Layout) {
+        let mut emitter = Emitter::new(self, Some(core), 0);
         let fetch = emitter.fetch_routine(core);
         let loads = [1, 2, 4, 8].map(|bytes| emitter.load_routine(core, bytes));
         let stores = [1, 2, 4, 8].map(|bytes| emitter.store_routine(core, bytes));
-        buffer.append(&emitter.finish().0);
-        Self { fetch, loads, stores }
+        emitter.finish();
+        self.thunks.routines = Routines { fetch, loads, stores };
     }
 }
 

@@ -9,13 +9,13 @@ use machine::isa::Opcode::*;
 use machine::isa::X0_SINK;
 use timing::{Kind, Layout, QueueLayout, Unit, is_link, is_return, slot_of};
 
-use super::emit::{Emitter, RAX, RCX, RDX, Site, asm};
-use super::native::Exit;
+use super::cache::Reason;
+use super::emit::{Emitter, Site};
+use super::x86::{Condition, Encode, R8, RAX, RCX, RDX, Transfer, asm};
 
 pub const ROB: u8 = 3;
 pub const LOADS: u8 = 11;
 const RSI: u8 = 6;
-const R8: u8 = 8;
 const R9: u8 = 9;
 
 impl<'a> Emitter<'a> {
@@ -38,7 +38,7 @@ impl<'a> Emitter<'a> {
         asm!(self.ops; mov Rq(register), [r13 + core.ready + 8 * i32::from(source.unwrap_or(0))]);
     }
 
-    /// Makes room in the queues for all the instructions of a block, which has some of these kinds.
+    /// Makes room in the queues for all the instructions of a segment, which has some of these kinds.
     pub fn make_room(&mut self, core: &Layout, has: impl Fn(Kind) -> bool) {
         let has_room = self.ops.new_dynamic_label();
         let rewind = self.cold(move |e| {
@@ -82,15 +82,15 @@ impl<'a> Emitter<'a> {
         );
     }
 
-    /// Only the first instruction of a block can be in the line that the core has already.
+    /// Only the first instruction of a segment can be in the line that the core has already.
     pub fn fetch(&mut self, core: &Layout, pc: u64, is_first: bool) {
         let fetched = self.ops.new_dynamic_label();
-        self.probed = None;
+        self.facts.probes = [None; 2];
         if is_first {
-            self.constant(RAX, pc >> 6);
+            self.ops.constant(RAX, pc >> 6);
             asm!(self.ops; cmp rax, [r13 + core.fetch_line]; je BYTE =>fetched);
         }
-        self.constant(R8, pc);
+        self.ops.constant(R8, pc);
         self.call_far(self.thunks.routines.fetch);
         asm!(self.ops; =>fetched);
     }
@@ -108,7 +108,7 @@ impl<'a> Emitter<'a> {
                 self.ready_time(core, RAX, rs2);
                 routines = self.thunks.routines.stores;
             }
-            self.constant(RSI, slot_of(site.pc) as u64);
+            self.ops.constant(RSI, slot_of(site.pc) as u64);
             self.call_far(routines[shape.bytes.ilog2() as usize]);
         } else {
             match Unit::of(shape.kind) {
@@ -138,14 +138,14 @@ impl<'a> Emitter<'a> {
     }
 
     /// Leaves for `pc`, with `unspent` instructions not run, if the deadline has come.
-    pub fn leave_if_due(&mut self, core: &Layout, pc: u64, unspent: usize) {
-        let due = self.exit(Exit::Jump.encode(pc, unspent));
-        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
+    pub fn leave_if_due(&mut self, core: &Layout, pc: u64, unspent: u8) {
+        asm!(self.ops; cmp r12, [r13 + core.deadline]);
+        self.leave(Transfer::If(Condition::NOT_BELOW), Reason::Pause, pc, unspent);
     }
 
     fn jump_unless_due(&mut self, core: &Layout, site: Site) {
         self.leave_if_due(core, site.target(), 0);
-        self.jump(site.pc, site.target());
+        self.jump(site.target());
     }
 
     /// `Predictor::branch` and `Core::steer` for one outcome.
@@ -222,7 +222,7 @@ impl<'a> Emitter<'a> {
             return self.timed_return(core);
         }
         if op.rd != X0_SINK {
-            self.constant(RDX, site.next_pc());
+            self.ops.constant(RDX, site.next_pc());
             self.write(op.rd, RDX);
         }
         if is_link(op.rd) {
@@ -241,22 +241,25 @@ impl<'a> Emitter<'a> {
             e.mispredict(core);
             asm!(e.ops; jmp =>steered);
         });
-        let due = self.cold(|e| e.jump_far(e.thunks.miss));
         asm!(self.ops
             ; mov rdx, [r13 + core.depth]; dec QWORD [r13 + core.depth]; and edx, Layout::RETURN_MASK
             ; inc QWORD [r13 + core.branches]
             ; cmp rcx, [r13 + rdx * 8 + core.returns]; jne =>wrong; =>steered
-            ; mov rax, rcx; cmp r12, [r13 + core.deadline]; jae =>due
+            ; mov rax, rcx
         );
-        self.jump_indirect();
+        self.jump_indirect_unless_due(core);
     }
 
     /// The function also looks for probes, which bring the deadline forward.
     fn jump_by_function(&mut self, core: &Layout, site: Site) {
-        self.call_function(site);
-        let due = self.exit(0);
-        asm!(self.ops; cmp r12, [r13 + core.deadline]; jae =>due);
+        self.generic(site);
         asm!(self.ops; mov rax, [rbp + hart::PC]);
+        self.jump_indirect_unless_due(core);
+    }
+
+    fn jump_indirect_unless_due(&mut self, core: &Layout) {
+        asm!(self.ops; cmp r12, [r13 + core.deadline]);
+        self.transfer(Transfer::If(Condition::NOT_BELOW), self.thunks.miss);
         self.jump_indirect();
     }
 }

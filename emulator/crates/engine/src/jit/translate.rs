@@ -1,134 +1,169 @@
-//! Translates a run of basic blocks, which lie end to end in one page.
+//! Translates the traces of a region.
 
-use dynasmrt::{DynasmApi, DynasmLabelApi};
 use machine::isa::Opcode::*;
-use machine::memory::{PAGE_SIZE, VirtAddr, sv39};
-use timing::{Kind, MAX_BATCH, is_link, last_parcel};
+use machine::memory::VirtAddr;
+use timing::{Kind, Layout, MAX_BATCH, last_parcel};
 
-use super::Jit;
-use super::emit::{Emitter, Site, asm};
-use super::native::Exit;
-use crate::Marker;
-use crate::interpreter::{Code, Op};
+use super::cache::{Cache, Entry, Reason, Visa};
+use super::emit::{Emitter, Site};
+use super::homes::Homes;
+use super::plan::{Step, Trace};
+use super::x86::{Alu, Condition, Encode, Place, R15, Size, Transfer};
 
-/// The count of a block's instructions has to fit a byte, and the timing model's queues.
-const MAX_INSTRUCTIONS: usize = MAX_BATCH;
+/// The most instructions that are paid for at once. They fit a signed byte, and the model's queues.
+const MAX_SEGMENT: usize = MAX_BATCH - 1;
 
-fn is_always_slow(op: &Op) -> bool {
-    matches!(op.opcode, Ecall | Ebreak | Mret | Sret | Wfi | SfenceVma)
-        || Marker::of(op.instruction()).is_some()
+/// What a translation is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// For a jump from the same page, or an indirect one.
+    Near,
+    /// For a jump from another page, which needs a gate.
+    Far,
+    /// For one exit, where a shared probe keeps failing. Nothing else leads to it.
+    Careful,
+    /// For an instruction in two pages.
+    Straddler,
 }
 
-impl Jit {
-    /// The ops from `start` up to a jump, or to code that is translated already or has never run.
-    fn gather<'a>(&self, code: &'a Code, page: usize, start: u64) -> Vec<(u64, &'a Op)> {
-        let (mut run, mut pc) = (Vec::new(), start);
-        while run.len() < MAX_INSTRUCTIONS
-            && VirtAddr(pc).page() == VirtAddr(start).page()
-            && self.translated(page, pc).is_none()
-            && let Some(op) = code.op_at(page, (pc % PAGE_SIZE) as usize)
-        {
-            run.push((pc, op));
-            let comes_back = is_link(op.rd) && self.layout.is_none();
-            if is_always_slow(op) || (matches!(op.opcode, Jal | Jalr) && !comes_back) {
-                break;
+impl Cache {
+    /// Returns the entry of the first trace.
+    pub fn translate(
+        &mut self,
+        traces: &[Trace],
+        visa: Visa,
+        purpose: Purpose,
+        layout: Option<&Layout>,
+    ) -> Entry {
+        let (start, first_exit) = (traces[0].start(), self.exits.len());
+        let is_near =
+            |pc| purpose != Purpose::Straddler && VirtAddr(pc).page() == VirtAddr(start).page();
+        let published = if purpose == Purpose::Careful { &[] } else { traces };
+        let mut e = Emitter::new(self, layout, visa);
+        e.is_careful = purpose == Purpose::Careful;
+        let mut gate = 0;
+        if matches!(purpose, Purpose::Far | Purpose::Straddler) {
+            gate = e.origin;
+            e.cache.check_visa(&mut e.ops, e.origin, visa, start);
+            e.rehouse(traces[0].homes);
+        }
+        let mut first = None;
+        for (index, trace) in traces.iter().enumerate() {
+            let ties = e.cache.tie(trace.homes);
+            e.assume(ties);
+            let entry = Entry { body: e.here(), gate: std::mem::take(&mut gate), ties };
+            first.get_or_insert(entry);
+            if purpose != Purpose::Careful {
+                e.cache.publish(visa, trace.start(), entry);
             }
-            pc = pc.wrapping_add(op.length.into());
+            let Some(sequel) = e.trace(trace) else { continue };
+            let planned =
+                published.iter().find(|other| other.start() == sequel).map(|other| other.homes);
+            let existing = || e.cache.entry(visa, sequel).filter(|_| is_near(sequel));
+            let homes = planned.or_else(|| existing().map(|entry| e.cache.homes(entry.ties)));
+            e.rehouse(homes.unwrap_or(Homes::STANDARD));
+            if traces.get(index + 1).is_none_or(|next| next.start() != sequel) {
+                e.jump(sequel);
+            }
         }
-        run
-    }
+        e.finish();
+        self.perf_map.name(&self.buffer, || format!("guest {start:#x}"));
 
-    #[cold]
-    pub(super) fn translate(&mut self, code: &Code, page: usize, start: u64) -> Option<usize> {
-        // An exit has room for 48 bits of address. Only physical ones beyond 256 GiB are left out.
-        let run = if sv39::is_canonical(VirtAddr(start)) {
-            self.gather(code, page, start)
-        } else {
-            return None;
-        };
-        let &(last_pc, last) = run.last()?;
-        let is_direct = |op: &Op| op.opcode == Jal || op.shape().kind == Kind::Branch;
-        let targets: Vec<_> = run
-            .iter()
-            .filter(|(_, op)| is_direct(op))
-            .map(|(pc, op)| pc.wrapping_add(op.imm as u64))
-            .collect();
-        let continues = |(_, op): &(u64, &Op), (next, _): &(u64, &Op)| {
-            !is_direct(op) && op.opcode != Jalr && !targets.contains(next)
-        };
-
-        let mut emitter =
-            Emitter::new(self.buffer.next(), self.thunks, self.layout.as_ref(), &mut self.calls);
-        let (mut entries, mut falls_through) = (Vec::new(), true);
-        for block in run.chunk_by(continues) {
-            entries.push((block[0].0, emitter.here()));
-            // Whoever lands here should look for this code.
-            block[0].1.heat.set(u8::MAX);
-            falls_through = emitter.block(block);
+        for index in first_exit..self.exits.len() {
+            // One that needs a bridge gets it when it is first taken.
+            let exit = self.exits[index];
+            if (exit.reason, exit.unspent) == (Reason::Link, 0)
+                && is_near(exit.pc)
+                && let Some(entry) =
+                    self.entry(visa, exit.pc).filter(|entry| entry.ties == exit.ties)
+            {
+                self.link(exit, visa, entry);
+            }
         }
-        if falls_through {
-            emitter.jump(last_pc, last_pc.wrapping_add(last.length.into()));
-        }
-        let (bytes, links) = emitter.finish();
-        self.buffer.append(&bytes);
-
-        self.blocks.resize_with(self.blocks.len().max(page + 1), Default::default);
-        entries.iter().for_each(|&(pc, address)| self.publish(page, pc, address));
-        links.into_iter().for_each(|(target, jump)| self.link(page, target, jump));
-        Some(entries[0].1)
+        first.expect("a region has a trace")
     }
 }
 
 impl<'a> Emitter<'a> {
-    /// Emits a basic block, and tells whether the code after it can run.
-    fn block(&mut self, block: &[(u64, &'a Op)]) -> bool {
-        let starved = self.exit(Exit::Fuel.encode(block[0].0, block.len()));
-        asm!(self.ops; sub r15, block.len() as i32; jb =>starved);
-        self.probed = None;
-        if let Some(core) = self.layout {
-            self.make_room(core, |kind| block.iter().any(|(_, op)| op.shape().kind == kind));
+    /// Emits a trace, and returns the address that the code after it stands for, if that can run.
+    fn trace(&mut self, trace: &'a Trace<'a>) -> Option<u64> {
+        self.facts.forget();
+        let mut rest = &trace.steps[..];
+        while !rest.is_empty() {
+            let most = rest.len().min(MAX_SEGMENT);
+            let length =
+                rest[..most].iter().position(|step| step.is_fork).map_or(most, |last| last + 1);
+            self.segment(rest, length);
+            rest = &rest[length..];
         }
-        let (mut line, mut falls_through) = (None, true);
-        for (index, &(pc, op)) in block.iter().enumerate() {
-            let site =
-                Site { op, pc, unspent: block.len() - index, done: self.ops.new_dynamic_label() };
-            let end = last_parcel(pc, op.length);
-            if let Some(core) = self.layout.filter(|_| line.replace(end >> 6) != Some(end >> 6)) {
-                self.fetch(core, end, index == 0);
-            }
-            falls_through = self.instruction(site);
-            asm!(self.ops; =>site.done);
-            if let Some(core) = self.layout.filter(|_| falls_through) {
-                self.leave_if_due(core, site.next_pc(), site.unspent - 1);
-            }
-        }
-        falls_through
+        let last = trace.steps.last()?.op.opcode;
+        trace.sequel.filter(|_| self.layout.is_none() || !matches!(last, Jal | Jalr))
     }
 
-    /// Tells whether the code after it can run.
-    fn instruction(&mut self, site: Site<'a>) -> bool {
-        match (site.op.shape().kind, self.layout) {
-            _ if is_always_slow(site.op) => {
-                let decline = self.decline(site);
-                asm!(self.ops; jmp =>decline);
-                return false;
+    /// Pays for the first `length` steps, and emits them.
+    fn segment(&mut self, steps: &'a [Step<'a>], length: usize) {
+        self.ops.alu_immediate(Alu::Sub, Size::Qword, Place::Register(R15), length as i32);
+        self.leave(Transfer::If(Condition::BELOW), Reason::Fuel, steps[0].pc, length as u8);
+        let site = |index: usize| Site {
+            step: steps[index],
+            ahead: &steps[index + 1..],
+            unspent: (length - index) as u8,
+        };
+        if let Some(core) = self.layout {
+            self.facts.probes = [None; 2];
+            self.make_room(core, |kind| {
+                steps[..length].iter().any(|step| step.op.shape().kind == kind)
+            });
+            let mut line = None;
+            for site in (0..length).map(site) {
+                let end = last_parcel(site.pc, site.op.length);
+                if line != Some(end >> 6) {
+                    self.fetch(core, end, line.replace(end >> 6).is_none());
+                }
+                self.timed_instruction(core, site);
+                self.facts.pass(&site);
             }
-            (Kind::Jal | Kind::Jalr, None) => return self.jump_and_link(site),
-            (Kind::Jal | Kind::Jalr, Some(core)) => {
-                self.timed_jump(core, site);
-                return false;
+            return;
+        }
+        let mut index = 0;
+        while index < length {
+            if self.fuse(site(index)) {
+                index += 1;
+            } else {
+                self.instruction(site(index));
+                self.facts.pass(&steps[index]);
             }
-            (Kind::Branch, None) => self.branch(site),
-            (Kind::Branch, Some(core)) => self.timed_branch(core, site),
-            _ if site.op.opcode == Fence
-                || self.integer(site)
-                || self.memory(site)
-                || self.float(site) =>
-            {
-                self.layout.into_iter().for_each(|core| self.retire(core, site));
+            index += 1;
+        }
+    }
+
+    /// Emits an instruction that is no jump, and tells whether it has code of its own.
+    fn straight(&mut self, site: Site<'a>) -> bool {
+        site.op.opcode == Fence || self.integer(site) || self.memory(site) || self.float(site)
+    }
+
+    pub fn instruction(&mut self, site: Site<'a>) {
+        match site.op.opcode {
+            _ if site.is_always_slow() => {
+                self.leave(Transfer::Jump, Reason::Declined, site.pc, site.unspent)
             }
+            Jal | Jalr => self.jump_and_link(site),
+            _ if site.is_branch() => self.branch(site),
+            _ if self.straight(site) || self.atomic(site) => {}
             _ => self.generic(site),
         }
-        true
+        self.end_instruction();
+    }
+
+    fn timed_instruction(&mut self, core: &'a Layout, site: Site<'a>) {
+        match site.op.shape().kind {
+            _ if site.is_always_slow() => return self.instruction(site),
+            Kind::Jal | Kind::Jalr => return self.timed_jump(core, site),
+            Kind::Branch => self.timed_branch(core, site),
+            _ if self.straight(site) => self.retire(core, site),
+            _ => self.generic(site),
+        }
+        self.end_instruction();
+        self.leave_if_due(core, site.next_pc(), site.unspent - 1);
     }
 }

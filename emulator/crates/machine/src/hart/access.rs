@@ -19,7 +19,7 @@ impl Hart {
         length: usize,
         access: Access,
     ) -> Result<PhysAddr, Trap> {
-        if let Some(physical) = self.tlb.physical(&bus.ram, access, address) {
+        if let Some(physical) = self.tlb.recall(&bus.ram, access, address) {
             return Ok(physical);
         }
         let (physical, level) = self.walk(bus, address, access)?;
@@ -29,7 +29,10 @@ impl Hart {
             && !self.page_has_trigger(access, address)
         {
             let guarded = access == Access::Store
-                && (bus.ram.holds_code(page) || bus.is_watched(page, PAGE_SIZE));
+                && (bus.ram.holds_code(page)
+                    || bus.is_watched(page, PAGE_SIZE)
+                    || !self.pmp_allows(page, PAGE_SIZE, Access::Load)
+                    || self.page_has_trigger(Access::Load, address));
             self.tlb.fill(&bus.ram, access, address, (physical, level), guarded);
         } else if !self.pmp_allows(physical, length as u64, access) {
             return Err(Trap::access_fault(access, address.0));

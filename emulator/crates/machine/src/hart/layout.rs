@@ -8,9 +8,9 @@ use super::csrs::FloatState;
 /// What the JIT keeps beside the hart while generated code runs.
 #[derive(Default)]
 pub struct Native {
-    /// The host's stack pointer with no guest call open, and with the most.
+    /// The stack pointer of Rust, and that of generated code with no guest call open.
+    host_stack: usize,
     stack_base: usize,
-    stack_limit: usize,
     pub context: usize,
     /// The FPU is dirty, rounds to nearest-even, and has inexact set already.
     float_ready: bool,
@@ -26,17 +26,25 @@ impl Hart {
     }
 }
 
-pub const PC: i32 = offset_of!(Hart, pc) as i32;
-pub const FLOAT_STATE: i32 = offset_of!(Hart, csrs.float_state) as i32;
-pub const DIRTY: i8 = FloatState::Dirty as i8;
-pub const FLOAT_READY: i32 = offset_of!(Hart, native.float_ready) as i32;
-pub const STACK_BASE: i32 = offset_of!(Hart, native.stack_base) as i32;
-pub const STACK_LIMIT: i32 = offset_of!(Hart, native.stack_limit) as i32;
+/// What generated code points at, so that one byte reaches each integer register. All other offsets are on it.
+pub const ORIGIN: i32 = offset_of!(Hart, x) as i32 + 128;
 
+pub const PC: i32 = offset_of!(Hart, pc) as i32 - ORIGIN;
+pub const FLOAT_STATE: i32 = offset_of!(Hart, csrs.float_state) as i32 - ORIGIN;
+pub const DIRTY: i8 = FloatState::Dirty as i8;
+pub const FLOAT_READY: i32 = offset_of!(Hart, native.float_ready) as i32 - ORIGIN;
+pub const HOST_STACK: i32 = offset_of!(Hart, native.host_stack) as i32 - ORIGIN;
+pub const STACK_BASE: i32 = offset_of!(Hart, native.stack_base) as i32 - ORIGIN;
+pub const RESERVATION: i32 = offset_of!(Hart, reservation) as i32 - ORIGIN;
+/// No `lr` or `sc` can have an odd address.
+pub const NO_RESERVATION: u64 = u64::MAX;
+
+#[inline]
 pub fn x(register: u8) -> i32 {
-    offset_of!(Hart, x) as i32 + 8 * i32::from(register)
+    offset_of!(Hart, x) as i32 + 8 * i32::from(register) - ORIGIN
 }
 
+#[inline]
 pub fn f(register: u8) -> i32 {
-    offset_of!(Hart, f) as i32 + 8 * i32::from(register % 32)
+    offset_of!(Hart, f) as i32 + 8 * i32::from(register % 32) - ORIGIN
 }

@@ -46,8 +46,8 @@ pub struct Hart {
     csrs: Csrs,
     pmp: Pmp,
     pub tlb: Tlb,
-    /// The address that `lr` reserved.
-    reservation: Option<u64>,
+    /// The address that `lr` reserved, or [`layout::NO_RESERVATION`].
+    reservation: u64,
     retired: u64,
     clock: Clock,
     pub native: layout::Native,
@@ -73,7 +73,7 @@ impl Hart {
             tlb: Tlb::new(privilege, csrs.data_rights(privilege)),
             csrs,
             pmp: Pmp::default(),
-            reservation: None,
+            reservation: layout::NO_RESERVATION,
             retired: 0,
             clock: Clock::default(),
             native: layout::Native::default(),
@@ -170,11 +170,11 @@ impl Hart {
 
     /// Makes the next `sc` fail.
     pub fn drop_reservation(&mut self) {
-        self.reservation = None;
+        self.reservation = layout::NO_RESERVATION;
     }
 
     pub fn has_reservation(&self) -> bool {
-        self.reservation.is_some()
+        self.reservation != layout::NO_RESERVATION
     }
 
     /// Call it after a change of mode or of `mstatus`.

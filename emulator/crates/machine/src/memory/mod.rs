@@ -1,6 +1,7 @@
 //! Physical memory and the ways to reach it: Sv39, PMP and the software TLB.
 
 mod address;
+mod direct;
 mod pmp;
 mod port;
 mod ram;
@@ -8,10 +9,11 @@ pub mod sv39;
 mod tlb;
 
 pub use address::{PAGE_SIZE, PhysAddr, VirtAddr};
+pub use direct::layout as tlb_layout;
 pub use pmp::Pmp;
 pub use port::{AccessFault, Port};
 pub use ram::{RAM_BASE, Ram};
-pub use tlb::{Scalar, Tlb, layout as tlb_layout};
+pub use tlb::{Scalar, Tlb};
 
 /// What an access to memory does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,15 +2,16 @@
 //!
 //! It is a cache for speed, which neither guests nor statistics can see. An entry stands for the
 //! page-table and PMP checks of a whole page. Each set of rights has a table of its own, so that a
-//! trap or a change of `mstatus` costs no flush.
+//! trap or a change of `mstatus` costs no flush. The first level here is the interpreter's. All of
+//! its entries for loads and unguarded stores are in the second level too.
 
 #![allow(unsafe_code)]
 
+use super::direct::Direct;
 use super::sv39::{Rights, page_bytes};
 use super::{Access, PAGE_SIZE, PhysAddr, Privilege, Ram, VirtAddr};
 
 const ENTRIES: usize = 4096;
-const JUMPS: usize = 8192;
 const PAGE_MASK: u64 = !(PAGE_SIZE - 1);
 
 mod sealed {
@@ -72,9 +73,7 @@ struct Table {
     /// The indices in use, so that a flush costs no more than the fills before it.
     used: Vec<u16>,
     is_used: [bool; ENTRIES],
-    /// For the JIT: a guest address and its code. Each rests on a fetch translation.
-    jumps: [Entry; JUMPS],
-    used_jumps: Vec<u16>,
+    direct: Direct,
     /// Encloses the superpages that have entries here, as first and last address.
     superpages: Option<(u64, u64)>,
     owner: (Privilege, Rights),
@@ -92,8 +91,7 @@ impl Table {
             entries: [[EMPTY; ENTRIES]; 3],
             used: Vec::new(),
             is_used: [false; ENTRIES],
-            jumps: [EMPTY; JUMPS],
-            used_jumps: Vec::new(),
+            direct: Direct::new(),
             superpages: None,
             owner,
         })
@@ -105,11 +103,7 @@ impl Table {
             self.entries.iter_mut().for_each(|entries| entries[index] = EMPTY);
         }
         self.superpages = None;
-        self.forget_jumps();
-    }
-
-    fn forget_jumps(&mut self) {
-        self.used_jumps.drain(..).for_each(|index| self.jumps[usize::from(index)] = EMPTY);
+        self.direct.flush();
     }
 }
 
@@ -131,7 +125,7 @@ impl Tlb {
         let owner = (fetch, data);
         if self.parked.is_empty()
             && self.current.used.is_empty()
-            && self.current.used_jumps.is_empty()
+            && !self.current.direct.has_jumps()
         {
             // A Linux program never uses the table that its hart starts with.
             self.current.owner = owner;
@@ -205,6 +199,18 @@ impl Tlb {
             .then(|| ram.physical(address.0.wrapping_add(entry.value) as usize))
     }
 
+    /// The same, from either level.
+    #[inline]
+    pub fn recall(&mut self, ram: &Ram, access: Access, address: VirtAddr) -> Option<PhysAddr> {
+        self.physical(ram, access, address).or_else(|| {
+            let tag = address.page().0;
+            let value =
+                self.current.direct.delta(access, tag).filter(|_| access != Access::Fetch)?;
+            self.insert(access, 0, Entry { tag, value });
+            self.physical(ram, access, address)
+        })
+    }
+
     /// The number that [`Self::fill_fetch`] stored for the page of `pc`. An odd `pc` misses.
     #[inline(always)]
     pub fn fetch(&self, pc: u64) -> Option<usize> {
@@ -217,7 +223,7 @@ impl Tlb {
     }
 
     /// Enters a load or store translation, unless `target` is no RAM. A `guarded` one is found
-    /// only by [`Self::physical`].
+    /// only by [`Self::physical`]. Any other for stores must be good for loads too.
     pub fn fill(
         &mut self,
         ram: &Ram,
@@ -230,6 +236,11 @@ impl Tlb {
         if let Some(host) = ram.host_page(target) {
             let tag = address.page().0 | if guarded { GUARDED } else { 0 };
             let value = (host as u64).wrapping_sub(address.page().0);
+            if !guarded && let Some(old) = self.current.direct.insert(access, tag, value) {
+                for access in [Access::Load, Access::Store] {
+                    self.current.entries[access as usize][index_of(old)] = EMPTY;
+                }
+            }
             self.insert(access, level, Entry { tag, value });
         }
     }
@@ -263,37 +274,32 @@ impl Tlb {
             }
             // Another page may have taken the entry that some jumps rest on.
             if table.entries[Access::Fetch as usize][index_of(address.0)].tag != EMPTY.tag {
-                table.forget_jumps();
+                table.direct.forget_jumps();
             }
+            table.direct.remove(address.page().0);
             table.entries.iter_mut().for_each(|entries| entries[index_of(address.0)] = EMPTY);
         }
     }
 
-    /// Records the generated code for `pc`, whose page has a fetch translation.
+    /// Records the generated code for `pc`, and grants its visa. Both rest on fetch translations.
     #[inline]
-    pub fn fill_jump(&mut self, pc: u64, code: usize) {
-        let (table, index) = (&mut *self.current, pc as usize / 2 % JUMPS);
-        if std::mem::replace(&mut table.jumps[index], Entry { tag: pc, value: code as u64 }).tag
-            == EMPTY.tag
-        {
-            table.used_jumps.push(index as u16);
-        }
+    pub fn fill_jump(&mut self, pc: u64, code: usize, visa: u16) {
+        self.current.direct.fill_jump(pc, code, visa);
     }
 
     /// The code that `fill_jump` gave for `pc`, if that still holds.
     #[inline(always)]
     pub fn jump(&self, pc: u64) -> Option<usize> {
-        let entry = &self.current.jumps[pc as usize / 2 % JUMPS];
-        (entry.tag == pc && pc != EMPTY.tag).then_some(entry.value as usize)
+        self.current.direct.jump(pc)
     }
 
     pub fn forget_jumps(&mut self) {
-        self.tables().for_each(|table| table.forget_jumps());
+        self.tables().for_each(|table| table.direct.forget_jumps());
     }
 
     /// Where generated code finds the current table.
     pub fn address(&mut self) -> usize {
-        (&raw mut *self.current).expose_provenance()
+        self.current.direct.address()
     }
 
     /// Guards every store translation that leads to `frame`.
@@ -301,6 +307,7 @@ impl Tlb {
     pub fn guard_frame(&mut self, ram: &Ram, frame: PhysAddr) {
         let Some(host) = ram.host_page(frame) else { return };
         for table in self.tables() {
+            table.direct.guard(host as u64);
             for &index in &table.used {
                 let entry = &mut table.entries[Access::Store as usize][usize::from(index)];
                 if entry.tag.wrapping_add(entry.value) == host as u64 {
@@ -308,22 +315,6 @@ impl Tlb {
                 }
             }
         }
-    }
-}
-
-/// Where generated code finds things in a table. An entry is a tag and then a value.
-pub mod layout {
-    use std::mem::offset_of;
-
-    use super::{Access, ENTRIES, Entry, Table};
-
-    pub const INDEX_MASK: i32 = ENTRIES as i32 - 1;
-    pub const JUMPS: i32 = offset_of!(Table, jumps) as i32;
-    /// Gives twice the index of an address's jump.
-    pub const JUMP_MASK: i32 = 2 * (super::JUMPS as i32 - 1);
-
-    pub fn entries(access: Access) -> i32 {
-        (offset_of!(Table, entries) + access as usize * ENTRIES * size_of::<Entry>()) as i32
     }
 }
 

@@ -25,18 +25,18 @@ fn checked_address<T: Scalar>(cpu: &mut Cpu, i: Operands, access: Access) -> Res
 pub fn lr<T: Scalar>(cpu: &mut Cpu, i: Operands) -> Outcome {
     let address = checked_address::<T>(cpu, i, Access::Load)?;
     let value = cpu.load::<T>(address)?;
-    cpu.hart.reservation = Some(address);
+    cpu.hart.reservation = address;
     cpu.result(i, value.widen())
 }
 
 #[inline(always)]
 pub fn sc<T: Scalar>(cpu: &mut Cpu, i: Operands) -> Outcome {
     let address = checked_address::<T>(cpu, i, Access::Store)?;
-    let reserved = cpu.hart.reservation == Some(address);
+    let reserved = cpu.hart.reservation == address;
     if reserved {
         cpu.store(address, T::truncate(cpu.x(i.rs2)))?;
     }
-    cpu.hart.reservation = None;
+    cpu.hart.drop_reservation();
     cpu.result(i, u64::from(!reserved))
 }
 

@@ -1,0 +1,80 @@
+//! What is known at a point of a trace, because the instructions before it have shown it.
+
+use machine::isa::Opcode::*;
+
+use super::plan::Step;
+
+/// What a TLB probe has shown to lie in one page. `rcx` and `rdx` each keep the result of one.
+#[derive(Clone, Copy)]
+pub enum Span {
+    /// The offsets from `low` to before `high` on the present value of a guest register. With an
+    /// `origin`, the result is the host address of that value less the origin. Without one, it is
+    /// the way from any of these guest addresses to the host's.
+    Around { base: u8, low: i32, high: i32, origin: Option<i32> },
+    /// A page, whose host address is the result.
+    Page(u64),
+}
+
+#[derive(Clone, Copy)]
+pub struct Probe {
+    pub span: Span,
+    pub is_writable: bool,
+    /// How many instructions lie after its last use.
+    pub last_use: usize,
+}
+
+#[derive(Default)]
+pub struct Facts {
+    pub probes: [Option<Probe>; 2],
+    /// The set of registers whose values are in `constants`.
+    known: u32,
+    constants: [u64; 32],
+    pub is_float_dirty: bool,
+}
+
+impl Facts {
+    pub fn constant(&self, register: u8) -> Option<u64> {
+        ((self.known | 1) >> register & 1 != 0).then(|| self.constants[usize::from(register)])
+    }
+
+    /// What the instruction writes, if that is known.
+    pub fn result(&self, step: &Step) -> Option<u64> {
+        let sum = || Some(self.constant(step.op.rs1)?.wrapping_add(step.op.imm as u64));
+        match step.op.opcode {
+            Lui => Some(step.op.imm as u64),
+            Auipc => Some(step.target()),
+            Addi => sum(),
+            Addiw => sum().map(|sum| sum as i32 as u64),
+            _ => None,
+        }
+    }
+
+    pub fn forget(&mut self) {
+        (self.probes, self.known, self.is_float_dirty) = ([None; 2], 0, false);
+    }
+
+    /// Brings the facts past an instruction.
+    pub fn pass(&mut self, step: &Step) {
+        let op = step.op;
+        // An extension may write any register.
+        if op.opcode == Custom {
+            return self.forget();
+        }
+        let Some(written @ 1..32) = op.shape().destination(op.operands()) else { return };
+        let result = self.result(step);
+        self.known = self.known & !(1 << written) | u32::from(result.is_some()) << written;
+        self.constants[usize::from(written)] = result.unwrap_or(0);
+        for probe in &mut self.probes {
+            if let Some(Probe { span: Span::Around { base, low, high, origin }, .. }) = probe
+                && *base == written
+            {
+                if op.opcode == Addi && op.rs1 == written {
+                    (*low, *high) = (*low - op.imm, *high - op.imm);
+                    *origin = origin.map(|origin| origin + op.imm);
+                } else {
+                    *probe = None;
+                }
+            }
+        }
+    }
+}
