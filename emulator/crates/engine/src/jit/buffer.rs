@@ -1,16 +1,18 @@
-//! The memory that holds generated code. It is mapped twice: once to write and once to execute.
+//! The memory that holds generated code.
 
 #![allow(unsafe_code)]
 
 use std::fs::File;
 use std::io;
 
-use memmap2::{Mmap, MmapMut, MmapOptions};
+use memmap2::{Advice, Mmap, MmapMut, MmapOptions};
 use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::mm::{MprotectFlags, mprotect};
 
 const SIZE: usize = 64 << 20;
-/// Where each [`Part`] starts, and where the last one ends.
-const BOUNDS: [usize; 3] = [0, 48 << 20, SIZE];
+const HUGE_PAGE: usize = 2 << 20;
+/// Where each [`Part`] starts, and where the last one ends. The first starts just below a huge page.
+const BOUNDS: [usize; 3] = [HUGE_PAGE - (128 << 10), 48 << 20, SIZE];
 /// More than any one translation takes.
 const RESERVE: usize = 512 << 10;
 
@@ -21,15 +23,28 @@ pub enum Part {
     Cold,
 }
 
-/// Every address here is one in the executable mapping.
+/// Every address here is one at which code runs.
 pub struct Buffer {
     writable: MmapMut,
-    executable: Mmap,
+    /// A second mapping, for a host that lets none be both written and executed.
+    executable: Option<Mmap>,
     ends: [usize; 2],
 }
 
 impl Buffer {
     pub fn new() -> io::Result<Self> {
+        let mut writable = MmapOptions::new().len(SIZE).no_reserve_swap().map_anon()?;
+        let all = MprotectFlags::READ | MprotectFlags::WRITE | MprotectFlags::EXEC;
+        // SAFETY: it only adds a right to a mapping of our own.
+        if unsafe { mprotect(writable.as_mut_ptr().cast(), SIZE, all) }.is_err() {
+            return Self::mapped_twice();
+        }
+        // Only a large guest gets this far, and gains more from huge pages than they cost.
+        let _ = writable.advise_range(Advice::HugePage, HUGE_PAGE, BOUNDS[1] - HUGE_PAGE);
+        Ok(Self { writable, executable: None, ends: [BOUNDS[0], BOUNDS[1]] })
+    }
+
+    fn mapped_twice() -> io::Result<Self> {
         // Growing a file past this limit would kill the process.
         if rustix::process::getrlimit(rustix::process::Resource::Fsize)
             .current
@@ -43,11 +58,16 @@ impl Buffer {
         // other mapping is never read as data.
         let (writable, executable) =
             unsafe { (MmapMut::map_mut(&file)?, MmapOptions::new().map_exec(&file)?) };
-        Ok(Self { writable, executable, ends: [BOUNDS[0], BOUNDS[1]] })
+        Ok(Self { writable, executable: Some(executable), ends: [BOUNDS[0], BOUNDS[1]] })
     }
 
-    pub fn start(&self) -> usize {
-        self.executable.as_ptr().expose_provenance()
+    /// Where hot code starts.
+    pub fn first(&self) -> usize {
+        self.start() + BOUNDS[0]
+    }
+
+    fn start(&self) -> usize {
+        self.executable.as_ref().map_or(self.writable.as_ptr(), |own| own.as_ptr()).expose_provenance()
     }
 
     /// Where the next code goes.

@@ -29,7 +29,7 @@ impl PerfMap {
         let end = buffer.next(Part::Hot);
         let start =
             Some(std::mem::replace(&mut self.named, end)).filter(|start| (1..end).contains(start));
-        let start = start.unwrap_or(buffer.start());
+        let start = start.unwrap_or(buffer.first());
         // A profile without some names is no reason to stop the guest.
         let _ = file.write_all(format!("{start:x} {:x} {}\n", end - start, name()).as_bytes());
     }
