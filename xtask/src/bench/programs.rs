@@ -80,7 +80,16 @@ pub fn all() -> Result<[Vec<Program>; 2]> {
         native: None,
     };
     let cc1 = "usr/libexec/gcc/riscv64-linux-gnu/14/cc1";
-    let cc1_flags = ["-quiet", "-march=rv64gc", "-mabi=lp64d", "-O3", "-ffreestanding", "examples/bench/integer.c", "-o", "-"];
+    let cc1_flags = [
+        "-quiet",
+        "-march=rv64gc",
+        "-mabi=lp64d",
+        "-O3",
+        "-ffreestanding",
+        "examples/bench/integer.c",
+        "-o",
+        "-",
+    ];
     let [bash, perl] = ["usr/bin/bash", "usr/bin/perl"].map(|file| large.join(file));
     let [bash, perl] = [bash.to_string_lossy(), perl.to_string_lossy()];
     let profiled = vec![

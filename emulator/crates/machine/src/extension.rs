@@ -83,6 +83,12 @@ pub trait Extension: Any + Send {
         false
     }
 
+    /// Whether each [`Custom::run`] uses nothing but registers, a [`Port`] and this state. Generated
+    /// code then need not stop for it. It too only makes the emulator faster.
+    fn is_self_contained(&self) -> bool {
+        false
+    }
+
     /// None if it has no such CSR.
     fn read_csr(&self, hart: usize, number: u16) -> Option<u64> {
         None
@@ -259,6 +265,12 @@ impl Extensions {
     #[inline]
     pub fn get_mut<T: Extension>(&mut self) -> Option<&mut T> {
         self.states.iter_mut().find_map(|state| (&mut **state as &mut dyn Any).downcast_mut())
+    }
+
+    /// Whether the word is an instruction of one that [says so](Extension::is_self_contained).
+    #[inline]
+    pub fn is_self_contained(&self, word: u32) -> bool {
+        self.isa.find(word).is_some_and(|known| self.states[known.owner].is_self_contained())
     }
 
     pub fn present(&self) -> impl Iterator<Item = (usize, &'static Additions)> {

@@ -89,6 +89,10 @@ impl Extension for Unit {
         self.hit(instruction, hart, i)
     }
 
+    fn is_self_contained(&self) -> bool {
+        true
+    }
+
     fn read_csr(&self, hart: usize, number: u16) -> Option<u64> {
         self.csr(hart, number)
     }

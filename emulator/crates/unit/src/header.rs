@@ -70,6 +70,7 @@ impl Header {
     }
 
     /// Reads the first [`Self::BYTES`] of `bytes`.
+    #[inline]
     pub fn from_bytes(bytes: &[u8]) -> Self {
         let [address, a, b, c, d, bypass, prev, next] =
             std::array::from_fn(|index| u64::from_le_bytes(bytes.as_chunks().0[index]));

@@ -67,7 +67,10 @@ impl Buffer {
     }
 
     fn start(&self) -> usize {
-        self.executable.as_ref().map_or(self.writable.as_ptr(), |own| own.as_ptr()).expose_provenance()
+        self.executable
+            .as_ref()
+            .map_or(self.writable.as_ptr(), |own| own.as_ptr())
+            .expose_provenance()
     }
 
     /// Where the next code goes.

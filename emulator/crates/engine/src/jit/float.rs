@@ -5,9 +5,10 @@
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 use machine::hart::layout as hart;
 use machine::isa::Opcode::*;
+use machine::isa::{X0_SINK, csr};
 
 use super::emit::{Emitter, Site};
-use super::x86::{Condition, RAX, Size, asm};
+use super::x86::{Condition, Encode, Place, RAX, RBP, Size, asm};
 use crate::interpreter::Op;
 
 const NEAREST_EVEN: u8 = 0;
@@ -85,26 +86,35 @@ impl<'a> Emitter<'a> {
             FsgnjxD if rs1 == rs2 => plain!(mov rax, [rbp + a]; btr rax, 63; mov [rbp + d], rax),
             FmvXD => plain!(mov rax, [rbp + a]),
             FmvXW => plain!(movsxd rax, DWORD [rbp + a]),
-            // The host's answer for what is out of range is the least integer, which overflows here.
-            FcvtWD if i.rm() == TOWARD_ZERO => {
-                with!(when_ready, fallback: cvttsd2si eax, [rbp + a]; cmp eax, 1; jo =>fallback; cdqe)
-            }
-            FcvtLD if i.rm() == TOWARD_ZERO => {
-                with!(when_ready, fallback: cvttsd2si rax, [rbp + a]; cmp rax, 1; jo =>fallback)
+            FcvtWD | FcvtLD if i.rm() == TOWARD_ZERO => {
+                // The host's answer for what is out of range is the least integer, which overflows here.
+                match opcode {
+                    FcvtWD => {
+                        with!(when_dirty, fallback: cvttsd2si eax, [rbp + a]; cmp eax, 1; jo =>fallback; cdqe)
+                    }
+                    _ => {
+                        with!(when_dirty, fallback: cvttsd2si rax, [rbp + a]; cmp rax, 1; jo =>fallback)
+                    }
+                }
+                self.unless_ready(site, move |e| asm!(e.ops; xorps xmm0, xmm0; cvtsi2sd xmm0, rax; ucomisd xmm0, [rbp + a]));
             }
             FmvDX | FmvWX => {
                 self.require_dirty(site);
                 self.read(RAX, rs1);
                 self.write_float(rd, if opcode == FmvDX { Size::Qword } else { Size::Dword });
             }
-            FcvtDW | FcvtDWu | FcvtDL if is_nearest => {
+            // Every word fits a double.
+            FcvtDW | FcvtDWu if i.rm() == NEAREST_EVEN => {
+                self.require_dirty(site);
+                match opcode {
+                    FcvtDW => self.ops.sign_extend(Size::Dword, RAX, self.value(rs1)),
+                    _ => self.ops.zero_extend(Size::Dword, RAX, self.value(rs1)),
+                }
+                asm!(self.ops; xorps xmm0, xmm0; cvtsi2sd xmm0, rax; movsd [rbp + d], xmm0);
+            }
+            FcvtDL if is_nearest => {
                 self.when_ready(site);
                 self.read(RAX, rs1);
-                match opcode {
-                    FcvtDW => asm!(self.ops; cdqe),
-                    FcvtDWu => asm!(self.ops; mov eax, eax),
-                    _ => {}
-                }
                 asm!(self.ops; xorps xmm0, xmm0; cvtsi2sd xmm0, rax; movsd [rbp + d], xmm0);
             }
             _ => return false,
@@ -113,6 +123,41 @@ impl<'a> Emitter<'a> {
             self.write(rd, RAX);
         }
         true
+    }
+
+    /// Emits the instruction, and tells whether it is one of those by which C libraries save and
+    /// restore the flags.
+    pub fn float_csr(&mut self, site: Site<'a>) -> bool {
+        let &Op { opcode, rd, rs1, imm, .. } = site.op;
+        let field = match (opcode, imm as u16) {
+            (Csrrs, csr::FFLAGS) if rs1 == 0 => hart::FFLAGS,
+            (Csrrs, csr::FRM) if rs1 == 0 => hart::FRM,
+            (Csrrw, csr::FFLAGS) if rd == X0_SINK => {
+                self.require_dirty(site);
+                self.read(RAX, rs1);
+                // It is ready again if inexact is set, and `frm` is below 1.
+                asm!(self.ops
+                    ; and eax, BYTE 31; mov [rbp + hart::FFLAGS], al; and eax, BYTE 1
+                    ; cmp BYTE [rbp + hart::FRM], al; setb BYTE [rbp + hart::FLOAT_READY]
+                );
+                return true;
+            }
+            _ => return false,
+        };
+        self.require_dirty(site);
+        self.ops.zero_extend(Size::Byte, RAX, Place::At(RBP, field));
+        self.write(rd, RAX);
+        true
+    }
+
+    /// Where inexact may still have to be set, goes on only if `is_exact` leaves the flags at equal.
+    fn unless_ready(&mut self, site: Site<'a>, is_exact: impl FnOnce(&mut Self) + 'a) {
+        let (fallback, checked) = (self.fallback(site), self.ops.new_dynamic_label());
+        let check = self.cold(move |e| {
+            is_exact(e);
+            asm!(e.ops; jne =>fallback; jmp =>checked);
+        });
+        asm!(self.ops; cmp BYTE [rbp + hart::FLOAT_READY], 0; je =>check; =>checked);
     }
 
     /// Writes the bits in `rax` to a floating-point register, boxed if they are a single's.

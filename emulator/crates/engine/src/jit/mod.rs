@@ -25,6 +25,7 @@ mod translate;
 mod x86;
 
 use std::io;
+use std::ops::ControlFlow::{Break, Continue};
 
 use machine::hart::{Bus, Hart};
 use machine::isa::Instruction;
@@ -57,7 +58,7 @@ impl Jit {
         Ok(Self { cache, stack, layout, threshold: threshold.min(MAX_RUNS) })
     }
 
-    /// Runs at most `budget` instructions, of which only the last may take the slow path.
+    /// Runs at most `budget` instructions, and returns after any that may have changed mappings or code.
     pub fn run(
         &mut self,
         interpreter: &mut Interpreter,
@@ -85,34 +86,30 @@ impl Jit {
             let (fits, from) =
                 (timing.as_ref().is_none_or(|timing| timing.fits_layout()), unlinked.take());
             // Generated code, or else the op to interpret from.
-            let mut place =
-                harts[id].tlb.jump(harts[id].pc).filter(|_| fits && from.is_none()).ok_or(0);
-            if place.is_err() {
-                place = match interpreter.entry(harts, id, bus) {
-                    Some(op) if fits => {
-                        self.code_for(&interpreter.code, op, &mut harts[id], from).ok_or(op)
-                    }
-                    Some(op) => Err(op),
-                    None => match fits.then(|| self.straddler(interpreter, (harts, id), bus, from))
-                    {
-                        Some(Some(code)) => Ok(code),
-                        _ => return step::step(&mut harts[id], bus, timing),
-                    },
-                };
-            }
+            let place = match interpreter.entry(harts, id, bus) {
+                Some(op) if fits => {
+                    self.code_for(&interpreter.code, op, &mut harts[id], from).ok_or(op)
+                }
+                Some(op) => Err(op),
+                None => match fits.then(|| self.straddler(interpreter, (harts, id), bus, from)) {
+                    Some(Some(code)) => Ok(code),
+                    _ => return step::step(&mut harts[id], bus, timing),
+                },
+            };
             let (hart, driver) = (&mut harts[id], timing.as_deref_mut());
             let left = end - hart.retired();
             let declined = match place {
                 Err(op) => interpret(interpreter, op, hart, bus, left, driver),
                 Ok(code) => {
                     match self.cache.enter((code, &mut self.stack), hart, bus, left, driver) {
-                        (Reason::Pause, _) => None,
-                        (Reason::Link, exit) => {
+                        Break(stop) => return stop,
+                        Continue((Reason::Pause, _)) => None,
+                        Continue((Reason::Link, exit)) => {
                             unlinked = Some(self.cache.exits[exit]);
                             None
                         }
-                        (Reason::Fuel, _) if hart.retired() == end => None,
-                        (reason, exit) => {
+                        Continue((Reason::Fuel, _)) if hart.retired() == end => None,
+                        Continue((reason, exit)) => {
                             let Some(op) = interpreter.code.find(hart, hart.pc) else {
                                 return step::step(hart, bus, timing);
                             };
@@ -157,6 +154,9 @@ impl Jit {
         let is_hot = op.runs() >= self.threshold;
         if !is_hot && !op.has_code() {
             return None;
+        }
+        if let Some(code) = hart.tlb.jump(pc).filter(|_| from.is_none()) {
+            return Some(code);
         }
         let page = hart.tlb.fetch(pc)?;
         let visa = self.cache.visa(page, pc);

@@ -7,10 +7,12 @@
 #![allow(unsafe_code)]
 
 use std::io;
+use std::ops::ControlFlow;
 
 use dynasmrt::DynasmApi;
 use machine::hart::execute::FUNCTIONS;
 use machine::hart::{Bus, Cpu, Hart, layout as hart};
+use machine::isa::Opcode;
 use machine::memory::{PAGE_SIZE, tlb_layout as tlb};
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::mm::{MprotectFlags, mprotect};
@@ -23,6 +25,7 @@ use super::routines::Routines;
 use super::timed::{LOADS, ROB};
 use super::x86::{Assembler, Condition, Encode, Transfer, asm};
 use crate::interpreter::{Op, run_timed};
+use crate::{Stop, step};
 
 /// The most instructions between entering and leaving. It bounds the depth of guest calls.
 const MAX_FUEL: u64 = 1 << 18;
@@ -60,6 +63,10 @@ struct Context<'a, 'b> {
     bus: &'a mut Bus,
     timing: Option<&'a mut Driver<'b>>,
     calls: &'a [Call],
+    /// The instructions that have been paid for, and have retired on the slow path meanwhile.
+    retired: u64,
+    /// One on the slow path has ended the run, with this.
+    ending: Option<Option<Stop>>,
 }
 
 /// A function that generated code calls with the hart and up to three more arguments.
@@ -76,7 +83,7 @@ fn in_context<T>(hart: *mut Hart, work: impl FnOnce(&mut Hart, &mut Context) -> 
     work(hart, context)
 }
 
-/// Runs an instruction on the fast path, and returns 1 if it needs the slow one.
+/// Runs an instruction on the fast path, and returns 1 if generated code must leave.
 extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
     in_context(hart, |hart, context| {
         let (&Call { ref op, pc, .. }, bus) = (&context.calls[index as usize], &mut *context.bus);
@@ -90,8 +97,34 @@ extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
         };
         hart.note_float_state();
         hart.pc = flow.map_or(pc, |flow| flow.destination(pc, op.length, op.operands()));
-        u64::from(flow.is_none())
+        u64::from(flow.is_none() && !context.execute_slowly(hart, op))
     })
+}
+
+impl Context<'_, '_> {
+    /// Takes an extension's instruction through the slow path, if that needs no exact counts. Tells
+    /// whether generated code can go on.
+    #[inline(never)]
+    fn execute_slowly(&mut self, hart: &mut Hart, op: &Op) -> bool {
+        let bus = &mut *self.bus;
+        let is_custom = op.opcode == Opcode::Custom && self.timing.is_none();
+        if !is_custom || !bus.extensions.is_self_contained(op.imm as u32) {
+            return false;
+        }
+        let (native, tlb) = (hart.native, hart.tlb.address());
+        let stop = step::execute(hart, bus, op.instruction(), None);
+        // The safety of generated code must not rest on an extension's word.
+        hart.native = native;
+        hart.tlb.bind(&bus.ram);
+        let is_quiet =
+            bus.unmapped.is_none() && !bus.ram.has_stale_code() && hart.tlb.address() == tlb;
+        if stop.is_some() || !is_quiet {
+            self.ending = Some(stop);
+            return false;
+        }
+        self.retired += 1;
+        true
+    }
 }
 
 extern "sysv64" fn fetch(hart: *mut Hart, pc: u64, _: u64, _: u64) -> u64 {
@@ -295,7 +328,7 @@ impl Thunks {
 
 impl Cache {
     /// Runs generated code from `code` for at most `fuel` instructions, and leaves the hart exact.
-    /// Returns why it left, and the index of the exit if there is one.
+    /// Returns why it left, and the index of the exit if there is one. It breaks if the last instruction took the slow path.
     #[inline]
     pub fn enter(
         &self,
@@ -304,12 +337,12 @@ impl Cache {
         bus: &mut Bus,
         fuel: u64,
         mut timing: Option<&mut Driver>,
-    ) -> (Reason, usize) {
+    ) -> ControlFlow<Option<Stop>, (Reason, usize)> {
         type Enter = extern "sysv64" fn(*mut Hart, usize, u64, usize, usize, *mut u8) -> Return;
         let (core, fuel) =
             (timing.as_mut().map_or(0, |timing| timing.origin()), fuel.min(MAX_FUEL));
         hart.tlb.bind(&bus.ram);
-        let mut context = Context { bus, timing, calls: &self.calls };
+        let mut context = Context { bus, timing, calls: &self.calls, retired: 0, ending: None };
         hart.native.context = (&raw mut context).expose_provenance();
         hart.note_float_state();
         let (tlb, top) = (hart.tlb.address(), stack.0.as_mut_ptr().wrapping_add(stack.0.len()));
@@ -325,8 +358,11 @@ impl Cache {
             BY_CALL.. => (Reason::Declined, self.calls[index].pc, self.calls[index].unspent),
             _ => (self.exits[index].reason, self.exits[index].pc, self.exits[index].unspent),
         };
+        hart.retire(fuel.wrapping_sub(left).wrapping_sub(unspent.into()) - context.retired);
+        if let Some(stop) = context.ending {
+            return ControlFlow::Break(stop);
+        }
         hart.pc = pc;
-        hart.retire(fuel.wrapping_sub(left).wrapping_sub(unspent.into()));
-        (reason, index)
+        ControlFlow::Continue((reason, index))
     }
 }

@@ -149,7 +149,7 @@ impl<'a> Emitter<'a> {
             }
             Jal | Jalr => self.jump_and_link(site),
             _ if site.is_branch() => self.branch(site),
-            _ if self.straight(site) || self.atomic(site) => {}
+            _ if self.straight(site) || self.atomic(site) || self.float_csr(site) => {}
             _ => self.generic(site),
         }
         self.end_instruction();

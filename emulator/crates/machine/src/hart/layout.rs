@@ -6,7 +6,7 @@ use super::Hart;
 use super::csrs::FloatState;
 
 /// What the JIT keeps beside the hart while generated code runs.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Native {
     /// The stack pointer of Rust, and that of generated code with no guest call open.
     host_stack: usize,
@@ -33,6 +33,8 @@ pub const PC: i32 = offset_of!(Hart, pc) as i32 - ORIGIN;
 pub const FLOAT_STATE: i32 = offset_of!(Hart, csrs.float_state) as i32 - ORIGIN;
 pub const DIRTY: i8 = FloatState::Dirty as i8;
 pub const FLOAT_READY: i32 = offset_of!(Hart, native.float_ready) as i32 - ORIGIN;
+pub const FFLAGS: i32 = offset_of!(Hart, csrs.fflags) as i32 - ORIGIN;
+pub const FRM: i32 = offset_of!(Hart, csrs.frm) as i32 - ORIGIN;
 pub const HOST_STACK: i32 = offset_of!(Hart, native.host_stack) as i32 - ORIGIN;
 pub const STACK_BASE: i32 = offset_of!(Hart, native.stack_base) as i32 - ORIGIN;
 pub const RESERVATION: i32 = offset_of!(Hart, reservation) as i32 - ORIGIN;

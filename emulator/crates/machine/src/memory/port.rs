@@ -31,11 +31,13 @@ impl Port<'_> {
         self.ram.write_u64(address, value).ok_or(AccessFault)
     }
 
+    #[inline]
     pub fn bytes(&mut self, address: PhysAddr, length: usize) -> Result<&[u8], AccessFault> {
         self.check(address, length as u64, Access::Load)?;
         self.ram.bytes(address, length).ok_or(AccessFault)
     }
 
+    #[inline]
     pub fn write_bytes(&mut self, address: PhysAddr, bytes: &[u8]) -> Result<(), AccessFault> {
         self.check(address, bytes.len() as u64, Access::Store)?;
         self.ram.bytes_mut(address, bytes.len()).ok_or(AccessFault)?.copy_from_slice(bytes);

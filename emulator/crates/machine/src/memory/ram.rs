@@ -48,6 +48,7 @@ impl Ram {
         let _ = self.memory.advise(memmap2::Advice::HugePage);
     }
 
+    #[inline]
     pub fn size(&self) -> u64 {
         self.memory.len() as u64
     }
@@ -58,6 +59,7 @@ impl Ram {
         offset <= self.size() && length <= self.size() - offset
     }
 
+    #[inline]
     fn offset_of(&self, address: PhysAddr, length: usize) -> Option<usize> {
         self.contains(address, length as u64).then(|| (address.0 - RAM_BASE) as usize)
     }
@@ -70,6 +72,7 @@ impl Ram {
     }
 
     /// The bytes, to write. Code decoded from them is dropped before the next instruction.
+    #[inline]
     pub fn bytes_mut(&mut self, address: PhysAddr, length: usize) -> Option<&mut [u8]> {
         let offset = self.offset_of(address, length)?;
         if length > 0 {
@@ -86,6 +89,7 @@ impl Ram {
         Some(u64::from_le_bytes(*self.bytes(address, 8)?.first_chunk()?))
     }
 
+    #[inline]
     pub fn write_u64(&mut self, address: PhysAddr, value: u64) -> Option<()> {
         self.bytes_mut(address, 8)?.copy_from_slice(&value.to_le_bytes());
         Some(())
@@ -133,6 +137,12 @@ impl Ram {
         self.stale_code.pop()
     }
 
+    #[inline]
+    pub fn has_stale_code(&self) -> bool {
+        !self.stale_code.is_empty()
+    }
+
+    #[inline]
     fn forget_code(&mut self, written: RangeInclusive<usize>) {
         let (first, last) = written.into_inner();
         for frame in first / PAGE..=last / PAGE {
@@ -147,6 +157,7 @@ impl Ram {
         }
     }
 
+    #[inline]
     fn lines_of(&self, frame: usize) -> u64 {
         u64::from_ne_bytes(self.code_lines.as_chunks().0[frame])
     }
