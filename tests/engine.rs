@@ -3,7 +3,7 @@
 use memento::{Emulator, Options};
 
 use crate::bare::assemble;
-use crate::support::{Finish, Guest, qemu_user, root, run_with_stats, sysroot};
+use crate::support::{Finish, Guest, isolated, open_folder, root, run_with_stats, sysroot};
 
 /// `options` for the interpreter, the JIT, and the JIT with every block translated: without timing,
 /// and then with it.
@@ -42,8 +42,47 @@ fn cpython_gives_the_same_statistics_on_every_engine() {
 #[test]
 fn hot_code_that_is_rewritten_remapped_or_forked_stays_right() {
     let program = Guest::linux("linux/generated.c").build();
-    qemu_user(&program).finish().assert_code(0);
+    let folder = open_folder();
+    std::fs::copy(&program, folder.path().join("program")).unwrap();
+    isolated("qemu-riscv64".as_ref()).arg("program").current_dir(&folder).finish().assert_code(0);
     assert_engines_agree(&["--harts", "2"], &program, &[]);
+}
+
+#[test]
+fn the_same_holds_where_the_host_has_little_address_space() {
+    let program = Guest::linux("linux/generated.c").build();
+    for heap in ["system", "memento"] {
+        let inner = crate::support::run(&["--memory=256MiB", "--heap", heap], &program);
+        let mut capped = std::process::Command::new("prlimit");
+        capped
+            .arg("--as=1000000000")
+            .arg(inner.get_program())
+            .args(inner.get_args())
+            .finish()
+            .assert_code(0);
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn perf_is_told_of_generated_code_on_request() {
+    let program = assemble("li t0, 1000; 1: addi t0, t0, -1; bnez t0, 1b; htif_exit zero");
+    for (value, is_told) in [("1", true), ("0", false)] {
+        let mut run = crate::support::run(&["--engine=jit"], &program);
+        let mut child = run.env("MEMENTO_PERF_MAP", value).spawn().unwrap();
+        assert!(child.wait().unwrap().success());
+        let path = format!("/tmp/perf-{}.map", child.id());
+        let map = std::fs::read_to_string(&path).unwrap_or_default();
+        let _ = std::fs::remove_file(path);
+        let names_the_loop = |line: &str| {
+            let [start, size, "guest", pc] = Vec::from_iter(line.split(' '))[..] else {
+                return false;
+            };
+            [start, size].iter().all(|hex| u64::from_str_radix(hex, 16).is_ok())
+                && pc.starts_with("0x800000")
+        };
+        assert_eq!(map.lines().any(names_the_loop), is_told, "{map}");
+    }
 }
 
 #[test]
@@ -105,17 +144,17 @@ fn code_that_a_page_walk_has_made_stale_is_translated_afresh() {
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn the_jit_starts_afresh_when_its_code_buffer_is_full() {
-    // Each round has 900 instructions translated again. Loads and stores take so much host code
+    // Each round has 900 instructions translated again. Loads that share no probe take so much host code
     // that the buffer fills before the interpreter's cache does. `count` outlives each round.
     let program = assemble(
-        ".option norvc; la s1, patched; la s3, cell; li s0, 2000; li s2, 1 << 20; li a0, 0; j 1f
+        ".option norvc; la s1, patched; la s3, cell; li s0, 2000; li s2, 1 << 20; li a0, 0; li a1, 0; j 1f
         .balign 4096; count: addi s0, s0, -1; ret
         .balign 4096; 1: lw t0, (s1); add t0, t0, s2; sw t0, (s1); fence.i
         patched: addi a0, zero, 0
-        .rept 300; ld a1, (s3); add a1, a1, a0; sd a1, (s3); .endr
+        .rept 300; ld s3, (s3); ld s3, (s3); add a1, a1, a0; .endr
         call count; bnez s0, 1b
         expect 1, a1, (300 * 2000 * 2001 / 2); htif_exit zero
-        .data; .balign 4096; cell: .dword 0",
+        .data; .balign 4096; cell: .dword cell",
     );
     let folder = crate::support::scratch();
     let path = folder.path().join("stats.json");

@@ -1,7 +1,7 @@
 //! Running, stopping and changing a guest, in both modes.
 
-use super::server::{CTRL_C, debug};
-use super::{linux_subject, subjects};
+use super::server::{CTRL_C, debug, debug_scene};
+use super::{linux_subject, scenes, subjects};
 use crate::support::{Guest, rust_guest};
 
 #[test]
@@ -33,6 +33,24 @@ fn breakpoints_and_steps_change_nothing() {
             exited with code 03";
         debug(&program, script).shows(expected).ends(3).changed_nothing(&[], &program);
     }
+}
+
+#[test]
+fn a_loop_that_is_hot_already_stops_at_a_breakpoint_and_at_a_watchpoint() {
+    let script = "tbreak mark
+        continue
+        rwatch tally.count
+        continue
+        print tally
+        tbreak *$pc
+        delete 2
+        continue
+        print tally
+        continue";
+    let expected = "{before = 1001, count = 499500, after = 1000}
+        {before = 1002, count = 499500, after = 1001}
+        exited normally";
+    debug_scene(&[], &scenes(), "spins", script).shows(expected).changed_nothing(&[], &scenes());
 }
 
 #[test]

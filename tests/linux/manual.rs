@@ -1,29 +1,9 @@
 //! What Linux's manual pages promise. Each guest checks itself, on the host's kernel and on ours.
 
-use std::fs::{self, Permissions};
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{self, Finish, Guest, Outcome};
-
-fn open_folder() -> tempfile::TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    fs::set_permissions(&folder, Permissions::from_mode(0o777)).unwrap();
-    folder
-}
-
-/// As an unprivileged user with processes and System V objects of its own, so that no signal or
-/// limit can reach anything else.
-fn isolated(program: &Path) -> Command {
-    let mut command = Command::new("setpriv");
-    if rustix::process::geteuid().is_root() {
-        command.args(["--reuid=65534", "--regid=65534", "--clear-groups"]);
-    }
-    command.args(["unshare", "--map-current-user", "--pid", "--ipc", "--kill-child"]);
-    command.arg("--mount-proc").arg(program);
-    command
-}
+use crate::support::{self, Finish, Guest, Outcome, isolated, open_folder};
 
 fn on_host(source: &str, start: fn(&Path) -> Command) -> Outcome {
     let (folder, source) = (open_folder(), support::root().join("tests/guests").join(source));

@@ -9,25 +9,23 @@ const UNARY: &str = "mv clz clzw ctz ctzw cpop cpopw sext.b sext.h zext.h orc.b 
 const ATOMIC: &str = "amoswap amoadd amoxor amoand amoor amomin amomax amominu amomaxu";
 
 /// Few registers, so that results feed one another. s0 is the base, and s1 counts loops.
-fn register(random: &mut Random) -> &'static str {
-    random.word("zero ra sp a0 a0 a1 a1 a2 a3 t4")
-}
+const REGISTERS: &str = "zero ra sp a0 a0 a1 a1 a2 a3 t4";
 
 pub fn case(random: &mut Random) -> String {
     let mut text = format!("la s0, area + 4096; li s1, {}", 1 + random.below(3));
     for _ in 0..3 {
-        text += &format!("; li {}, {:#x}", register(random), random.integer());
+        text += &format!("; li {}, {:#x}", random.word(REGISTERS), random.integer());
     }
     text += "; 2:";
     for _ in 0..=random.below(10) {
-        text += &format!("{}; ", instruction(random));
+        text += &format!("{}; ", instruction(random, REGISTERS));
     }
     // Folds the memory that stores can reach into a register.
     text + "addi s1, s1, -1; bnez s1, 2b; .irp n,-16,-8,0,8,16; ld a4, \\n(s0); rori a5, a5, 7; add a5, a5, a4; .endr"
 }
 
-fn instruction(random: &mut Random) -> String {
-    let [d, other, b] = [(); 3].map(|()| register(random));
+pub fn instruction(random: &mut Random, registers: &'static str) -> String {
+    let [d, other, b] = [(); 3].map(|()| random.word(registers));
     let a = random.pick(&[d, other]);
     let offset = random.below(32) as i64 - 16;
     let wide = random.below(4096) as i64 - 2048;

@@ -4,25 +4,31 @@
 
 mod float;
 mod integer;
+mod programs;
 
 use std::fmt::Write;
+use std::path::PathBuf;
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use crate::support::{Finish, Guest, run_with_stats, spike};
 
-/// Runs each piece of assembly up to its first trap, and compares the states after each.
-pub fn assert_same_as_spike(cases: &[String]) {
+fn recorder(cases: &[String]) -> PathBuf {
     let mut text = String::from("#include \"bare/record.h\"\n");
     for case in cases {
         writeln!(text, "begin_case; {case}; ecall").unwrap();
     }
     text += "begin_case; tail finish\n";
-    let program = Guest::bare(Guest::source("S", &text)).build();
+    Guest::bare(Guest::source("S", &text)).build()
+}
+
+/// Runs each piece of assembly up to its first trap, and compares the states after each.
+pub fn assert_same_as_spike(cases: &[String]) {
+    let program = recorder(cases);
     let isa = "--isa=rv64gc_zicntr_zba_zbb_zbs_zicclsm_svadu";
     let expected = spike().args([isa, "--triggers=0"]).arg(&program).finish();
-    let mut timed = Vec::new();
+    let mut counts = Vec::new();
     for options in crate::engine::every_engine(&["--heap", "system"]) {
         let (actual, stats) = run_with_stats(&options, &program, &[]);
         for outcome in [&expected, &actual] {
@@ -37,13 +43,10 @@ pub fn assert_same_as_spike(cases: &[String]) {
         for (case, (expected, actual)) in cases.iter().zip(states) {
             assert_eq!(actual, expected, "after {case} in {} with {options:?}", program.display());
         }
-        timed.extend(stats.get("timing").cloned());
+        counts.push((stats["instructions"].clone(), stats["timing"].clone()));
     }
-    assert!(
-        timed.len() > 1 && timed.iter().all(|stats| *stats == timed[0]),
-        "{}",
-        program.display()
-    );
+    let agree = |engines: &[_]| engines.iter().all(|own| *own == engines[0]);
+    assert!(counts.chunks(3).all(agree) && counts[3].1.is_object(), "{}", program.display());
 }
 
 struct Random(ChaCha8Rng);
@@ -85,6 +88,31 @@ fn campaign(count: usize, case: fn(&mut Random) -> String) {
 #[test]
 fn integer_streams() {
     campaign(3000, integer::case);
+}
+
+#[test]
+fn hot_programs() {
+    campaign(300, programs::case);
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn the_engines_agree_wherever_a_hot_program_is_stopped() {
+    let mut random = Random(ChaCha8Rng::seed_from_u64(1));
+    let program = recorder(&Vec::from_iter((0..100).map(|_| programs::case(&mut random))));
+    let mut emulators = [memento::Engine::Interpreter, memento::Engine::Jit].map(|engine| {
+        let mut options = memento::Options::default();
+        options.engine = engine;
+        memento::Emulator::load(&program, &options).unwrap()
+    });
+    for _ in 0..2000 {
+        let length = 1 + random.below(300);
+        let [reference, jit] = emulators.each_mut().map(|emulator| {
+            assert_eq!(emulator.run_for(length).unwrap(), None);
+            (emulator.instructions(), emulator.pc(), emulator.registers())
+        });
+        assert_eq!(jit, reference);
+    }
 }
 
 #[test]

@@ -9,6 +9,8 @@ pub mod browser;
 mod command;
 mod guest;
 
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -25,6 +27,25 @@ pub fn root() -> &'static Path {
 /// A fresh folder, removed when it is dropped.
 pub fn scratch() -> tempfile::TempDir {
     tempfile::tempdir().expect("a temporary folder")
+}
+
+/// A fresh folder that any user may write.
+pub fn open_folder() -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::set_permissions(&folder, Permissions::from_mode(0o777)).unwrap();
+    folder
+}
+
+/// As an unprivileged user with processes and System V objects of its own, so that no signal or
+/// limit can reach anything else.
+pub fn isolated(program: &Path) -> Command {
+    let mut command = Command::new("setpriv");
+    if rustix::process::geteuid().is_root() {
+        command.args(["--reuid=65534", "--regid=65534", "--clear-groups"]);
+    }
+    command.args(["unshare", "--map-current-user", "--pid", "--ipc", "--kill-child"]);
+    command.arg("--mount-proc").arg(program);
+    command
 }
 
 /// The program under test.

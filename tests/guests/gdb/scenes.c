@@ -180,6 +180,22 @@ static int descend(int depth) { return depth ? descend(depth - 1) + 1 : *nowhere
 
 static int recurses(void) { return descend(30); }
 
+static struct {
+    long before, count, after;
+} tally;
+
+static int spins(void) {
+    for (long round = 0; round < 3; round++) {
+        for (int turn = 0; turn < 1000; turn++) {
+            tally.before++;
+            tally.count += turn;
+            tally.after++;
+        }
+        mark(round);
+    }
+    return tally.before != tally.after;
+}
+
 #define SCENE(name) {#name, name}
 static const struct {
     const char *name;
@@ -188,7 +204,7 @@ static const struct {
     SCENE(raises), SCENE(sleeps), SCENE(faults), SCENE(races), SCENE(deadlocks), SCENE(forks),
     SCENE(abandons), SCENE(execs), SCENE(lands), SCENE(execs_in_thread), SCENE(vforks),
     SCENE(calls), SCENE(keeps), SCENE(frees_twice), SCENE(crashes_in_thread),
-    SCENE(crashes_in_child), SCENE(recurses), SCENE(vforks_slowly),
+    SCENE(crashes_in_child), SCENE(recurses), SCENE(vforks_slowly), SCENE(spins),
 };
 
 int main(int argc, char **argv) {
