@@ -49,6 +49,14 @@ fn piece(random: &mut Random, depth: u64) -> String {
         12 => format!(
             "fcvt.d.w fa1, {a}; frflags a4; fmul.d fa2, fa1, fa0; fcvt.l.d {d}, fa2, rtz; fsflags a4; frrm {b}"
         ),
+        13 | 14 => {
+            let [one, other] = [(); 2].map(|()| {
+                let [name, d] = [random.word("addi addiw xori srli"), random.pick(&[a, b, d, "a4"])];
+                format!("{name} {d}, {}, 1", random.pick(&[d, b, base]))
+            });
+            let (branch, test) = (random.word("beq bne blt bgeu"), random.pick(&[b, "zero"]));
+            format!("andi a4, s1, 1; {branch} {}, {test}, 1f; {one}; {other}; 1:", random.pick(&[a, "a4"]))
+        }
         19..21 => {
             let (branch, [one, other]) = (random.word("beq bne blt bge bltu bgeu"), [(); 2].map(|()| block(random, depth + 1)));
             let test = random.pick(&[format!("{a}, {b}").as_str(), "a4, zero", "zero, a4"]).to_owned();

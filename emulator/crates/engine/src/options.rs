@@ -52,7 +52,7 @@ pub struct Options {
     /// Whether hardware allocators are kept from the guest.
     pub hides_allocators: bool,
     pub service_core: Option<ServiceCore>,
-    /// How often an instruction runs before the JIT translates it. More than 127 counts as 127.
+    /// How often an instruction runs before the JIT translates it. More than 63 counts as 63.
     pub jit_threshold: u8,
     /// Count the objects that a timed Linux guest allocates.
     pub takes_census: bool,

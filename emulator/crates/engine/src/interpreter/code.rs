@@ -22,7 +22,10 @@ const MAX_PAGES: usize = 8192;
 const MAX_RUN: usize = 64;
 
 /// Where the count of an op's runs stops.
-pub const MAX_RUNS: u8 = 0x7f;
+pub const MAX_RUNS: u8 = 0x3f;
+/// The bits above it: a trace has been made that holds the op, and one that starts with it.
+const IN_TRACE: u8 = 0x40;
+const HAS_CODE: u8 = 0x80;
 
 /// An index that no op has.
 pub const NO_OP: u32 = u32::MAX;
@@ -41,7 +44,7 @@ pub struct Op {
     pub rs2: u8,
     pub length: u8,
     pub opcode: Opcode,
-    /// For the JIT: a count of its runs, and in the top bit whether generated code may start here.
+    /// For the JIT: a count of its runs, and two flags.
     heat: Cell<u8>,
 }
 
@@ -84,17 +87,20 @@ impl Op {
         self.heat.set(self.heat.get() + u8::from(self.runs() < MAX_RUNS));
     }
 
-    pub fn forget_runs(&self) {
-        self.heat.set(self.heat.get() & !MAX_RUNS);
+    /// It also starts the count afresh.
+    pub fn note_trace(&self, is_first: bool) {
+        self.heat.set(self.heat.get() & HAS_CODE | IN_TRACE | if is_first { HAS_CODE } else { 0 });
+    }
+
+    /// Whether generated code may start here. It may be for another address of the frame.
+    #[inline]
+    pub fn has_code(&self) -> bool {
+        self.heat.get() & HAS_CODE != 0
     }
 
     #[inline]
-    pub fn has_code(&self) -> bool {
-        self.heat.get() > MAX_RUNS
-    }
-
-    pub fn note_code(&self) {
-        self.heat.set(self.heat.get() | !MAX_RUNS);
+    pub fn is_within_trace(&self) -> bool {
+        self.heat.get() & !MAX_RUNS == IN_TRACE
     }
 
     #[inline(always)]

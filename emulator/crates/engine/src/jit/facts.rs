@@ -53,6 +53,16 @@ impl Facts {
         (self.probes, self.known, self.is_float_dirty) = ([None; 2], 0, false);
     }
 
+    /// Drops what is known of a register.
+    pub fn overwrite(&mut self, register: u8) {
+        self.known &= !(1 << register);
+        for probe in &mut self.probes {
+            probe.take_if(
+                |probe| matches!(probe.span, Span::Around { base, .. } if base == register),
+            );
+        }
+    }
+
     /// Brings the facts past an instruction.
     pub fn pass(&mut self, step: &Step) {
         let op = step.op;
@@ -62,18 +72,19 @@ impl Facts {
         }
         let Some(written @ 1..32) = op.shape().destination(op.operands()) else { return };
         let result = self.result(step);
-        self.known = self.known & !(1 << written) | u32::from(result.is_some()) << written;
-        self.constants[usize::from(written)] = result.unwrap_or(0);
-        for probe in &mut self.probes {
-            if let Some(Probe { span: Span::Around { base, low, high, origin }, .. }) = probe
+        if (op.opcode, op.rs1) != (Addi, written) {
+            self.overwrite(written);
+        }
+        if let Some(result) = result {
+            (self.known, self.constants[usize::from(written)]) =
+                (self.known | 1 << written, result);
+        }
+        for probe in self.probes.iter_mut().flatten() {
+            if let Span::Around { base, low, high, origin } = &mut probe.span
                 && *base == written
             {
-                if op.opcode == Addi && op.rs1 == written {
-                    (*low, *high) = (*low - op.imm, *high - op.imm);
-                    *origin = origin.map(|origin| origin + op.imm);
-                } else {
-                    *probe = None;
-                }
+                (*low, *high) = (*low - op.imm, *high - op.imm);
+                *origin = origin.map(|origin| origin + op.imm);
             }
         }
     }

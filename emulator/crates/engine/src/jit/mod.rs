@@ -20,6 +20,7 @@ mod perf_map;
 mod plan;
 mod probe;
 mod routines;
+mod select;
 mod timed;
 mod translate;
 mod x86;
@@ -48,6 +49,22 @@ pub struct Jit {
     threshold: u8,
 }
 
+/// How the hart has come to its `pc`.
+#[derive(Clone, Copy)]
+enum Arrival {
+    /// By a jump in generated code that waits for a link.
+    Unlinked(Exit),
+    /// By an indirect one.
+    Indirect,
+    Otherwise,
+}
+
+impl Arrival {
+    fn exit(self) -> Option<Exit> {
+        if let Self::Unlinked(exit) = self { Some(exit) } else { None }
+    }
+}
+
 impl Jit {
     pub fn new(layout: Option<Layout>, threshold: u8) -> io::Result<Self> {
         use std::is_x86_feature_detected as has;
@@ -73,28 +90,31 @@ impl Jit {
             }
         }
         let end = harts[id].retired() + budget;
-        // The exit that has just led to `pc`, and waits for a link.
-        let mut unlinked = None;
+        let mut arrival = Arrival::Otherwise;
         loop {
             if interpreter.code.is_full() || self.cache.is_full() {
                 let full = if self.cache.is_full() { "code buffer" } else { "decode cache" };
                 log::debug!("the {full} is full, so the JIT starts afresh");
                 interpreter.reset(harts);
                 self.cache.clear(self.layout.as_ref());
-                unlinked = None;
+                arrival = Arrival::Otherwise;
             }
-            let (fits, from) =
-                (timing.as_ref().is_none_or(|timing| timing.fits_layout()), unlinked.take());
+            let (fits, from) = (
+                timing.as_ref().is_none_or(|timing| timing.fits_layout()),
+                std::mem::replace(&mut arrival, Arrival::Otherwise),
+            );
             // Generated code, or else the op to interpret from.
             let place = match interpreter.entry(harts, id, bus) {
                 Some(op) if fits => {
                     self.code_for(&interpreter.code, op, &mut harts[id], from).ok_or(op)
                 }
                 Some(op) => Err(op),
-                None => match fits.then(|| self.straddler(interpreter, (harts, id), bus, from)) {
-                    Some(Some(code)) => Ok(code),
-                    _ => return step::step(&mut harts[id], bus, timing),
-                },
+                None => {
+                    match fits.then(|| self.straddler(interpreter, (harts, id), bus, from.exit())) {
+                        Some(Some(code)) => Ok(code),
+                        _ => return step::step(&mut harts[id], bus, timing),
+                    }
+                }
             };
             let (hart, driver) = (&mut harts[id], timing.as_deref_mut());
             let left = end - hart.retired();
@@ -103,9 +123,12 @@ impl Jit {
                 Ok(code) => {
                     match self.cache.enter((code, &mut self.stack), hart, bus, left, driver) {
                         Break(stop) => return stop,
-                        Continue((Reason::Pause, _)) => None,
+                        Continue((Reason::Pause, _)) => {
+                            arrival = Arrival::Indirect;
+                            None
+                        }
                         Continue((Reason::Link, exit)) => {
-                            unlinked = Some(self.cache.exits[exit]);
+                            arrival = Arrival::Unlinked(self.cache.exits[exit]);
                             None
                         }
                         Continue((Reason::Fuel, _)) if hart.retired() == end => None,
@@ -148,10 +171,12 @@ impl Jit {
         code: &Code,
         op: usize,
         hart: &mut Hart,
-        from: Option<Exit>,
+        arrival: Arrival,
     ) -> Option<usize> {
-        let (op, pc) = (&code.ops[op], hart.pc);
-        let is_hot = op.runs() >= self.threshold;
+        let (op, pc, from) = (&code.ops[op], hart.pc, arrival.exit());
+        // A turn may end anywhere. Code for each such place would copy every trace many times over.
+        let is_resumed = op.is_within_trace() && matches!(arrival, Arrival::Otherwise);
+        let is_hot = op.runs() >= self.threshold && !is_resumed;
         if !is_hot && !op.has_code() {
             return None;
         }
@@ -194,10 +219,8 @@ impl Jit {
         let planner = Planner { code, page, start, existing, is_timed: self.layout.is_some() };
         let traces = planner.plan(purpose == Purpose::Careful)?;
         let entry = self.cache.translate(&traces, visa, purpose, self.layout.as_ref());
-        for trace in &traces {
-            // Only where the interpreter still has to go often should more code start.
-            trace.steps.iter().for_each(|step| step.op.forget_runs());
-            trace.steps[0].op.note_code();
+        for (index, step) in traces.iter().flat_map(|trace| trace.steps.iter().enumerate()) {
+            step.op.note_trace(index == 0 && purpose != Purpose::Careful);
         }
         Some(entry)
     }
@@ -235,7 +258,7 @@ impl Jit {
     }
 }
 
-/// Interprets up to the first jump, and counts the runs of the ops on the way.
+/// Interprets up to the first jump or the next trace, and counts the runs of the ops on the way.
 #[inline]
 fn interpret(
     interpreter: &Interpreter,
@@ -245,9 +268,13 @@ fn interpret(
     budget: u64,
     timing: Option<&mut Driver>,
 ) -> Option<Instruction> {
-    let before = hart.retired();
+    let (before, ops) = (hart.retired(), &interpreter.code.ops[op..]);
+    // A loop may be entered at its head only by falling into it.
+    let in_trace = ops.iter().take_while(|op| op.is_within_trace()).count();
+    let budget =
+        if in_trace > 0 && ops[in_trace].has_code() { budget.min(in_trace as u64) } else { budget };
     let declined = interpreter.run_from(op, hart, bus, (budget, Reach::FirstJump), timing);
     let count = (hart.retired() - before) as usize + usize::from(declined.is_some());
-    interpreter.code.ops[op..][..count].iter().for_each(|op| op.count_run());
+    ops[..count].iter().for_each(|op| op.count_run());
     declined
 }

@@ -8,6 +8,7 @@ use machine::memory::{PAGE_SIZE, VirtAddr};
 use timing::is_link;
 
 use super::homes::Homes;
+use super::select;
 use crate::Marker;
 use crate::interpreter::{Code, Op};
 
@@ -18,6 +19,8 @@ const MAX_TRACES: usize = 64;
 const WARM: u8 = 8;
 /// A way out of a trace is rare if it is taken less than once in so many times.
 const RARE: u8 = 8;
+/// A branch is even if it goes each way at least once in so many times.
+const EVEN: u8 = 4;
 
 #[derive(Clone, Copy)]
 pub struct Step<'a> {
@@ -27,11 +30,13 @@ pub struct Step<'a> {
     pub is_taken: bool,
     /// Control often leaves the trace here.
     pub is_fork: bool,
+    /// This branch never leaves the trace, but skips so many of its steps.
+    pub skips: u8,
 }
 
 impl<'a> Step<'a> {
     pub fn new(op: &'a Op, pc: u64) -> Self {
-        Self { op, pc, is_taken: false, is_fork: true }
+        Self { op, pc, is_taken: false, is_fork: true, skips: 0 }
     }
 
     pub fn next_pc(&self) -> u64 {
@@ -120,6 +125,21 @@ impl<'a, F: Fn(u64) -> Option<Homes>> Planner<'a, F> {
         [not_taken, runs - not_taken]
     }
 
+    /// The instructions that a branch skips, if it should do so without a jump.
+    fn skipped(&self, branch: &Step) -> Option<Vec<Step<'a>>> {
+        let rarer = self.outcomes(branch).into_iter().min()?;
+        if self.is_timed || rarer < branch.op.runs().div_ceil(EVEN) {
+            return None;
+        }
+        let (mut steps, mut pc) = (Vec::new(), branch.next_pc());
+        while pc < branch.target() && steps.len() < select::MAX_SKIPPED {
+            steps.push(Step { is_fork: false, ..Step::new(self.op(pc)?, pc) });
+            pc = steps.last()?.next_pc();
+        }
+        select::results(steps.iter().map(|step| step.op))?;
+        (pc == branch.target() && !steps.is_empty()).then_some(steps)
+    }
+
     /// Counts the ways into each warm instruction that has no code yet.
     fn explore(&self, first: &'a Op) -> Ways {
         let (mut ways, least) = ([0; _], first.runs().div_ceil(WARM));
@@ -127,7 +147,9 @@ impl<'a, F: Fn(u64) -> Option<Homes>> Planner<'a, F> {
         ways[halfword(self.start)] = 2;
         while let Some(step) = waiting.pop() {
             let mut sequels = [None, step.sequel()];
-            if step.is_branch() {
+            if step.is_branch() && self.skipped(&step).is_some() {
+                sequels[1] = Some(step.target());
+            } else if step.is_branch() {
                 let [not_taken, taken] = self.outcomes(&step).map(|runs| runs >= least);
                 sequels = [taken.then(|| step.target()), sequels[1].filter(|_| not_taken)];
             }
@@ -156,7 +178,11 @@ impl<'a, F: Fn(u64) -> Option<Homes>> Planner<'a, F> {
             let is_open = |pc| matches!(ways_into(pc), 1 | 2);
             let mut step = Step::new(self.op(pc).expect("it was explored"), pc);
             let (mut sequel, mut ends) = (step.sequel(), step.is_call_or_indirect());
-            if step.is_branch() {
+            let skipped = step.is_branch().then(|| self.skipped(&step)).flatten();
+            if let Some(skipped) = &skipped {
+                (step.skips, step.is_fork, sequel) =
+                    (skipped.len() as u8, false, Some(step.target()));
+            } else if step.is_branch() {
                 let [not_taken, taken] = self.outcomes(&step);
                 let prefers_target = taken > not_taken || !is_open(step.next_pc()) && taken > 0;
                 step.is_taken = !self.is_timed && prefers_target && is_open(step.target());
@@ -171,6 +197,7 @@ impl<'a, F: Fn(u64) -> Option<Homes>> Planner<'a, F> {
                 ends |= self.is_timed && step.op.opcode == Jal;
             }
             steps.push(step);
+            steps.extend(skipped.into_iter().flatten());
             match sequel {
                 Some(next) if !ends && ways_into(next) == 1 => pc = next,
                 _ => {
@@ -224,7 +251,11 @@ fn house_loops(traces: &mut [Trace]) -> u64 {
         traces.iter().position(is_it).map_or(0, |index| 1u64 << index)
     };
     let mut reached = Vec::from_iter(traces.iter().map(|trace| {
-        let exits = trace.steps.iter().filter(|step| step.is_branch()).map(Step::side_exit);
+        let exits = trace
+            .steps
+            .iter()
+            .filter(|step| step.is_branch() && step.skips == 0)
+            .map(Step::side_exit);
         exits.chain(trace.sequel).fold(0, |set, pc| set | bit_of(pc))
     }));
     for via in 0..reached.len() {

@@ -90,7 +90,9 @@ impl<'a> Emitter<'a> {
         self.facts.forget();
         let mut rest = &trace.steps[..];
         while !rest.is_empty() {
-            let most = rest.len().min(MAX_SEGMENT);
+            let mut most = rest.len().min(MAX_SEGMENT);
+            // A branch is paid for together with what it skips.
+            most = (0..most).find(|&at| at + usize::from(rest[at].skips) >= most).unwrap_or(most);
             let length =
                 rest[..most].iter().position(|step| step.is_fork).map_or(most, |last| last + 1);
             self.segment(rest, length);
@@ -127,7 +129,10 @@ impl<'a> Emitter<'a> {
         }
         let mut index = 0;
         while index < length {
-            if self.fuse(site(index)) {
+            if steps[index].skips > 0 {
+                self.select(site(index));
+                index += usize::from(steps[index].skips);
+            } else if self.fuse(site(index)) {
                 index += 1;
             } else {
                 self.instruction(site(index));
