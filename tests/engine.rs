@@ -66,7 +66,7 @@ fn the_same_holds_where_the_host_has_little_address_space() {
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn perf_is_told_of_generated_code_on_request() {
-    let program = assemble("li t0, 1000; 1: addi t0, t0, -1; bnez t0, 1b; htif_exit zero");
+    let program = Guest::linux("linux/generated.c").build();
     for (value, is_told) in [("1", true), ("0", false)] {
         let mut run = crate::support::run(&["--engine=jit"], &program);
         let mut child = run.env("MEMENTO_PERF_MAP", value).spawn().unwrap();
@@ -79,7 +79,7 @@ fn perf_is_told_of_generated_code_on_request() {
                 return false;
             };
             [start, size].iter().all(|hex| u64::from_str_radix(hex, 16).is_ok())
-                && pc.starts_with("0x800000")
+                && pc.starts_with("expect+0x")
         };
         assert_eq!(map.lines().any(names_the_loop), is_told, "{map}");
     }

@@ -134,7 +134,11 @@ impl Board {
             if self.probe.attached {
                 self.machine.harts[hart].set_triggers(self.probe.armed(0));
             }
-            match self.machine.run(hart, self.probe.allowance(thread, allowed.min(budget))) {
+            let stop = self.machine.run(hart, self.probe.allowance(thread, allowed.min(budget)));
+            if let Some(pieces) = self.machine.take_pieces() {
+                engine::perf_map::write(pieces, |pc| self.program.describe(pc));
+            }
+            match stop {
                 Stop::Budget | Stop::Marker(_) => {}
                 Stop::Probe => self.calls.on_probe(&mut self.machine, hart),
                 Stop::Wait => self.turns.wait(),

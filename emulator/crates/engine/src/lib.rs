@@ -12,6 +12,7 @@ mod interpreter;
 mod jit;
 pub mod observer;
 pub mod options;
+pub mod perf_map;
 mod region;
 mod step;
 pub mod system;
@@ -151,6 +152,12 @@ impl Machine {
     /// The hart that ran last.
     pub fn last_hart(&self) -> usize {
         self.last_hart
+    }
+
+    /// The code generated since the last call, if there is any and it is wanted for [`perf_map::write`].
+    #[inline]
+    pub fn take_pieces(&mut self) -> Option<Vec<perf_map::Piece>> {
+        self.jit.as_mut()?.take_pieces()
     }
 
     /// Logs every instruction from now on.

@@ -7,12 +7,17 @@ use timing::{Driver, Layout};
 
 use super::Stop;
 use super::interpreter::Interpreter;
+use super::perf_map::Piece;
 
 pub enum Jit {}
 
 impl Jit {
     pub fn new(_: Option<Layout>, _: u8) -> io::Result<Self> {
         Err(io::Error::other("it needs an x86-64 host"))
+    }
+
+    pub fn take_pieces(&mut self) -> Option<Vec<Piece>> {
+        match *self {}
     }
 
     pub fn run(

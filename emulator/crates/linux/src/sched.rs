@@ -15,7 +15,7 @@ use super::ptrace::thread_id;
 use super::runqueue::SHORT_SLICE;
 use super::usage::Meter;
 use super::wait::{self, Idle, Wait};
-use super::{Cost, Kernel, Signal, Tid};
+use super::{Cost, Kernel, Signal, Tid, crash};
 
 /// Nanoseconds in a turn of the only busy hart.
 const LONG_TURN: u64 = 100_000;
@@ -44,6 +44,10 @@ impl Kernel {
         let deadline = due.min(turn_end).min(self.next_tick(hart));
         let budget = budget.min(self.machine.set_deadline(hart, deadline));
         let stop = self.run_thread(hart, tid, budget);
+        if let Some(pieces) = self.machine.take_pieces() {
+            let code = crash::Code::of(self, tid);
+            engine::perf_map::write(pieces, |pc| code.describe(pc));
+        }
         self.charge(&mut meter);
         self.keep_time();
         match stop {

@@ -14,8 +14,8 @@ use timing::Layout;
 use super::buffer::{Buffer, Part};
 use super::homes::Homes;
 use super::native::{Call, Thunks, Ties};
-use super::perf_map::PerfMap;
 use super::x86::{Alu, Assembler, Condition, Encode, Place, R14, R15, Size, Transfer};
+use crate::perf_map::{self, Piece};
 
 pub type Visa = u16;
 
@@ -77,7 +77,8 @@ pub struct Cache {
     visas: Vec<Vec<(VirtAddr, Visa)>>,
     /// An instruction in two pages has a visa of its own, by its address and its bits.
     straddlers: FxHashMap<(u64, u32), Visa>,
-    pub perf_map: PerfMap,
+    /// None unless `perf` is to be told.
+    pub pieces: Option<Vec<Piece>>,
 }
 
 impl Cache {
@@ -93,7 +94,7 @@ impl Cache {
             entries: Vec::new(),
             visas: Vec::new(),
             straddlers: FxHashMap::default(),
-            perf_map: PerfMap::new(),
+            pieces: perf_map::is_wanted().then(Vec::new),
         };
         cache.start(layout);
         Ok(cache)
@@ -103,7 +104,13 @@ impl Cache {
         self.ties = vec![self.thunks.standard];
         self.tie_indices = FxHashMap::from_iter([(Homes::STANDARD, 0)]);
         layout.into_iter().for_each(|core| self.add_routines(core));
-        self.perf_map.name(&self.buffer, || "thunks".into());
+        self.note_piece(self.buffer.first(), None);
+    }
+
+    /// Notes the hot code from `start` on for `perf`.
+    pub fn note_piece(&mut self, start: usize, pc: Option<u64>) {
+        let host = start..self.buffer.next(Part::Hot);
+        self.pieces.iter_mut().for_each(|pieces| pieces.push(Piece { host: host.clone(), pc }));
     }
 
     pub fn is_full(&self) -> bool {
@@ -198,7 +205,7 @@ impl Cache {
         emit(self, &mut ops, origin);
         ops.transfer(origin, Transfer::Jump, target);
         self.buffer.append(Part::Hot, &ops.finalize().expect("it has no labels"));
-        self.perf_map.name(&self.buffer, || "links".into());
+        self.note_piece(origin, None);
         origin
     }
 

@@ -16,7 +16,6 @@ mod homes;
 mod integer;
 mod memory;
 mod native;
-mod perf_map;
 mod plan;
 mod probe;
 mod routines;
@@ -38,6 +37,7 @@ use self::native::Stack;
 use self::plan::{Planner, Step, Trace};
 use self::translate::Purpose;
 use super::interpreter::{Code, Interpreter, MAX_RUNS, Reach};
+use super::perf_map::Piece;
 use super::{Stop, step};
 
 pub struct Jit {
@@ -162,6 +162,11 @@ impl Jit {
                 return None;
             }
         }
+    }
+
+    #[inline]
+    pub fn take_pieces(&mut self) -> Option<Vec<Piece>> {
+        self.cache.pieces.as_mut().filter(|pieces| !pieces.is_empty()).map(std::mem::take)
     }
 
     /// The code for `pc`, whose op has the index `op`, if that is hot.

@@ -66,8 +66,9 @@ impl Cache {
                 e.jump(sequel);
             }
         }
+        let origin = e.origin;
         e.finish();
-        self.perf_map.name(&self.buffer, || format!("guest {start:#x}"));
+        self.note_piece(origin, Some(start));
 
         for index in first_exit..self.exits.len() {
             // One that needs a bridge gets it when it is first taken.

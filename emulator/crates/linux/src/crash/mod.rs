@@ -6,6 +6,7 @@ mod notes;
 
 use engine::debuggee::{Debuggee, ThreadId};
 
+pub(crate) use self::callers::Code;
 pub use self::core::Core;
 pub(crate) use self::core::Cores;
 use crate::{Kernel, RA, Signal, Tid};
@@ -13,15 +14,14 @@ use crate::{Kernel, RA, Signal, Tid};
 impl Kernel {
     /// Where a thread is, and then each call that has led there: an address, and its place if known.
     pub fn backtrace(&self, thread: ThreadId) -> Option<Vec<(u64, Option<String>)>> {
-        let (code, registers) =
-            (callers::Code::of(self, self.traced(thread)?.0), self.registers(thread)?);
+        let (code, registers) = (Code::of(self, self.traced(thread)?.0), self.registers(thread)?);
         let addresses = [registers.pc].into_iter().chain(code.calls(&registers));
         Some(addresses.map(|address| (address, code.describe(address))).collect())
     }
 
     /// One line on why and where `signal` ends the thread on `hart`.
     pub(super) fn report(&self, hart: usize, tid: Tid, signal: Signal, cause: &str) -> String {
-        let (code, hart) = (callers::Code::of(self, tid), &self.machine.harts[hart]);
+        let (code, hart) = (Code::of(self, tid), &self.machine.harts[hart]);
         let mut callers = code.callers(&hart.registers());
         // After a wild jump, only the return address says anything.
         let place = match (code.describe(hart.pc), code.describe(hart.x(RA))) {

@@ -3,11 +3,14 @@
 //! It has a slot for nearly every page of an address space, in memory that the host backs only where
 //! it is used. So a page misses once, and a probe needs no hash.
 
+#![allow(unsafe_code)]
+
 use std::sync::LazyLock;
 
-use memmap2::{MmapMut, MmapOptions};
+use memmap2::{MmapMut, MmapOptions, UncheckedAdvice};
 use rustc_hash::FxHashMap;
 
+use super::groups::Groups;
 use super::{Access, PAGE_SIZE};
 
 const JUMPS: usize = 1 << 15;
@@ -20,7 +23,10 @@ const NARROW_MASK: u64 = 0x3f << 30 | 0xfff << 12;
 const MASK_AT: usize = 0;
 const JUMPS_AT: usize = 8;
 const VISAS_AT: usize = JUMPS_AT + 2 * JUMPS;
-const ARRAYS_AT: usize = VISAS_AT + layout::VISAS / 8;
+const ARRAYS_AT: usize = (VISAS_AT + layout::VISAS / 8).next_multiple_of(GROUP);
+
+/// The slots whose words share a page of the host.
+const GROUP: usize = 512;
 
 /// Generated code has the table's address in a register whose low bits also tell `bextr` where the index is.
 const CONTROL: usize = (WIDE_BITS as usize) << 8 | 12;
@@ -45,10 +51,10 @@ const LOADS: usize = 0;
 const STORES: usize = 1;
 const DELTAS: usize = 2;
 
-/// The gap keeps a slot's three words out of one set of the host's cache.
+/// Without the gap, the way predictor of AMD's caches would take a slot's words for one another.
 fn array(which: usize) -> usize {
     let bits = if *IS_WIDE { WIDE_BITS } else { NARROW_MASK.count_ones() };
-    ARRAYS_AT + which * ((1 << bits) + 168)
+    ARRAYS_AT + which * ((1 << bits) + 5 * GROUP)
 }
 
 fn tags(access: Access) -> usize {
@@ -68,6 +74,7 @@ pub struct Direct {
     used: Vec<u32>,
     /// For each host page that stores may reach, its slot, or none if it has had several.
     writable: FxHashMap<u64, Option<u32>>,
+    groups: Groups,
     used_jumps: Vec<u16>,
     used_visas: Vec<u16>,
 }
@@ -83,8 +90,8 @@ impl Direct {
         // A huge page for each cluster of slots would take more than the guest's own pages.
         let _ = memory.advise(memmap2::Advice::NoHugePage);
         let start = memory.as_ptr().align_offset(ALIGNMENT);
-        let (used, writable, used_jumps, used_visas) = Default::default();
-        let mut table = Self { memory, start, used, writable, used_jumps, used_visas };
+        let (used, writable, groups, used_jumps, used_visas) = Default::default();
+        let mut table = Self { memory, start, used, writable, groups, used_jumps, used_visas };
         table.set(MASK_AT, NARROW_MASK);
         table.set(JUMPS_AT, empty(0));
         table.clear(0);
@@ -116,6 +123,9 @@ impl Direct {
     /// An entry for stores serves loads too. Returns the page whose entry had to go.
     pub fn insert(&mut self, access: Access, page: u64, delta: u64) -> Option<u64> {
         let index = index_of(page);
+        if self.groups.note_fill((index / GROUP) as u16) {
+            self.shrink();
+        }
         // Writing first spares the host a second fault on a fresh page of the table.
         let [old_page, old_delta] = [(LOADS, page), (DELTAS, delta)].map(|(which, new)| {
             let word = &mut self.memory[self.start..].as_chunks_mut().0[array(which) + index];
@@ -133,6 +143,35 @@ impl Direct {
             self.set(array(STORES) + index, empty(index));
         }
         displaces.then_some(old_page)
+    }
+
+    #[cold]
+    fn shrink(&mut self) {
+        let (mut groups, first) =
+            (std::mem::take(&mut self.groups), |group| GROUP * usize::from(group));
+        // Zeros do not make the very first slot empty.
+        let is_empty = |group| {
+            group != 0 && (0..GROUP).all(|slot| self.get(array(LOADS) + first(group) + slot) == 0)
+        };
+        for group in groups.shrink(is_empty) {
+            for which in [LOADS, STORES, DELTAS] {
+                self.discard(self.start + 8 * (array(which) + first(group)));
+            }
+        }
+        self.used.retain(|&index| groups.has((index as usize / GROUP) as u16));
+        self.groups = groups;
+    }
+
+    fn discard(&mut self, offset: usize) {
+        // A host with larger pages would clear other groups too.
+        if cfg!(target_arch = "x86_64") {
+            // SAFETY: this only zeroes a page of a mapping that is borrowed exclusively.
+            let _ = unsafe {
+                self.memory.unchecked_advise_range(UncheckedAdvice::DontNeed, offset, 8 * GROUP)
+            };
+        } else {
+            self.memory[offset..][..8 * GROUP].fill(0);
+        }
     }
 
     pub fn remove(&mut self, page: u64) {
@@ -250,6 +289,20 @@ mod tests {
             assert!((0..PAGE_SIZE).all(|offset| index_of(empty(index) + offset) != index));
         }
         assert_eq!(Direct::new().jump(0), None);
+    }
+
+    #[test]
+    fn only_groups_with_entries_are_kept_for_long() {
+        let (mut table, step) = (Direct::new(), GROUP as u64 * PAGE_SIZE);
+        for group in 0..1000 {
+            table.insert(Access::Store, group * step, 7);
+            if group % 100 != 0 {
+                table.remove(group * step);
+            }
+        }
+        assert!(table.used.len() < 20);
+        let kept = (0..1000).filter(|group| table.delta(Access::Store, group * step) == Some(7));
+        assert!(kept.eq((0..1000).step_by(100)));
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 mod address;
 mod direct;
+mod groups;
 mod pmp;
 mod port;
 mod ram;
