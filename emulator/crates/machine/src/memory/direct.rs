@@ -153,12 +153,15 @@ impl Direct {
         let is_empty = |group| {
             group != 0 && (0..GROUP).all(|slot| self.get(array(LOADS) + first(group) + slot) == 0)
         };
-        for group in groups.shrink(is_empty) {
+        let dropped = groups.shrink(is_empty);
+        for &group in &dropped {
             for which in [LOADS, STORES, DELTAS] {
                 self.discard(self.start + 8 * (array(which) + first(group)));
             }
         }
-        self.used.retain(|&index| groups.has((index as usize / GROUP) as u16));
+        if !dropped.is_empty() {
+            self.used.retain(|&index| !dropped.contains(&((index as usize / GROUP) as u16)));
+        }
         self.groups = groups;
     }
 

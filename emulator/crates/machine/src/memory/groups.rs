@@ -3,10 +3,11 @@
 //!
 //! Without this, a guest that keeps moving to new addresses would take ever more of the host's memory.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-const LEAST_PATIENCE: u64 = 4;
-const MOST_PATIENCE: u64 = 256;
+/// An empty group goes once so many others have been born since its last fill. Each time that it
+/// comes back, as when processes take turns, it gets the next number.
+const PATIENCE: [u64; 4] = [4, 16, 64, 256];
 
 #[derive(Default)]
 pub struct Groups {
@@ -14,39 +15,31 @@ pub struct Groups {
     births: u64,
     /// For each one that does, that count at its last fill.
     filled: FxHashMap<u16, u64>,
-    dropped: FxHashSet<u16>,
-    /// How many of those were wanted again, as when processes take turns.
-    regrets: u64,
+    /// For each one that has gone before, its index in [`PATIENCE`].
+    ranks: FxHashMap<u16, u8>,
 }
 
 impl Groups {
-    /// An empty group goes once so many others have been born since its last fill.
-    fn patience(&self) -> u64 {
-        (LEAST_PATIENCE + self.regrets).min(MOST_PATIENCE)
-    }
-
     /// Tells whether it is time to [`Self::shrink`].
     #[inline]
     pub fn note_fill(&mut self, group: u16) -> bool {
         let is_new = self.filled.insert(group, self.births).is_none();
-        if is_new {
-            self.births += 1;
-            self.regrets += u64::from(self.dropped.remove(&group));
-        }
-        is_new && self.births.is_multiple_of(self.patience())
+        self.births += u64::from(is_new);
+        is_new && self.births.is_multiple_of(PATIENCE[0])
     }
 
     /// Forgets the groups that are old and empty, and returns them.
     pub fn shrink(&mut self, is_empty: impl Fn(u16) -> bool) -> Vec<u16> {
-        let recent = self.births.saturating_sub(self.patience());
-        let old = self.filled.extract_if(|&group, filled| *filled < recent && is_empty(group));
+        let old = self.filled.extract_if(|group, filled| {
+            let rank = self.ranks.get(group).copied().unwrap_or(0);
+            *filled + PATIENCE[usize::from(rank)] < self.births && is_empty(*group)
+        });
         let old = Vec::from_iter(old.map(|(group, _)| group));
-        self.dropped.extend(&old);
+        for &group in &old {
+            let rank = self.ranks.entry(group).or_default();
+            *rank = (*rank + 1).min(PATIENCE.len() as u8 - 1);
+        }
         old
-    }
-
-    pub fn has(&self, group: u16) -> bool {
-        self.filled.contains_key(&group)
     }
 }
 
