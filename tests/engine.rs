@@ -5,7 +5,7 @@ use memento::{Emulator, Options};
 use crate::bare::assemble;
 use crate::support::{Finish, Guest, isolated, open_folder, root, run_with_stats, sysroot};
 
-/// `options` for the interpreter, the JIT, and the JIT with every block translated: without timing,
+/// `options` for the interpreter, the JIT, and the JIT with code translated before its first run: without timing,
 /// and then with it.
 pub fn every_engine<'a>(options: &[&'a str]) -> Vec<Vec<&'a str>> {
     let jit = |threshold| vec!["--engine", "jit", "--jit-threshold", threshold];

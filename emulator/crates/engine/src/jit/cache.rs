@@ -12,8 +12,9 @@ use rustc_hash::FxHashMap;
 use timing::Layout;
 
 use super::buffer::{Buffer, Part};
+use super::callbacks::Call;
 use super::homes::Homes;
-use super::native::{Call, Thunks, Ties};
+use super::native::{Thunks, Ties};
 use super::x86::{Alu, Assembler, Condition, Encode, Place, R14, R15, Size, Transfer};
 use crate::perf_map::{self, Piece};
 

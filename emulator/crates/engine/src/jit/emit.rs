@@ -7,9 +7,10 @@ use timing::Layout;
 
 use super::buffer::Part;
 use super::cache::{Cache, Exit, Reason, Visa};
+use super::callbacks::Call;
 use super::facts::Facts;
 use super::homes::{Homes, in_hart};
-use super::native::{Call, Thunks};
+use super::native::Thunks;
 use super::plan::Step;
 use super::x86::{Alu, Assembler, Condition, Encode, Place, RAX, Size, Transfer, asm};
 

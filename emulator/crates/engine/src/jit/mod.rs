@@ -7,6 +7,7 @@
 
 mod buffer;
 mod cache;
+mod callbacks;
 mod control;
 mod emit;
 mod facts;
@@ -25,7 +26,7 @@ mod translate;
 mod x86;
 
 use std::io;
-use std::ops::ControlFlow::{Break, Continue};
+use std::ops::ControlFlow::Continue;
 
 use machine::hart::{Bus, Hart};
 use machine::isa::Instruction;
@@ -99,58 +100,41 @@ impl Jit {
                 self.cache.clear(self.layout.as_ref());
                 arrival = Arrival::Otherwise;
             }
-            let (fits, from) = (
-                timing.as_ref().is_none_or(|timing| timing.fits_layout()),
-                std::mem::replace(&mut arrival, Arrival::Otherwise),
-            );
-            // Generated code, or else the op to interpret from.
-            let place = match interpreter.entry(harts, id, bus) {
-                Some(op) if fits => {
-                    self.code_for(&interpreter.code, op, &mut harts[id], from).ok_or(op)
-                }
-                Some(op) => Err(op),
-                None => {
-                    match fits.then(|| self.straddler(interpreter, (harts, id), bus, from.exit())) {
-                        Some(Some(code)) => Ok(code),
-                        _ => return step::step(&mut harts[id], bus, timing),
-                    }
-                }
+            let fits = timing.as_ref().is_none_or(|timing| timing.fits_layout());
+            let from = std::mem::replace(&mut arrival, Arrival::Otherwise);
+            let op = interpreter.entry(harts, id, bus);
+            let code = match op {
+                _ if !fits => None,
+                Some(op) => self.code_for(&interpreter.code, op, &mut harts[id], from),
+                None => self.straddler(interpreter, (harts, id), bus, from.exit()),
             };
             let (hart, driver) = (&mut harts[id], timing.as_deref_mut());
             let left = end - hart.retired();
-            let declined = match place {
-                Err(op) => interpret(interpreter, op, hart, bus, left, driver),
-                Ok(code) => {
-                    match self.cache.enter((code, &mut self.stack), hart, bus, left, driver) {
-                        Break(stop) => return stop,
-                        Continue((Reason::Pause, _)) => {
-                            arrival = Arrival::Indirect;
-                            None
+            let declined = match (code, op) {
+                (None, None) => return step::step(hart, bus, timing),
+                (None, Some(op)) => interpret(interpreter, op, hart, bus, left, driver),
+                (Some(code), _) => {
+                    let outcome =
+                        self.cache.enter((code, &mut self.stack), hart, bus, left, driver);
+                    let Continue((reason, exit)) = outcome else { return outcome.break_value()? };
+                    let (left, driver) = (end - hart.retired(), timing.as_deref_mut());
+                    arrival = match reason {
+                        Reason::Link => Arrival::Unlinked(self.cache.exits[exit]),
+                        Reason::Pause => Arrival::Indirect,
+                        _ => Arrival::Otherwise,
+                    };
+                    let is_stuck = left > 0 && matches!(arrival, Arrival::Otherwise);
+                    match is_stuck.then(|| interpreter.code.find(hart, hart.pc)) {
+                        None => None,
+                        Some(None) => return step::step(hart, bus, timing),
+                        Some(Some(op)) if reason == Reason::Declined => {
+                            Some(interpreter.code.ops[op].instruction())
                         }
-                        Continue((Reason::Link, exit)) => {
-                            arrival = Arrival::Unlinked(self.cache.exits[exit]);
-                            None
-                        }
-                        Continue((Reason::Fuel, _)) if hart.retired() == end => None,
-                        Continue((reason, exit)) => {
-                            let Some(op) = interpreter.code.find(hart, hart.pc) else {
-                                return step::step(hart, bus, timing);
-                            };
-                            let (left, driver) = (end - hart.retired(), timing.as_deref_mut());
-                            match reason {
-                                Reason::Declined => Some(interpreter.code.ops[op].instruction()),
-                                Reason::Fuel => interpreter.run_from(
-                                    op,
-                                    hart,
-                                    bus,
-                                    (left, Reach::FirstJump),
-                                    driver,
-                                ),
-                                _ => {
-                                    self.note_spread(&interpreter.code, hart, exit);
-                                    interpret(interpreter, op, hart, bus, left, driver)
-                                }
+                        Some(Some(op)) => {
+                            if reason == Reason::Spread {
+                                self.note_spread(&interpreter.code, hart, exit);
                             }
+                            interpret(interpreter, op, hart, bus, left, driver)
                         }
                     }
                 }

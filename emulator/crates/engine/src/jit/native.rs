@@ -10,9 +10,7 @@ use std::io;
 use std::ops::ControlFlow;
 
 use dynasmrt::DynasmApi;
-use machine::hart::execute::FUNCTIONS;
-use machine::hart::{Bus, Cpu, Hart, layout as hart};
-use machine::isa::Opcode;
+use machine::hart::{Bus, Hart, layout as hart};
 use machine::memory::{PAGE_SIZE, tlb_layout as tlb};
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::mm::{MprotectFlags, mprotect};
@@ -20,12 +18,12 @@ use timing::{Driver, Layout};
 
 use super::buffer::{Buffer, Part};
 use super::cache::{Cache, Reason};
+use super::callbacks::{Callback, Context, access, execute, fetch, rewind, violate};
 use super::homes::Homes;
 use super::routines::Routines;
 use super::timed::{LOADS, ROB};
 use super::x86::{Assembler, Condition, Encode, Transfer, asm};
-use crate::interpreter::{Op, run_timed};
-use crate::{Stop, step};
+use crate::Stop;
 
 /// The most instructions between entering and leaving. It bounds the depth of guest calls.
 const MAX_FUEL: u64 = 1 << 18;
@@ -49,117 +47,6 @@ impl Stack {
         }?;
         Ok(Self(memory))
     }
-}
-
-/// An instruction that runs through its function.
-pub struct Call {
-    pub op: Op,
-    pub pc: u64,
-    /// As in an exit.
-    pub unspent: u8,
-}
-
-struct Context<'a, 'b> {
-    bus: &'a mut Bus,
-    timing: Option<&'a mut Driver<'b>>,
-    calls: &'a [Call],
-    /// The instructions that have been paid for, and have retired on the slow path meanwhile.
-    retired: u64,
-    /// One on the slow path has ended the run, with this.
-    ending: Option<Option<Stop>>,
-}
-
-/// A function that generated code calls with the hart and up to three more arguments.
-type Callback = extern "sysv64" fn(*mut Hart, u64, u64, u64) -> u64;
-
-/// Runs `work` on the hart and the context of the running [`Cache::enter`].
-#[inline(always)]
-fn in_context<T>(hart: *mut Hart, work: impl FnOnce(&mut Hart, &mut Context) -> T) -> T {
-    // SAFETY: generated code passes the hart that `enter` lent it, where `enter` left the context's
-    // address. Nothing else uses either until this returns.
-    let (hart, context) = unsafe {
-        (&mut *hart, &mut *std::ptr::with_exposed_provenance_mut((*hart).native.context))
-    };
-    work(hart, context)
-}
-
-/// Runs an instruction on the fast path, and returns 1 if generated code must leave.
-extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
-    in_context(hart, |hart, context| {
-        let (&Call { ref op, pc, .. }, bus) = (&context.calls[index as usize], &mut *context.bus);
-        let flow = match &mut context.timing {
-            Some(timing) => run_timed(hart, bus, timing, op, pc),
-            None => FUNCTIONS[op.opcode as usize](
-                &mut Cpu::new(hart, bus, pc, op.length, true),
-                op.operands(),
-            )
-            .ok(),
-        };
-        hart.note_float_state();
-        hart.pc = flow.map_or(pc, |flow| flow.destination(pc, op.length, op.operands()));
-        u64::from(flow.is_none() && !context.execute_slowly(hart, op))
-    })
-}
-
-impl Context<'_, '_> {
-    /// Takes an extension's instruction through the slow path, if that needs no exact counts. Tells
-    /// whether generated code can go on.
-    #[inline(never)]
-    fn execute_slowly(&mut self, hart: &mut Hart, op: &Op) -> bool {
-        let bus = &mut *self.bus;
-        let is_custom = op.opcode == Opcode::Custom && self.timing.is_none();
-        if !is_custom || !bus.extensions.is_self_contained(op.imm as u32) {
-            return false;
-        }
-        let (native, tlb) = (hart.native, hart.tlb.address());
-        let stop = step::execute(hart, bus, op.instruction(), None);
-        // The safety of generated code must not rest on an extension's word.
-        hart.native = native;
-        hart.tlb.bind(&bus.ram);
-        let is_quiet =
-            bus.unmapped.is_none() && !bus.ram.has_stale_code() && hart.tlb.address() == tlb;
-        if stop.is_some() || !is_quiet {
-            self.ending = Some(stop);
-            return false;
-        }
-        self.retired += 1;
-        true
-    }
-}
-
-extern "sysv64" fn fetch(hart: *mut Hart, pc: u64, _: u64, _: u64) -> u64 {
-    in_context(hart, |hart, context| {
-        context
-            .timing
-            .iter_mut()
-            .for_each(|timing| timing.model(hart, context.bus).fetch_slowly(pc));
-        0
-    })
-}
-
-/// `kind` is the size, doubled, plus 1 for a store.
-extern "sysv64" fn access(hart: *mut Hart, address: u64, kind: u64, time: u64) -> u64 {
-    in_context(hart, |hart, context| {
-        let timing = context.timing.as_mut();
-        timing.map_or(time, |timing| {
-            timing.model(hart, context.bus).access_slowly(address, kind / 2, kind % 2 == 1, time)
-        })
-    })
-}
-
-extern "sysv64" fn violate(hart: *mut Hart, load: u64, store: u64, time: u64) -> u64 {
-    in_context(hart, |hart, context| {
-        let timing = context.timing.as_mut().map(|timing| timing.model(hart, context.bus));
-        timing.into_iter().for_each(|mut model| model.violate(load as usize, store as usize, time));
-    });
-    0
-}
-
-extern "sysv64" fn rewind(hart: *mut Hart, _: u64, _: u64, _: u64) -> u64 {
-    in_context(hart, |_, context| {
-        context.timing.iter_mut().for_each(|timing| timing.rewind_queues())
-    });
-    0
 }
 
 #[repr(C)]

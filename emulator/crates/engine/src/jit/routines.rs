@@ -1,4 +1,4 @@
-//! The filter, loads and stores, as routines that all timed blocks call. Inline copies are
+//! The filter, loads and stores, as routines that all timed traces call. Inline copies are
 //! no faster, and several times as large.
 
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};

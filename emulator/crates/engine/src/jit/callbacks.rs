@@ -1,0 +1,122 @@
+//! The functions that generated code calls.
+
+#![allow(unsafe_code)]
+
+use machine::hart::execute::FUNCTIONS;
+use machine::hart::{Bus, Cpu, Hart};
+use machine::isa::Opcode;
+use timing::Driver;
+
+use crate::interpreter::{Op, run_timed};
+use crate::{Stop, step};
+
+/// An instruction that runs through its function.
+pub struct Call {
+    pub op: Op,
+    pub pc: u64,
+    /// As in an exit.
+    pub unspent: u8,
+}
+
+pub struct Context<'a, 'b> {
+    pub bus: &'a mut Bus,
+    pub timing: Option<&'a mut Driver<'b>>,
+    pub calls: &'a [Call],
+    /// The instructions that have been paid for, and have retired on the slow path meanwhile.
+    pub retired: u64,
+    /// One on the slow path has ended the run, with this.
+    pub ending: Option<Option<Stop>>,
+}
+
+/// A function that generated code calls with the hart and up to three more arguments.
+pub type Callback = extern "sysv64" fn(*mut Hart, u64, u64, u64) -> u64;
+
+/// Runs `work` on the hart and the context of the running `Cache::enter`.
+#[inline(always)]
+fn in_context<T>(hart: *mut Hart, work: impl FnOnce(&mut Hart, &mut Context) -> T) -> T {
+    // SAFETY: generated code passes the hart that `enter` lent it, where `enter` left the context's
+    // address. Nothing else uses either until this returns.
+    let (hart, context) = unsafe {
+        (&mut *hart, &mut *std::ptr::with_exposed_provenance_mut((*hart).native.context))
+    };
+    work(hart, context)
+}
+
+/// Runs an instruction on the fast path, and returns 1 if generated code must leave.
+pub extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
+    in_context(hart, |hart, context| {
+        let (&Call { ref op, pc, .. }, bus) = (&context.calls[index as usize], &mut *context.bus);
+        let flow = match &mut context.timing {
+            Some(timing) => run_timed(hart, bus, timing, op, pc),
+            None => FUNCTIONS[op.opcode as usize](
+                &mut Cpu::new(hart, bus, pc, op.length, true),
+                op.operands(),
+            )
+            .ok(),
+        };
+        hart.note_float_state();
+        hart.pc = flow.map_or(pc, |flow| flow.destination(pc, op.length, op.operands()));
+        u64::from(flow.is_none() && !context.execute_slowly(hart, op))
+    })
+}
+
+impl Context<'_, '_> {
+    /// Takes an extension's instruction through the slow path, if that needs no exact counts. Tells
+    /// whether generated code can go on.
+    #[inline(never)]
+    fn execute_slowly(&mut self, hart: &mut Hart, op: &Op) -> bool {
+        let bus = &mut *self.bus;
+        let is_custom = op.opcode == Opcode::Custom && self.timing.is_none();
+        if !is_custom || !bus.extensions.is_self_contained(op.imm as u32) {
+            return false;
+        }
+        let (native, tlb) = (hart.native, hart.tlb.address());
+        let stop = step::execute(hart, bus, op.instruction(), None);
+        // The safety of generated code must not rest on an extension's word.
+        hart.native = native;
+        hart.tlb.bind(&bus.ram);
+        let is_quiet =
+            bus.unmapped.is_none() && !bus.ram.has_stale_code() && hart.tlb.address() == tlb;
+        if stop.is_some() || !is_quiet {
+            self.ending = Some(stop);
+            return false;
+        }
+        self.retired += 1;
+        true
+    }
+}
+
+pub extern "sysv64" fn fetch(hart: *mut Hart, pc: u64, _: u64, _: u64) -> u64 {
+    in_context(hart, |hart, context| {
+        context
+            .timing
+            .iter_mut()
+            .for_each(|timing| timing.model(hart, context.bus).fetch_slowly(pc));
+        0
+    })
+}
+
+/// `kind` is the size, doubled, plus 1 for a store.
+pub extern "sysv64" fn access(hart: *mut Hart, address: u64, kind: u64, time: u64) -> u64 {
+    in_context(hart, |hart, context| {
+        let timing = context.timing.as_mut();
+        timing.map_or(time, |timing| {
+            timing.model(hart, context.bus).access_slowly(address, kind / 2, kind % 2 == 1, time)
+        })
+    })
+}
+
+pub extern "sysv64" fn violate(hart: *mut Hart, load: u64, store: u64, time: u64) -> u64 {
+    in_context(hart, |hart, context| {
+        let timing = context.timing.as_mut().map(|timing| timing.model(hart, context.bus));
+        timing.into_iter().for_each(|mut model| model.violate(load as usize, store as usize, time));
+    });
+    0
+}
+
+pub extern "sysv64" fn rewind(hart: *mut Hart, _: u64, _: u64, _: u64) -> u64 {
+    in_context(hart, |_, context| {
+        context.timing.iter_mut().for_each(|timing| timing.rewind_queues())
+    });
+    0
+}
