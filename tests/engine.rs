@@ -51,16 +51,15 @@ fn hot_code_that_is_rewritten_remapped_or_forked_stays_right() {
 #[test]
 fn the_same_holds_where_the_host_has_little_address_space() {
     let program = Guest::linux("linux/generated.c").build();
+    let capped = |options: &[&str]| {
+        let (inner, mut outer) =
+            (crate::support::run(options, &program), std::process::Command::new("prlimit"));
+        outer.arg("--as=500000000").arg(inner.get_program()).args(inner.get_args()).finish()
+    };
     for heap in ["system", "memento"] {
-        let inner = crate::support::run(&["--memory=256MiB", "--heap", heap], &program);
-        let mut capped = std::process::Command::new("prlimit");
-        capped
-            .arg("--as=1000000000")
-            .arg(inner.get_program())
-            .args(inner.get_args())
-            .finish()
-            .assert_code(0);
+        capped(&["--memory=128MiB", "--heap", heap]).assert_code(0);
     }
+    capped(&["--memory=128MiB", "--harts=64"]).assert_code(125).assert_message(&["TLBs"]);
 }
 
 #[test]

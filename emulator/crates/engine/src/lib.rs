@@ -24,7 +24,7 @@ use std::io::{self, Write};
 use machine::error::Error;
 use machine::extension::{Extensions, Isa};
 use machine::hart::{Bus, Devices, Hart, Hit, Privilege, Trap};
-use machine::memory::{PAGE_SIZE, Ram, VirtAddr};
+use machine::memory::{PAGE_SIZE, Ram, VirtAddr, check_room_for_tlbs};
 use timing::{Model, Timing};
 
 pub use self::date::Date;
@@ -85,6 +85,8 @@ impl Machine {
         };
         let timers = |config| hardware.map(|design| (design.timer)(harts, config)).collect();
         host_memory::check(options.model_bytes())?;
+        check_room_for_tlbs(harts)
+            .map_err(|error| Error::host("reserve the TLBs of the harts", error))?;
         let mut machine = Self {
             harts: (0..harts).map(Hart::new).collect(),
             bus: Bus::new(ram, extensions, devices),

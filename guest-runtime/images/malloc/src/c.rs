@@ -8,7 +8,7 @@ use crate::next::next;
 
 pub type Pointer = *mut u8;
 
-static GATE: Gate = Gate::shut();
+pub static GATE: Gate = Gate::shut();
 
 /// Defines `found::NAME`, which gives the program's own function, and `own::NAME`, which calls it.
 macro_rules! own {
@@ -90,6 +90,11 @@ pub extern "C" fn calloc(count: usize, size: usize) -> Pointer {
         // SAFETY: any sizes will do.
         return unsafe { own::calloc(count, size) };
     };
+    #[cfg(any(feature = "lifetime", feature = "offload"))]
+    if total >= crate::large::LARGE && !is_clear {
+        // SAFETY: the object is new.
+        return unsafe { crate::large::clear(object.as_ptr(), total) };
+    }
     for unit in units(if is_clear { 0 } else { total }) {
         // SAFETY: it lies in the new object.
         unsafe { object.cast::<u128>().add(unit).write(0) };
@@ -124,8 +129,8 @@ pub unsafe extern "C" fn realloc(pointer: Pointer, mut size: usize) -> Pointer {
             return pointer;
         }
         #[cfg(any(feature = "lifetime", feature = "offload"))]
-        if old_size.min(size) >= LARGE {
-            return realloc_large(pointer, old_size.min(size), size);
+        if old_size.min(size) >= crate::large::LARGE {
+            return crate::large::realloc(pointer, old_size.min(size), size);
         }
         let new = if size == 0 { nothing() } else { malloc(size) };
         if !new.is_null() {
@@ -134,38 +139,6 @@ pub unsafe extern "C" fn realloc(pointer: Pointer, mut size: usize) -> Pointer {
         if !new.is_null() || size == 0 {
             GATE.free(pointer);
         }
-        new
-    }
-}
-
-/// From this size on, glibc moves an object's pages, and so touches none.
-#[cfg(any(feature = "lifetime", feature = "offload"))]
-const LARGE: usize = 128 << 10;
-
-/// Moves `kept` bytes of an object of the heap. It writes no zeros over zeros, so that the pages which
-/// the program has not touched take no memory.
-#[cfg(any(feature = "lifetime", feature = "offload"))]
-#[inline(always)]
-unsafe fn realloc_large(pointer: Pointer, kept: usize, size: usize) -> Pointer {
-    const PIECE: usize = 4096;
-    // SAFETY: both objects hold `kept` bytes, and the caller gives the old one up.
-    unsafe {
-        let (new, is_clear) = match GATE.alloc_to_clear(size) {
-            Some((new, is_clear)) => (new.as_ptr(), is_clear),
-            None => (own::calloc(1, size), true),
-        };
-        if new.is_null() {
-            return new;
-        }
-        for start in (0..kept).step_by(PIECE) {
-            let (from, bytes) = (pointer.add(start), PIECE.min(kept - start));
-            let words = (0..bytes.div_ceil(8)).map(|word| from.cast::<u64>().add(word).read());
-            let first = if is_clear { words.take_while(|&word| word == 0).count() * 8 } else { 0 };
-            if first < bytes {
-                copy(from.add(first), new.add(start + first), bytes - first);
-            }
-        }
-        GATE.free(pointer);
         new
     }
 }

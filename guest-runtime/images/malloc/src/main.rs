@@ -19,6 +19,8 @@ mod cxx;
 mod gate;
 mod guards;
 mod kernel;
+#[cfg(any(feature = "lifetime", feature = "offload"))]
+mod large;
 mod loading;
 mod next;
 mod objects;

@@ -79,9 +79,18 @@ pub struct Direct {
     used_visas: Vec<u16>,
 }
 
+fn table_bytes() -> usize {
+    8 * array(DELTAS + 1) + ALIGNMENT
+}
+
+/// Fails if a cap on the host's address space leaves no room for the first tables of so many harts.
+pub fn check_room_for_tlbs(harts: usize) -> std::io::Result<()> {
+    if *IS_WIDE { Ok(()) } else { reserve((harts + 1) * table_bytes()).map(drop) }
+}
+
 impl Direct {
     pub fn new() -> Self {
-        let bytes = 8 * array(DELTAS + 1) + ALIGNMENT;
+        let bytes = table_bytes();
         let memory = reserve(bytes).unwrap_or_else(|_| {
             std::alloc::handle_alloc_error(
                 std::alloc::Layout::array::<u8>(bytes).expect("it is small"),

@@ -10,7 +10,7 @@ pub mod sv39;
 mod tlb;
 
 pub use address::{PAGE_SIZE, PhysAddr, VirtAddr};
-pub use direct::layout as tlb_layout;
+pub use direct::{check_room_for_tlbs, layout as tlb_layout};
 pub use pmp::Pmp;
 pub use port::{AccessFault, Port};
 pub use ram::{RAM_BASE, Ram};
