@@ -90,6 +90,10 @@ pub fn guest_cargo(subcommand: &str, target: Target, clippy: bool) -> Result<Com
     cargo.args(["--release", "--locked", "--target", triple]);
     cargo.arg("--target-dir").arg(guest_build_dir());
     cargo.args(["--config", "profile.release.lto=false"]);
+    if let Target::Linux = target {
+        // With the profile of each workspace, the standard library would be compiled twice.
+        cargo.args(["--config", "profile.release.codegen-units=16"]);
+    }
     let flags = private_dirs().map(|dir| format!("--remap-path-prefix={}=", dir.display()));
     cargo.arg("--config").arg(format!("target.{triple}.rustflags={flags:?}"));
     Ok(cargo)
