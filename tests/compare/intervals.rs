@@ -56,11 +56,13 @@ fn each_layout_moves_the_stack_the_mappings_and_the_heap() {
 
 #[test]
 fn a_difference_within_the_interval_is_called_so() {
-    // Its time turns on the stack's place, in another way on each heap.
-    let source = "#include <unistd.h>
-        int main(int argc, char **argv) {
-            int shift = syscall(167, 0x4d454d4f, 1, (long[2]){0}, 0, 0) ? 4 : 10;
-            for (volatile long i = 0; i < 1000 * ((long)&argc >> shift & 63) + 100000; i++);
+    // Its time turns on a mapping's place, in another way on each heap. Unlike the stack's, that
+    // depends on the seed alone.
+    let source = "#include <sys/mman.h>\n#include <unistd.h>
+        int main(void) {
+            int shift = syscall(167, 0x4d454d4f, 1, (long[2]){0}, 0, 0) ? 12 : 18;
+            long place = (long)mmap(0, 1, 3, 0x22, -1, 0);
+            for (volatile long i = 0; i < 1000 * (place >> shift & 63) + 100000; i++);
         }";
     let (outcome, json) = compare(&[], &Guest::linux(Guest::source("c", source)).build(), "");
     let interval = numbers(&json["heaps"][1]["speedup_interval"]);

@@ -130,8 +130,12 @@ fn library_headers(compiler: &str, language: &str) -> Result<Vec<String>> {
     Ok(dirs.filter(|dir| *dir != builtin.trim()).map(|dir| format!("-isystem{dir}")).collect())
 }
 
-/// Checks that the emulator compiles for a host that has no JIT.
+/// Checks that the emulator compiles for a host that has no JIT. It leaves out the front door and
+/// LLAMA's training, whose dependencies would double the time.
 pub fn aarch64() -> Result<()> {
     let mut cargo = crate::toolchain::cargo_for("check", "aarch64-unknown-linux-gnu")?;
-    cargo.args(["--locked", "--package", "memento", "--target-dir", "target/aarch64"]).run()
+    for package in ["memento", "memento-gdb", "memento-study", "memento-desiccant"] {
+        cargo.args(["--package", package]);
+    }
+    cargo.args(["--locked", "--no-default-features", "--target-dir", "target/aarch64"]).run()
 }
