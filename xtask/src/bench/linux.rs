@@ -6,10 +6,11 @@ use anyhow::{Result, ensure};
 
 use super::measure::{all_in_turn, in_turn};
 use super::programs::{self, Program};
-use super::{LONG_RUNS, instructions, memento, on};
+use super::{instructions, memento, on};
 use crate::shell::command;
 use crate::tables::Table;
 
+const RUNS: usize = 5;
 const HEAD: &str = "Instructions | memento | qemu-user | Speed over qemu-user's | Time over native | \
                     On the unit, time over that | Peak memory, and qemu-user's | With timing";
 
@@ -48,7 +49,7 @@ fn measure(Program { name, tree, file, arguments, native }: &Program) -> Result<
     let count = instructions(&["-L", &tree], file, &words)?;
     let mut commands = vec![own(&[]), peer(), own(&["--heap", "memento"])];
     commands.extend(native.iter().map(command));
-    let measures = all_in_turn(LONG_RUNS, &mut commands)?;
+    let measures = all_in_turn(RUNS, &mut commands)?;
     let (ours, theirs) = (measures[0], measures[1]);
     let over_native = measures
         .get(3)

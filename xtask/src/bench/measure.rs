@@ -6,7 +6,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use wait4::Wait4;
 
-/// The medians of a command's runs.
+/// The shortest time of a command's runs, since a busy host only ever adds to it, and the most memory.
 #[derive(Clone, Copy)]
 pub struct Measure {
     pub seconds: f64,
@@ -30,18 +30,13 @@ pub fn in_turn<const N: usize>(runs: usize, mut commands: [Command; N]) -> Resul
 
 /// The same for any number of commands.
 pub fn all_in_turn(runs: usize, commands: &mut [Command]) -> Result<Vec<Measure>> {
-    let mut samples = vec![Vec::new(); commands.len()];
+    let mut all = vec![Measure { seconds: f64::INFINITY, peak_megabytes: 0.0 }; commands.len()];
     for _ in 0..runs {
-        for (command, samples) in commands.iter_mut().zip(&mut samples) {
-            samples.push(once(command)?);
+        for (command, kept) in commands.iter_mut().zip(&mut all) {
+            let run = once(command)?;
+            kept.seconds = kept.seconds.min(run.seconds);
+            kept.peak_megabytes = kept.peak_megabytes.max(run.peak_megabytes);
         }
     }
-    Ok(Vec::from_iter(samples.iter().map(|samples| {
-        let median = |field: fn(&Measure) -> f64| {
-            let mut values: Vec<f64> = samples.iter().map(field).collect();
-            values.sort_by(f64::total_cmp);
-            values[values.len() / 2]
-        };
-        Measure { seconds: median(|m| m.seconds), peak_megabytes: median(|m| m.peak_megabytes) }
-    })))
+    Ok(all)
 }
