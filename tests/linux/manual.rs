@@ -116,12 +116,13 @@ fn mostly_untouched_buffers_stay_so_when_their_space_is_reused() {
     let guest = allocating(
         "static char *all[1000];
         for (int n = 0; n < 1000; n++) all[n] = calloc(1, 200000), all[n][n * 199] = 1;
-        for (int n = 0; n < 1000; n++) all[n] = realloc(all[n], 400000);
+        for (int n = 0; n < 1000; n++) all[n] = realloc(all[n], 400000), all[n] = realloc(all[n], 1 << 20);
         for (int n = 0; n < 1000; n += 2) free(all[n]);
-        for (int n = 0; n < 1000; n += 2) all[n] = calloc(1, 400000);
+        for (int n = 0; n < 1000; n += 2) all[n] = calloc(1, 1 << 20);
         for (int n = 0; n < 1000; n++) for (int at = 0; at < 1000; at++) if (all[n][at * 199] != (n % 2 && at == n)) return 1;",
     );
-    for heap in ["system", "offload", "lifetime"] {
+    // glibc fits the first two loops, but clears the space that it reuses in the fourth.
+    for heap in ["offload", "lifetime"] {
         support::run(&["--memory", "64M", "--heap", heap], &guest).finish().assert_code(0);
     }
 }
