@@ -6,15 +6,19 @@ use super::number;
 use crate::bare::assemble;
 use crate::support::{Finish, Guest, run, run_with_stats, workload};
 
-/// The cycles of the region in each of several layouts, which differ in their environment.
+fn region_cycles(options: &[&str], program: &Path, arguments: &[&str]) -> f64 {
+    let (outcome, stats) = run_with_stats(options, program, arguments);
+    outcome.assert_code(0);
+    number(&stats, "roi.cycles")
+}
+
+/// The same in each of several layouts, which differ in their environment.
 fn in_layouts(options: &[&str], program: &Path, arguments: &[&str]) -> [f64; 8] {
     std::array::from_fn(|layout| {
         let padding = (0..layout).map(|name| format!("-EPADDING_{name}={}", "x".repeat(24)));
         let padding = Vec::from_iter(padding);
         let options = Vec::from_iter(padding.iter().map(String::as_str).chain(options.to_vec()));
-        let (outcome, stats) = run_with_stats(&options, program, arguments);
-        outcome.assert_code(0);
-        number(&stats, "roi.cycles")
+        region_cycles(&options, program, arguments)
     })
 }
 
@@ -67,13 +71,9 @@ fn a_contended_loop_of_lr_and_sc_costs_the_same_in_any_layout() {
 
 #[test]
 fn a_loop_of_lr_and_sc_gets_through_however_short_the_turns() {
-    let [shared, padded] = ["swap", "swap-padded"].map(|work| {
-        let program = Guest::linux("timing/harts.c").build();
-        let (outcome, stats) =
-            run_with_stats(&["--harts=8", "--set=model.turn=1"], &program, &[work, "8"]);
-        outcome.assert_code(0);
-        number(&stats, "roi.cycles")
-    });
+    let program = Guest::linux("timing/harts.c").build();
+    let [shared, padded] = ["swap", "swap-padded"]
+        .map(|work| region_cycles(&["--harts=8", "--set=model.turn=1"], &program, &[work, "8"]));
     assert!(shared > padded);
 }
 
