@@ -77,6 +77,8 @@ impl Case {
                 &case,
                 &self.source,
             ]);
+            // The rhythm of contending harts depends on where their code lies in its lines.
+            gcc.args((self.kind == "sharing").then_some("-falign-functions=64"));
             gcc.arg("-Wl,-Ttext=0x80000000,--no-relax,-N,--no-warn-rwx-segments");
             return gcc.arg("-o").arg(&program).run().map(|()| program);
         }

@@ -74,8 +74,8 @@ impl Observers {
     pub(crate) fn foresee(hart: &Hart, bits: u32) -> (Executed, Option<MemoryAccess>) {
         let by = Executed { hart: hart.id(), pc: hart.pc, bits };
         let access = isa::decode(bits).and_then(|isa::Instruction { opcode, operands, .. }| {
-            let Shape { kind, bytes, .. } = Shape::of(opcode);
-            let address = hart.x(operands.rs1.into()).wrapping_add(operands.imm());
+            let shape @ Shape { kind, bytes, .. } = Shape::of(opcode);
+            let address = shape.address(hart.x(operands.rs1.into()), operands);
             matches!(kind, Kind::Load | Kind::Store | Kind::Atomic).then_some(MemoryAccess {
                 by,
                 address,

@@ -13,14 +13,12 @@ pub struct Turn {
     contested: Option<u64>,
     /// The count of retired instructions at which its overtime ends.
     overtime: Option<u64>,
-    /// The nanoseconds that its hart still had to wait for an atomic when it began.
-    wait: Option<u64>,
 }
 
 impl Turn {
     /// The times are in nanoseconds.
     pub fn new(start: u64, end: u64, is_alone: bool) -> Self {
-        Self { end, contested: (!is_alone).then_some(start), overtime: None, wait: None }
+        Self { end, contested: (!is_alone).then_some(start), overtime: None }
     }
 
     /// With timing, it ends sooner once a line has changed hands.
@@ -33,15 +31,12 @@ impl Turn {
     /// The deadline for the hart's next run, or none if the turn is over.
     ///
     /// Another hart's turn voids a reservation, and the transfer for an `lr` ends the turn. So a hart
-    /// with a reservation gets overtime, one instruction at a time, to reach its `sc`. And the
-    /// wait for an earlier turn's atomic does not count, or each turn would leave one for the next.
+    /// with a reservation gets overtime, one instruction at a time, to reach its `sc`.
     #[inline]
     pub fn deadline(&mut self, machine: &Machine, hart: usize) -> Option<u64> {
-        let timing = self.contested.and(machine.timing.as_ref());
-        let wait = timing.map_or(0, |timing| *self.wait.get_or_insert(timing.atomic_wait(hart)));
-        let (end, hart) = (self.end(machine).saturating_add(wait), &machine.harts[hart]);
+        let (end, hart) = (self.end(machine), &machine.harts[hart]);
         let in_turn = hart.nanos() < end
-            || timing.is_some()
+            || self.contested.and(machine.timing.as_ref()).is_some()
                 && hart.has_reservation()
                 && hart.retired() < *self.overtime.get_or_insert(hart.retired() + CONSTRAINED_LOOP);
         in_turn.then_some(end)
@@ -49,6 +44,6 @@ impl Turn {
 
     /// The same span of time for another hart.
     pub fn pass_on(&mut self) {
-        (self.overtime, self.wait) = (None, None);
+        self.overtime = None;
     }
 }

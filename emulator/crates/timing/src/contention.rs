@@ -26,13 +26,6 @@ impl Timing {
         let calm = self.shared.contention.latest.map_or(u64::MAX, |then| nanos.abs_diff(then));
         (calm / PARTS).max(shortest).min(config.turn)
     }
-
-    /// The nanoseconds until the hart's latest atomic is done, if that is a shortest turn or more.
-    pub fn atomic_wait(&self, hart: usize) -> u64 {
-        let (core, config) = (&self.cores[hart], &self.shared.config);
-        let cycles = core.lsq.atomic.saturating_sub(core.dispatch) / core.latencies.cycle;
-        if 2 * cycles < config.transfer_latency { 0 } else { cycles * 1000 / config.frequency }
-    }
 }
 
 impl Model<'_> {

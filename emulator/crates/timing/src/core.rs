@@ -279,7 +279,7 @@ impl Model<'_> {
         let unit = Unit::of(shape.kind).filter(|_| shape.kind != Kind::Load);
         let start =
             unit.map_or(core.dispatch, |unit| core.take_unit(unit)).max(rs1).max(rs2).max(rs3);
-        let (address, latencies) = (base.wrapping_add(i.imm()), &core.latencies);
+        let (address, latencies) = (shape.address(base, i), &core.latencies);
         let operation = Operation { slot: slot_of(retired.pc), address, bytes: shape.bytes };
         let done = match shape.kind {
             Kind::Multiply => start + latencies.multiply,
@@ -288,7 +288,7 @@ impl Model<'_> {
             Kind::FloatDivide => start + latencies.float_divide,
             Kind::Load => self.load(operation, rs1),
             Kind::Store => self.store(operation, rs1, rs2),
-            Kind::Atomic => self.lend().atomic(operation, start),
+            Kind::Atomic => self.lend().atomic(operation, start, i.aq()),
             Kind::Custom => {
                 custom.map_or(start, |known| self.lend().finish_custom(known, base, start))
             }

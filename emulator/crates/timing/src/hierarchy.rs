@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::cache::{Cache, Entry};
+use super::coherence::Notices;
 use super::dram::Dram;
 use super::parameters::{Config, LINE};
 use super::prefetch::Prefetcher;
@@ -20,6 +21,7 @@ pub struct Private {
     pub(crate) prefetchers: [Option<Prefetcher>; 2],
     /// Whether the latest request is one that each of them hears of.
     pub(crate) triggers: [bool; 2],
+    pub(crate) notices: Notices,
     pub prefetches: u64,
     pub llc_misses: u64,
     /// It sits at the memory controller: it has no L2, and puts nothing into the LLC.
@@ -39,6 +41,7 @@ impl Private {
                     .filter(|_| !is_near_memory),
             ],
             triggers: [false; 2],
+            notices: Notices::default(),
             prefetches: 0,
             llc_misses: 0,
             is_near_memory,
@@ -120,6 +123,10 @@ impl Hierarchy {
     #[inline]
     pub fn data(&mut self, request: Request) -> Entry {
         let Request { hart, line, write, .. } = request;
+        if let Some(entry) = self.on_notice(request) {
+            self.private[hart].l1d.stats.accesses += 1;
+            return entry;
+        }
         let Some(&mut mut entry) = self.private[hart].l1d.access(line) else {
             return self.miss(request);
         };
@@ -244,41 +251,10 @@ impl Hierarchy {
         self.held_up = self.held_up.max(self.dram.write(line, time));
     }
 
-    fn write_to_llc(&mut self, line: u64, time: u64) {
+    pub(crate) fn write_to_llc(&mut self, line: u64, time: u64) {
         if let Some(victim) = write_back(&mut self.llc, line) {
             self.write_to_dram(victim, time + self.llc_latency);
         }
-    }
-
-    /// A write takes the line from every other hart, and a read has a dirty copy written back.
-    /// Returns when the line arrives, if another hart was involved.
-    #[inline(always)]
-    fn snoop(&mut self, request: Request) -> Option<u64> {
-        if self.private.len() == 1 { None } else { self.snoop_others(request) }
-    }
-
-    fn snoop_others(&mut self, Request { hart, line, write, time, .. }: Request) -> Option<u64> {
-        let (mut held_from, mut was_dirty) = (None, false);
-        for (_, other) in self.private.iter_mut().enumerate().filter(|&(other, _)| other != hart) {
-            for cache in [&mut other.l1d, &mut other.l2] {
-                let Some(copy) = cache.peek(line).filter(|copy| write || copy.dirty) else {
-                    continue;
-                };
-                was_dirty |= std::mem::take(&mut copy.dirty);
-                held_from = held_from.max(Some(copy.value));
-                if write {
-                    cache.remove(line);
-                }
-            }
-        }
-        if was_dirty && !write {
-            self.write_to_llc(line, time);
-        }
-        self.transfers += u64::from(held_from.is_some());
-        self.contended += u64::from(held_from.is_some_and(|at| time < at + self.transfer_latency));
-        // The line goes to one hart after another. A longer wait is only the holder's lead in time.
-        let longest = (self.private.len() as u64 - 1) * self.transfer_latency;
-        held_from.map(|from: u64| from.clamp(time, time + longest) + self.transfer_latency)
     }
 
     pub fn is_in_an_l1d(&mut self, line: u64) -> bool {

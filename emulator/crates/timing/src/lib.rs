@@ -3,6 +3,7 @@
 
 mod cache;
 mod calibrated;
+mod coherence;
 mod contention;
 mod core;
 pub mod costs;

@@ -42,7 +42,7 @@ pub struct Lsq {
     pub sets: [u64; 256],
     forget_at: u64,
     /// When the latest atomic finished.
-    pub(super) atomic: u64,
+    atomic: u64,
 }
 
 /// A load or a store.
@@ -179,11 +179,13 @@ impl Model<'_> {
     ///
     /// Dispatch waits for the one before. Otherwise the hart would carry out a whole queue of them
     /// before its clock showed that another hart has asked for the line.
-    pub(super) fn atomic(&mut self, atomic: Operation, start: u64) -> u64 {
+    pub(super) fn atomic(&mut self, atomic: Operation, start: u64, acquires: bool) -> u64 {
         let core = &mut *self.core;
         core.dispatch = core.dispatch.max(core.lsq.atomic).max(core.lsq.stores.next_vacancy());
         let addressed = start.max(core.dispatch);
         let oldest = addressed.max(core.commit).max(core.lsq.stores.latest());
+        let notices = &mut self.shared.memory.private[core.id].notices;
+        (notices.atomic, notices.acquires) = (oldest, acquires);
         let arrival = self.access(atomic.address, atomic.bytes, true, addressed);
         let done = arrival.max(oldest + self.core.latencies.l1d) + self.core.latencies.atomic;
         self.note_store(atomic, 0, done, done);

@@ -32,6 +32,7 @@ pub struct Shape {
     pub bytes: u64,
     /// For `rd`, `rs1`, `rs2` and `rs3`: where that register file starts, if the opcode uses it.
     files: [Option<u8>; 4],
+    has_offset: bool,
 }
 
 impl Shape {
@@ -69,7 +70,13 @@ impl Shape {
             }
             fields = rest;
         }
-        Self { kind, bytes: 1 << (funct3 & 3), files }
+        Self { kind, bytes: 1 << (funct3 & 3), files, has_offset: major != 0x2f }
+    }
+
+    /// The address of a memory access, if `rs1` holds `base`.
+    #[inline(always)]
+    pub fn address(&self, base: u64, i: Operands) -> u64 {
+        if self.has_offset { base.wrapping_add(i.imm()) } else { base }
     }
 
     /// The scoreboard's index of the result.

@@ -10,7 +10,8 @@ pub struct Operands {
     pub rd: u8,
     pub rs1: u8,
     pub rs2: u8,
-    /// The immediate or CSR number. Floating-point operations pack `rm` and `rs3` here.
+    /// The immediate or CSR number. Floating-point operations pack `rm` and `rs3` here, and atomic
+    /// ones `aq` and `rl`.
     pub imm: i32,
 }
 
@@ -28,6 +29,11 @@ impl Operands {
     #[inline(always)]
     pub fn rs3(self) -> u8 {
         (self.imm >> 3) as u8
+    }
+
+    #[inline(always)]
+    pub fn aq(self) -> bool {
+        self.imm & 2 != 0
     }
 }
 
@@ -111,7 +117,7 @@ impl Field {
                 operands.rs1 = register(15);
                 operands.imm = sign << 11 | bits(25, 6) << 5 | bits(7, 5);
             }
-            Self::AtomicAt => operands.rs1 = register(15),
+            Self::AtomicAt => (operands.rs1, operands.imm) = (register(15), bits(25, 2)),
             Self::BranchTo => {
                 operands.imm = sign << 12 | bits(7, 1) << 11 | bits(25, 6) << 5 | bits(8, 4) << 1;
             }
