@@ -23,7 +23,7 @@ pub struct Comparison {
 pub struct HeapResult {
     /// Over the first heap. There is none for that, nor if either run was cut short.
     pub speedup: Option<f64>,
-    /// Its interval over the layouts of memory.
+    /// Its interval over the layouts of memory, and with any error of sampling.
     pub speedup_interval: Option<[f64; 2]>,
     /// Why the speedup is missing, or is not what it seems.
     pub caveats: Vec<String>,

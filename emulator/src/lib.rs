@@ -45,7 +45,7 @@ pub use machine::error::Error;
 pub use options::{Heap, Options, TimingConfig};
 pub use simulator::{Counts, HostStats};
 pub use stats::Stats;
-pub use timing::{HartStats, TimingStats};
+pub use timing::{HartStats, SamplingStats, TimingStats};
 pub use unit::Stats as MementoStats;
 
 /// What it takes to add hardware of your own to a machine, through [`Options::hardware`].

@@ -85,6 +85,10 @@ pub struct Options {
     pub max_instructions: Option<u64>,
     /// Run under the timing model, with these parameters.
     pub timing: Option<TimingConfig>,
+    /// Time seeded windows and estimate the rest, as `--sample` does. It needs timing.
+    pub sample: bool,
+    /// Time only the region of interest, as `--fast-forward` does. It needs timing.
+    pub fast_forward: bool,
     /// The function whose calls are the region of interest, in place of any markers. It needs timing.
     pub roi: Option<String>,
     /// The interpreter or the JIT.
@@ -117,6 +121,8 @@ impl Default for Options {
             strace: base.strace,
             max_instructions: base.max_instructions,
             timing: None,
+            sample: false,
+            fast_forward: false,
             roi: base.roi,
             engine: base.engine,
             hardware: base.hardware,
@@ -144,6 +150,8 @@ impl Options {
             strace,
             max_instructions,
             timing,
+            sample,
+            fast_forward,
             roi,
             engine,
             hardware,
@@ -164,6 +172,7 @@ impl Options {
             strace,
             max_instructions,
             timing,
+            shortcuts: timing::Shortcuts { sample, fast_forward },
             roi,
             engine,
             hardware,

@@ -12,8 +12,12 @@ struct Post {
     std::vector<std::string> words;
 };
 
+#ifndef TIMES
+#define TIMES 1
+#endif
+
 int main() {
-    constexpr int rounds = 150, posts = 300, words = 12;
+    constexpr int rounds = 150 * TIMES, posts = 300, words = 12;
     unsigned seed = 1;
     for (int round = 0; round < rounds; round++) {
         std::map<std::string, std::list<std::shared_ptr<Post>>> index;

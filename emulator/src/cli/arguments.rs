@@ -75,10 +75,33 @@ pub struct Run {
     #[command(flatten)]
     pub guest: Guest,
     #[command(flatten)]
+    pub shortcuts: Shortcuts,
+    #[command(flatten)]
     pub observers: Observers,
     /// Write a core file for gdb if a process of a Linux guest crashes
     #[arg(long, value_name = "FILE")]
     pub core: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Shortcuts {
+    /// Time seeded windows of a long run, and estimate the rest with an interval. It implies --timing
+    #[arg(long)]
+    sample: bool,
+    /// Time the region of interest, and run the rest without the model. It implies --timing
+    #[arg(long)]
+    fast_forward: bool,
+}
+
+impl Shortcuts {
+    pub fn apply(&self, mut options: Options) -> Options {
+        options.shortcuts =
+            timing::Shortcuts { sample: self.sample, fast_forward: self.fast_forward };
+        if options.shortcuts.any() {
+            options.timed();
+        }
+        options
+    }
 }
 
 #[derive(Args)]

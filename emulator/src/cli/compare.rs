@@ -12,7 +12,7 @@ use study::compare::runner::{Input, Study, named_heaps};
 use study::interval::{MAX_RUNS, RUNS};
 use study::output::Output;
 
-use super::arguments::Guest;
+use super::arguments::{Guest, Shortcuts};
 
 #[derive(Args)]
 #[command(mut_arg("heap", |arg| arg.hide(true)), mut_arg("strace", |arg| arg.hide(true)))]
@@ -43,6 +43,8 @@ pub struct Compare {
     #[arg(long)]
     full: bool,
     #[command(flatten)]
+    shortcuts: Shortcuts,
+    #[command(flatten)]
     guest: Guest,
 }
 
@@ -56,7 +58,7 @@ pub fn compare(arguments: &Compare) -> Result<u8, Error> {
     let study = Study {
         name: program.as_os_str(),
         load: &|options| Emulator::load(program, options),
-        options,
+        options: arguments.shortcuts.apply(options),
         heaps: named_heaps(&arguments.heaps)?,
         jobs: arguments.jobs,
         runs: arguments.runs,

@@ -56,7 +56,7 @@ pub fn profile(arguments: &Arguments) -> Result<u8, Error> {
     }
 
     let mut forwarder = signals::Forwarder::default();
-    let exit = run::to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), &run::progress())?;
+    let exit = run::to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), run::progress())?;
     let traced = census(&mut emulator)?.finish_trace();
     let traced = trace.map_or(Ok(()), |trace| traced.map_err(|error| trace.error(error)));
     let Some(exit) = exit else { return traced.map(|()| OWN_ERROR) };

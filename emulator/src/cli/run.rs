@@ -7,9 +7,10 @@ use engine::system::Exit;
 use gdb::Listener;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use linux::Kernel;
+use machine::Mode;
 use machine::error::Error;
 use simulator::Emulator;
-use study::console::{announce, say};
+use study::console::{FASTER, LONG_RUN, announce, say};
 use study::output::Output;
 use study::signals;
 
@@ -20,7 +21,7 @@ const SLICE: u64 = 1 << 20;
 
 pub fn run(arguments: &Run) -> Result<u8, Error> {
     let (program, options) = (arguments.guest.program(), arguments.guest.options("run")?);
-    let emulator = Emulator::load(program, &options)?;
+    let emulator = Emulator::load(program, &arguments.shortcuts.apply(options))?;
     let loaded = emulator.system().program();
     let for_gdb = loaded.path.as_deref().filter(|_| loaded.interpreter.is_some());
     let for_gdb = shell_word(for_gdb.unwrap_or(program)) + " ";
@@ -80,7 +81,12 @@ pub fn observe(
     }
 
     let mut forwarder = signals::Forwarder::default();
-    let exit = to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), &ProgressBar::hidden())?;
+    let timing = emulator.system().machine().timing.as_ref();
+    let is_exact = timing.is_some_and(|timing| !timing.takes_shortcuts());
+    let mut advice = (is_exact && emulator.mode() != Mode::Boot).then_some(FASTER);
+    let exit = to_the_end(&mut emulator, &mut forwarder, trace.as_ref(), |instructions| {
+        advice.take_if(|_| instructions >= LONG_RUN).inspect(|advice| say(advice));
+    })?;
     let traced = trace.map_or(Ok(()), |trace| emulator.finish_trace().map_err(|e| trace.error(e)));
     if let Some(stats) = stats.filter(|_| exit.is_some()) {
         stats.write_whole(emulator.stats().to_json().as_bytes())?;
@@ -102,7 +108,7 @@ pub fn to_the_end(
     emulator: &mut Emulator,
     forwarder: &mut signals::Forwarder,
     log: Option<&Output>,
-    progress: &ProgressBar,
+    mut progress: impl FnMut(u64),
 ) -> Result<Option<Exit>, Error> {
     let exit = loop {
         if let Some(exit) = emulator.run_for(SLICE)? {
@@ -112,18 +118,19 @@ pub fn to_the_end(
         } else if log.is_some_and(Output::has_failed) {
             break None;
         }
-        progress.set_position(emulator.instructions() / 1_000_000);
+        progress(emulator.instructions());
     };
-    progress.finish_and_clear();
+    drop(progress);
     exit.iter().for_each(announce);
     Ok(exit)
 }
 
 /// A count of millions of instructions, which is drawn only if standard error is a terminal.
-pub fn progress() -> ProgressBar {
+pub fn progress() -> impl FnMut(u64) {
     let style = ProgressStyle::with_template("{spinner} {human_pos} M instructions, {elapsed}");
     let bar = ProgressBar::no_length().with_style(style.expect("the template is valid"));
-    bar.with_finish(ProgressFinish::AndClear)
+    let bar = bar.with_finish(ProgressFinish::AndClear);
+    move |instructions| bar.set_position(instructions / 1_000_000)
 }
 
 /// A path as one argument of a command that the user will paste into a shell.

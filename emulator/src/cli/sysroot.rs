@@ -160,17 +160,17 @@ fn compile(tree: &Path) -> Result<(), Error> {
     }
     let mut options = study::options();
     (options.args, options.sysroot) = (args, Some(tree.into()));
-    let (mut emulator, bar) = (Emulator::load("/usr/bin/python3", &options)?, progress());
+    let (mut emulator, mut report) = (Emulator::load("/usr/bin/python3", &options)?, progress());
     let exit = loop {
         match emulator.run_for(1 << 24)? {
             Some(exit) => break exit,
             None if signals::caught().is_some() => {
                 return Err(Error::host("compile", ErrorKind::Interrupted.into()));
             }
-            None => bar.set_position(emulator.instructions() / 1_000_000),
+            None => report(emulator.instructions()),
         }
     };
-    bar.finish_and_clear();
+    drop(report);
     match exit.code {
         0 => {}
         1 => machine::warn!("some of the tree's Python files could not be compiled"),

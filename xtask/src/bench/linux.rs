@@ -15,7 +15,7 @@ const HEAD: &str = "Instructions | memento | qemu-user | Speed over qemu-user's 
                     On the unit, time over that | Peak memory, and qemu-user's | With timing";
 
 pub fn tables() -> Result<[Table; 2]> {
-    let [profiled, held_out] = programs::all()?;
+    let [profiled, held_out] = programs::all(1)?;
     Ok([table("Linux", &profiled)?, table("Never profiled", &held_out)?])
 }
 

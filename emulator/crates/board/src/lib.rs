@@ -147,8 +147,10 @@ impl Board {
                 Stop::Interrupt => self.enter_handler(hart, None)?,
                 Stop::Trigger(hit) => self.probe.report(thread, debuggee::Event::Hit(hit)),
             }
-            self.probe.moved(thread);
             let retired = self.machine.harts[hart].retired() - before;
+            if retired > 0 || stop != Stop::Budget {
+                self.probe.moved(thread);
+            }
             // Only at the end of a turn, so that the size of the budget changes nothing.
             let is_over = self.machine.harts[hart].nanos() >= until;
             if let Some(htif) = self.htif.as_mut().filter(|_| is_over) {

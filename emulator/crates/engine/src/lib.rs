@@ -25,7 +25,7 @@ use machine::error::Error;
 use machine::extension::{Extensions, Isa};
 use machine::hart::{Bus, Devices, Hart, Hit, Privilege, Trap};
 use machine::memory::{PAGE_SIZE, Ram, VirtAddr, check_room_for_tlbs};
-use timing::{Model, Timing};
+use timing::{Model, Situation, Timing};
 
 pub use self::date::Date;
 pub use self::hardware::Hardware;
@@ -41,7 +41,7 @@ use crate::options::{Engine, Options, ServiceCore};
 /// Why [`Machine::run`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
-    /// The whole budget has retired, or the deadline has come.
+    /// The whole budget has retired, the deadline has come, or sampling is at the end of a phase.
     Budget,
     /// The instruction at `pc` trapped, and has not retired.
     Trap(Trap),
@@ -68,6 +68,8 @@ pub struct Machine {
     pub observers: Observers,
     /// In nanoseconds. Only a timed run heeds it.
     deadline: u64,
+    /// Whether other harts are busy in the present turn.
+    is_contested: bool,
     interpreter: Interpreter,
     jit: Option<Jit>,
     trace: Option<Trace>,
@@ -94,6 +96,7 @@ impl Machine {
             region: Region::default(),
             observers: Observers::default(),
             deadline: u64::MAX,
+            is_contested: false,
             interpreter: Interpreter::default(),
             jit: None,
             trace: None,
@@ -108,7 +111,10 @@ impl Machine {
         {
             timing.make_small(options.harts, bytes);
         }
-        let jit = || Jit::new(machine.timing.as_ref().map(Timing::layout), options.jit_threshold);
+        if let Some(timing) = machine.timing.as_mut().filter(|_| options.shortcuts.any()) {
+            timing.take_shortcuts(options.shortcuts, options.seed, options.layout);
+        }
+        let jit = || Jit::new(machine.timing.as_ref(), options.jit_threshold);
         machine.jit = match options.engine {
             Engine::Interpreter => None,
             Engine::Fastest => jit().ok(),
@@ -133,12 +139,21 @@ impl Machine {
 
     /// Makes timed runs stop whenever a jump lands on this virtual address.
     pub fn add_probe(&mut self, address: u64) {
-        self.timing.iter_mut().for_each(|timing| timing.add_probe(address));
+        self.timing.iter_mut().for_each(|timing| timing.probes().add(address, true));
+    }
+
+    /// Call it before a hart's address space is replaced.
+    pub fn leave_space(&mut self, hart: usize) {
+        if let Some(timing) = self.timing.as_mut().filter(|timing| timing.is_skimming()) {
+            timing.warm(&mut self.harts[hart], &self.bus);
+        }
     }
 
     /// Has a hart spend time in the emulator's own kernel, which counts as S mode.
     pub fn enter_kernel(&mut self, hart: usize, work: impl FnOnce(&mut Model)) {
-        let (hart, Some(timing)) = (&mut self.harts[hart], &mut self.timing) else { return };
+        let Some(timing) = &mut self.timing else { return };
+        timing.expect_kernel(&mut self.harts, hart, &self.bus);
+        let hart = &mut self.harts[hart];
         let mut timing = timing.drive(hart, &self.bus);
         timing.enter_mode(Privilege::Supervisor, hart);
         work(&mut timing.model(hart, &self.bus));
@@ -172,18 +187,37 @@ impl Machine {
         self.trace.take().map_or(Ok(()), Trace::finish)
     }
 
-    /// Runs one hart until it has retired exactly `budget` instructions, or until something stops it.
+    /// Runs one hart until it has retired `budget` instructions, or until something stops it.
+    #[inline]
     pub fn run(&mut self, hart: usize, budget: u64) -> Stop {
+        let Some(timing) = self.timing.as_mut().filter(|timing| timing.takes_shortcuts()) else {
+            return self.run_span(hart, budget);
+        };
+        let situation =
+            Situation { is_in_region: self.region.is_open(), is_contested: self.is_contested };
+        let allowed = timing.begin_span((&mut self.harts, hart), &self.bus, situation);
+        if allowed == 0 {
+            return Stop::Budget;
+        }
+        let stop = self.run_span(hart, budget.min(allowed));
+        self.timing.iter_mut().for_each(|timing| timing.end_span(&self.harts[hart]));
+        stop
+    }
+
+    fn run_span(&mut self, hart: usize, mut budget: u64) -> Stop {
         if std::mem::replace(&mut self.last_hart, hart) != hart {
             // Another hart may have stored to the reserved address.
             self.harts[hart].drop_reservation();
         }
-        let end = self.harts[hart].retired().saturating_add(budget);
         let (harts, bus) = (&mut self.harts[..], &mut self.bus);
         let mut timing = self.timing.as_mut().map(|timing| timing.drive(&mut harts[hart], bus));
         if let Some(timing) = &mut timing {
             timing.set_deadline(harts[hart].cycle_at(self.deadline));
+            if timing.is_skimming() {
+                budget = timing.skim_budget(budget);
+            }
         }
+        let end = harts[hart].retired().saturating_add(budget);
         loop {
             let retired = harts[hart].retired();
             if retired == end {
@@ -212,6 +246,9 @@ impl Machine {
             };
             shoot_down(harts, bus);
             if let Some(timing) = &mut timing {
+                if timing.is_skimming() {
+                    timing.catch_up(&harts[hart]);
+                }
                 let is_due = timing.is_due() && harts[hart].retired() > retired;
                 timing.follow(&mut harts[hart], bus);
                 stop = stop

@@ -3,7 +3,7 @@
 use std::io;
 
 use machine::hart::{Bus, Hart};
-use timing::{Driver, Layout};
+use timing::{Driver, Timing};
 
 use super::Stop;
 use super::interpreter::Interpreter;
@@ -12,7 +12,7 @@ use super::perf_map::Piece;
 pub enum Jit {}
 
 impl Jit {
-    pub fn new(_: Option<Layout>, _: u8) -> io::Result<Self> {
+    pub fn new(_: Option<&Timing>, _: u8) -> io::Result<Self> {
         Err(io::Error::other("it needs an x86-64 host"))
     }
 

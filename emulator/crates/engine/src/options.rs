@@ -44,6 +44,7 @@ pub struct Options {
     pub strace: bool,
     pub max_instructions: Option<u64>,
     pub timing: Option<timing::Config>,
+    pub shortcuts: timing::Shortcuts,
     pub roi: Option<String>,
     pub engine: Engine,
     pub hardware: Vec<&'static Hardware>,
@@ -81,6 +82,7 @@ impl Default for Options {
             strace: false,
             max_instructions: None,
             timing: None,
+            shortcuts: timing::Shortcuts::default(),
             roi: None,
             engine: Engine::Fastest,
             jit_threshold: 16,
@@ -129,6 +131,8 @@ impl Options {
             format!("the heap adds a hart, so harts must be below {MAX_HARTS}")
         } else if self.roi.is_some() && self.timing.is_none() {
             "--roi needs --timing; markers in the program work without it".to_owned()
+        } else if self.shortcuts.any() && self.timing.is_none() {
+            "sampling and fast-forward need timing".to_owned()
         } else {
             return self
                 .timing

@@ -29,6 +29,7 @@ pub fn execute(
     timing: Option<&mut Driver>,
 ) -> Option<Stop> {
     let flow = match timing {
+        Some(timing) if timing.is_skimming() => skim(hart, bus, instruction, timing),
         Some(timing) => run_timed(hart, bus, instruction, timing),
         None => run(hart, bus, instruction),
     };
@@ -52,6 +53,24 @@ fn run(hart: &mut Hart, bus: &mut Bus, instruction: Instruction) -> Result<Flow,
     })?;
     hart.pc = flow.destination(pc, length, operands);
     hart.retire(1);
+    Ok(flow)
+}
+
+fn skim(
+    hart: &mut Hart,
+    bus: &mut Bus,
+    instruction: Instruction,
+    timing: &mut Driver,
+) -> Result<Flow, Stop> {
+    let shape = Shape::of(instruction.opcode);
+    shape.mark(hart, hart.pc, instruction.operands);
+    // It may read the time, from a CSR or from a device.
+    timing.catch_up(hart);
+    timing.set_clock(hart);
+    let flow = run(hart, bus, instruction)?;
+    if matches!(shape.kind, Kind::Jal | Kind::Jalr) {
+        timing.land(hart.pc, |register| hart.x(register.into()));
+    }
     Ok(flow)
 }
 

@@ -33,7 +33,8 @@ impl Turn {
     /// Another hart's turn voids a reservation, and the transfer for an `lr` ends the turn. So a hart
     /// with a reservation gets overtime, one instruction at a time, to reach its `sc`.
     #[inline]
-    pub fn deadline(&mut self, machine: &Machine, hart: usize) -> Option<u64> {
+    pub fn deadline(&mut self, machine: &mut Machine, hart: usize) -> Option<u64> {
+        machine.is_contested = self.contested.is_some();
         let (end, hart) = (self.end(machine), &machine.harts[hart]);
         let in_turn = hart.nanos() < end
             || self.contested.and(machine.timing.as_ref()).is_some()

@@ -34,7 +34,7 @@ impl Kernel {
     /// number of instructions retired, or none if all threads still wait for the outside world.
     pub(super) fn advance(&mut self, budget: u64) -> Option<u64> {
         let hart = self.scheduler.current;
-        let turn_end = self.scheduler.turn.deadline(&self.machine, hart);
+        let turn_end = self.scheduler.turn.deadline(&mut self.machine, hart);
         let Some((tid, turn_end)) = self.scheduler.thread_on(hart).zip(turn_end) else {
             return self.schedule().then_some(0);
         };

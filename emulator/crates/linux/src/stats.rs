@@ -91,6 +91,11 @@ impl Kernel {
         Some(self.watcher.small_objects).filter(|stats| stats.allocs > 0)
     }
 
+    /// Whether a skim has let objects come and go unseen.
+    pub fn has_lost_objects(&self) -> bool {
+        !self.watcher.small_objects.fragmentation.is_known()
+    }
+
     /// What the heap's service has counted.
     pub fn service_stats(&self) -> Option<serde_json::Value> {
         Some(self.service.as_ref()?.stats(self))

@@ -19,7 +19,7 @@ use machine::memory::VirtAddr;
 
 use crate::region::Tally;
 use crate::stats::SCHEMA;
-use crate::{Counts, HostStats, Options, Stats};
+use crate::{Counts, HostStats, Options, Stats, shortcuts};
 
 /// The types of options and statistics that an emulator shows its user.
 pub trait Face {
@@ -80,6 +80,9 @@ impl<F: Face> EmulatorOf<F> {
         options.check()?;
         if options.roi.is_some() || !matches!(options.heap, Heap::Unchanged | Heap::System) {
             let reason = "a booted kernel runs its own programs: they choose their heaps, and mark their regions";
+            return Err(Error::Options(reason.into()));
+        } else if options.shortcuts.any() {
+            let reason = "a booted kernel's rare work would be lost between windows, so it is timed exactly or not at all";
             return Err(Error::Options(reason.into()));
         }
         Self::around(Box::new(Board::boot(boot, &options.machine())?), Mode::Boot, options)
@@ -155,6 +158,11 @@ impl<F: Face> EmulatorOf<F> {
                         "the region of interest is empty: {symbol} was never called, or was inlined"
                     );
                 }
+            }
+            if self.exit.is_some() && self.takes_shortcuts() {
+                let whole = self.counts();
+                let region = (self.region.entries > 0).then(|| self.region.total(&whole));
+                shortcuts::warning(&whole, region.as_ref()).inspect(|own| machine::warn!("{own}"));
             }
             let heap = self.heap.filter(|_| self.exit.is_some());
             let verdict = heap.and_then(|heap| (heap.verdict)(self.system.machine(), self.mode));
@@ -278,6 +286,10 @@ impl<F: Face> EmulatorOf<F> {
     /// A failed write does not stop the run.
     pub fn log_regions(&mut self, output: impl Write + Send + 'static) {
         self.region.log = Some(Box::new(output));
+    }
+
+    pub(crate) fn takes_shortcuts(&self) -> bool {
+        self.system.machine().timing.as_ref().is_some_and(timing::Timing::takes_shortcuts)
     }
 
     fn counts(&self) -> Counts {

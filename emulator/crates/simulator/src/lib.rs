@@ -5,6 +5,7 @@ mod emulator;
 mod options;
 mod probing;
 mod region;
+mod shortcuts;
 mod stats;
 
 pub use self::emulator::{Emulator, EmulatorOf, Face, Plain};

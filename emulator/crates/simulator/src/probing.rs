@@ -65,7 +65,7 @@ impl<F: Face> EmulatorOf<F> {
     }
 
     /// Calls `observer` whenever a thread returns from `malloc`, `free` or their kin. That takes a
-    /// Linux guest under the timing model, and an allocator with symbols.
+    /// Linux guest under exact timing, and an allocator with symbols.
     pub fn on_allocation(
         &mut self,
         observer: impl FnMut(Allocation) + Send + 'static,
@@ -74,6 +74,8 @@ impl<F: Face> EmulatorOf<F> {
             return Err(Error::Options(
                 "only the allocations of a Linux guest with timing can be observed".into(),
             ));
+        } else if self.takes_shortcuts() {
+            return Err(Error::Options("sampling and fast-forward would miss allocations".into()));
         }
         self.observers().allocation = Some(Box::new(observer));
         Ok(())

@@ -5,10 +5,15 @@
 use std::io::Write;
 
 use linux::fragmentation::Fragmentation;
+use serde::Deserialize;
 use serde_json::{Value, json};
+use timing::SamplingStats;
 
 use crate::Counts;
 use crate::stats::SCHEMA;
+
+const LARGE: &str = "large_objects";
+const SAMPLING: &str = "sampling";
 
 /// Peaks and states cannot be summed. They keep their value from the region's last end.
 fn is_level(key: &str) -> bool {
@@ -58,6 +63,10 @@ impl Tally {
 fn add_difference(sum: &mut Value, end: &Value, start: &Value) {
     match end {
         Value::Object(keys) => {
+            // A count that has become unknown is so for the sum too.
+            if let Some(sum) = sum.as_object_mut().filter(|_| !keys.contains_key(LARGE)) {
+                sum.remove(LARGE);
+            }
             for (key, end) in keys {
                 if is_level(key) {
                     sum[key] = end.clone();
@@ -66,6 +75,11 @@ fn add_difference(sum: &mut Value, end: &Value, start: &Value) {
                 }
             }
             Fragmentation::refresh(sum);
+            if let Some(own) =
+                sum.get(SAMPLING).and_then(|own| SamplingStats::deserialize(own).ok())
+            {
+                sum[SAMPLING] = json!(own.around(sum["cycles"].as_u64().unwrap_or(0)));
+            }
         }
         Value::Array(items) => {
             if sum.is_null() {

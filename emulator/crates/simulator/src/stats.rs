@@ -10,15 +10,15 @@ use machine::Mode;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use timing::{Timing, TimingStats};
+use timing::{SamplingStats, Timing, TimingStats};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
 pub(crate) const SCHEMA: u32 = 1;
 /// Those of [`Stats`] and [`Counts`], which no extension can have for its own.
 #[rustfmt::skip]
-pub(crate) const KEYS: [&str; 15] = [
+pub(crate) const KEYS: [&str; 16] = [
     "schema", "version", "mode", "exit_code", "exit_reason", "roi", "config", "host",
-    "entries", "instructions", "cycles", "os", "small_objects", "footprint", "timing",
+    "entries", "instructions", "cycles", "os", "small_objects", "footprint", "timing", "sampling",
 ];
 
 /// The statistics of a run so far. It derefs to the counts of the whole run.
@@ -67,6 +67,9 @@ pub struct Counts {
     /// What the timing model counted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timing: Option<TimingStats>,
+    /// With sampling or fast-forward, how much of that is an estimate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sampling: Option<SamplingStats>,
 }
 
 /// How the emulator itself did.
@@ -87,6 +90,16 @@ impl Counts {
         let parts = extensions.isa.additions.iter().zip(&extensions.states);
         let parts = parts.map(|(own, state)| (own.name, state.stats()));
         let parts = parts.chain([(heap, kernel.and_then(Kernel::service_stats))]);
+        let mut stats = timing.map(|timing| timing.stats(&machine.harts));
+        if let Some(stats) = stats.as_mut().filter(|_| kernel.is_some_and(Kernel::has_lost_objects))
+        {
+            // The size of a freed object is not known then.
+            stats
+                .harts
+                .iter_mut()
+                .chain([&mut stats.total])
+                .for_each(|own| own.large_objects = None);
+        }
         Self {
             entries: None,
             instructions: machine.retired(),
@@ -95,7 +108,8 @@ impl Counts {
             parts: parts.filter_map(|(name, part)| Some((name.into(), part?))).collect(),
             small_objects: kernel.and_then(Kernel::small_objects),
             footprint: kernel.and_then(Kernel::footprint),
-            timing: timing.map(|timing| timing.stats(&machine.harts)),
+            timing: stats,
+            sampling: timing.and_then(Timing::sampling_stats),
         }
     }
 

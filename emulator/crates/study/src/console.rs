@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use engine::system::Exit;
 use indicatif::{ProgressBar, ProgressStyle};
 use machine::error::Error;
-use simulator::Options;
+use simulator::{Counts, Options};
 
 const BAD_ARGUMENTS: u8 = 2;
 
@@ -42,6 +42,16 @@ pub fn say(message: &dyn Display) {
     let line = message.to_string().replace(char::is_control, "?");
     // If standard error is closed, nobody is left to tell.
     let _ = writeln!(io::stderr(), "memento: {line}");
+}
+
+/// The instructions from which exact timing gets [`FASTER`] as advice.
+pub const LONG_RUN: u64 = 1_000_000_000;
+pub const FASTER: &str = "Exact timing of so long a run is slow: --sample estimates its cycles, \
+                          and --fast-forward times only a region of interest.";
+
+/// That, if one of these runs deserves it.
+pub fn advice<'a>(mut runs: impl Iterator<Item = &'a Counts>) -> Option<&'static str> {
+    runs.any(|run| run.sampling.is_none() && run.instructions >= LONG_RUN).then_some(FASTER)
 }
 
 pub fn progress_bar(count: usize, kind: &str) -> ProgressBar {

@@ -1,4 +1,9 @@
-//! The interval of a speedup: how far it depends on the layout of memory.
+//! The interval of a speedup: how far it depends on the layout of memory, and on sampling.
+
+use simulator::Counts;
+use timing::student;
+
+use crate::report::number::ratio;
 
 /// Layouts for each heap, unless the user says otherwise.
 pub const RUNS: u64 = 3;
@@ -6,14 +11,6 @@ pub const MAX_RUNS: u64 = 100;
 
 /// Words to stand beside a speedup whose interval holds 1.
 pub const WITHIN: &str = "the difference is within its interval";
-
-/// The 97.5th percentile of Student's t.
-fn quantile(degrees: usize) -> f64 {
-    // From five degrees on, the Cornish-Fisher expansion is right to three decimals.
-    const TERMS: [f64; 5] = [1.959_964, 2.372_272, 2.822_5, 2.555_85, 1.589_5];
-    let expansion = || TERMS.iter().rev().fold(0.0, |sum, term| sum / degrees as f64 + term);
-    [12.706, 4.303, 3.182, 2.776].get(degrees - 1).copied().unwrap_or_else(expansion)
-}
 
 pub fn geometric_mean(speedups: &[f64]) -> f64 {
     (speedups.iter().map(|speedup| speedup.ln()).sum::<f64>() / speedups.len() as f64).exp()
@@ -26,8 +23,25 @@ pub fn interval(speedups: &[f64]) -> Option<[f64; 2]> {
     let (count, logs) = (speedups.len() as f64, speedups.iter().map(|speedup| speedup.ln()));
     let mean = geometric_mean(speedups).ln();
     let variance = logs.map(|log| (log - mean).powi(2)).sum::<f64>() / degrees as f64;
-    let reach = quantile(degrees) * (variance / count).sqrt();
+    let reach = student(degrees) * (variance / count).sqrt();
     Some(range(speedups.iter().copied().chain([(mean - reach).exp(), (mean + reach).exp()])))
+}
+
+/// The interval that sampling alone leaves to the speedup of `own`. The errors of two runs are independent.
+pub fn of_sampling(baseline: &Counts, own: &Counts) -> Option<[f64; 2]> {
+    baseline.sampling.or(own.sampling)?;
+    let speedup = ratio(baseline.elapsed(), own.elapsed()).filter(|&speedup| speedup > 0.0)?;
+    let [first, second] = [baseline, own].map(|counts| {
+        let high = counts.sampling.map_or(counts.elapsed(), |own| own.cycles_interval[1]);
+        high as f64 / counts.elapsed() as f64 - 1.0
+    });
+    let factor = first.hypot(second).exp();
+    Some([speedup / factor, speedup * factor])
+}
+
+/// The least interval that holds both.
+pub fn either(first: Option<[f64; 2]>, second: Option<[f64; 2]>) -> Option<[f64; 2]> {
+    first.or(second).map(|_| range(first.into_iter().chain(second).flatten()))
 }
 
 pub fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
@@ -41,13 +55,6 @@ pub fn holds_one([low, high]: [f64; 2]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn quantiles_are_those_of_the_tables() {
-        for (degrees, expected) in [(2, 4.303), (5, 2.571), (10, 2.228), (30, 2.042), (99, 1.984)] {
-            assert!((quantile(degrees) - expected).abs() < 1e-3, "{degrees}");
-        }
-    }
 
     #[test]
     fn three_layouts_give_students_interval_and_one_gives_none() {

@@ -9,7 +9,7 @@ use super::{Model, Timing};
 /// A turn takes at most one part in so many of the time since the latest transfer.
 const PARTS: u64 = 16;
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Contention {
     transfers: u64,
     /// The nanosecond of the latest one.
@@ -18,12 +18,20 @@ pub struct Contention {
     pub is_fresh: bool,
 }
 
+impl Contention {
+    /// The count has come to `transfers` without any real one.
+    pub fn ignore(&mut self, transfers: u64) {
+        self.transfers = transfers;
+    }
+}
+
 impl Timing {
     /// The longest that a turn beside other harts may be, if it begins at `nanos`.
     pub fn turn(&self, nanos: u64) -> u64 {
         let config = &self.shared.config;
         let shortest = (config.transfer_latency * 500 / config.frequency).max(1);
-        let calm = self.shared.contention.latest.map_or(u64::MAX, |then| nanos.abs_diff(then));
+        let latest = self.shared.contention.latest.filter(|_| !self.shared.is_skimming);
+        let calm = latest.map_or(u64::MAX, |then| nanos.abs_diff(then));
         (calm / PARTS).max(shortest).min(config.turn)
     }
 }

@@ -15,6 +15,7 @@ use super::parameters::{Config, LINE};
 use super::predictor::Predictor;
 use super::probes::Probes;
 use super::queue::Queue;
+use super::sampling::Recent;
 use super::shape::{Kind, Shape, is_link, is_return, last_parcel};
 use super::{ACTIVITIES, Activity, Driver, Model};
 
@@ -104,6 +105,7 @@ pub struct Core {
     pub accounted: u64,
     /// Idle cycles that were too many to count in ticks.
     pub skipped: u64,
+    pub recent: Recent,
 }
 
 impl Core {
@@ -152,6 +154,7 @@ impl Core {
             ticks: [0; ACTIVITIES],
             accounted: 0,
             skipped: 0,
+            recent: Recent::default(),
         }
     }
 

@@ -74,6 +74,13 @@ impl Filter {
         self.clock - self.other_stamps
     }
 
+    /// Moves its counts into those of the TLB and of `cache`.
+    pub fn hand_over_hits(&mut self, cache: &mut Cache) {
+        cache.stats.accesses += self.hits();
+        self.tlb.stats.accesses += self.hits() + std::mem::take(&mut self.page_hits);
+        self.other_stamps = self.clock;
+    }
+
     /// The stamp for one look-up in the TLB or the cache that goes past the filter.
     #[inline(always)]
     pub fn stamp(&mut self) -> u64 {

@@ -150,7 +150,10 @@ impl Hierarchy {
     #[inline(never)]
     fn miss(&mut self, request: Request) -> Entry {
         let Request { hart, line, write, .. } = request;
-        let (register, time) = self.private[hart].miss_register(request.time);
+        let (register, time) = match self.dram.is_instant {
+            true => (0, request.time),
+            false => self.private[hart].miss_register(request.time),
+        };
         let earliest = time + std::mem::take(&mut self.held_up);
         let arrival = self.beyond_l1(Request { time, ..request }).max(earliest);
         let entry = Entry::new(line, arrival, write);

@@ -10,6 +10,14 @@ use super::{Activity, Config, Model, Unit};
 /// another page, and in the next set of each cache.
 pub const SCATTER: u64 = (1 << 17) + LINE;
 
+/// A piece of the kernel: where its code and its data begin, and how much of each it has.
+#[derive(Clone, Copy)]
+pub struct Code {
+    pub text: PhysAddr,
+    data: PhysAddr,
+    price: Price,
+}
+
 impl Model<'_> {
     pub fn config(&self) -> &Config {
         &self.shared.config
@@ -23,14 +31,19 @@ impl Model<'_> {
         self.core.stall(activity, self.core.dispatch + self.shared.config.ticks(cycles));
     }
 
-    /// Fetches the code of a price and reads its data. Either waits for each miss, but not for the other.
-    pub fn run_code(&mut self, activity: Activity, [code, data]: [PhysAddr; 2], price: Price) {
-        let (start, hit) = (self.core.dispatch, self.core.latencies.l1d);
-        let lines = code.0 / LINE..(code.0 + price.code).div_ceil(LINE);
+    /// Waits for the code of a price, and for its data.
+    pub fn run_code(&mut self, activity: Activity, [text, data]: [PhysAddr; 2], price: Price) {
+        let ticks = self.wait_for(Code { text, data, price });
+        self.core.stall(activity, self.core.dispatch + ticks);
+    }
+
+    /// When a piece's code has been fetched and its data read. Either waits for each miss, but not for the other.
+    pub(crate) fn bring_in(&mut self, Code { text, data, price }: Code, start: u64) -> u64 {
+        let hit = self.core.latencies.l1d;
+        let lines = text.0 / LINE..(text.0 + price.code).div_ceil(LINE);
         let fetched = lines.fold(start, |time, line| self.fetch_line(line, time));
         let lines = (0..price.data.div_ceil(LINE)).map(|line| data + line * SCATTER);
-        let read = lines.fold(start, |time, line| self.access_physical(line, false, time) - hit);
-        self.core.stall(activity, fetched.max(read));
+        fetched.max(lines.fold(start, |time, line| self.access_physical(line, false, time) - hit))
     }
 
     /// An atomic change to a line, of which only a miss counts here.

@@ -19,6 +19,7 @@ mod predictor;
 mod prefetch;
 mod probes;
 mod queue;
+mod sampling;
 mod settings;
 mod shape;
 mod stats;
@@ -36,8 +37,10 @@ pub use self::kernel::SCATTER;
 pub use self::layout::{FilterLayout, Layout, LsqLayout, QueueLayout};
 pub use self::lsq::slot_of;
 pub use self::parameters::Config;
-use self::probes::Probes;
+pub use self::probes::{Allocators, HINTS, Probes};
 pub use self::queue::MAX_BATCH;
+use self::sampling::Sampler;
+pub use self::sampling::{SamplingStats, Shortcuts, Situation, student};
 pub use self::settings::Setting;
 pub use self::shape::{Kind, Shape, is_link, is_return, last_parcel};
 pub use self::stats::{Cycles, HartStats, LargeObjects, TimingStats};
@@ -74,6 +77,8 @@ pub struct Shared {
     contention: Contention,
     /// The guest brings a kernel, so all that runs above U mode is that activity.
     has_guest_kernel: bool,
+    sampler: Option<Box<Sampler>>,
+    is_skimming: bool,
 }
 
 pub struct Timing {
@@ -109,6 +114,8 @@ impl Timing {
                 probes: Probes::default(),
                 contention: Contention::default(),
                 has_guest_kernel: false,
+                sampler: None,
+                is_skimming: false,
             },
         }
     }
@@ -141,9 +148,9 @@ impl Timing {
         core.activity = activity;
     }
 
-    /// Stops a run whenever a `jal` or `jalr` lands on this virtual address.
-    pub fn add_probe(&mut self, address: u64) {
-        self.shared.probes.add(address);
+    #[inline]
+    pub fn probes(&mut self) -> &mut Probes {
+        &mut self.shared.probes
     }
 
     /// Brings a core up to date with what the host has done to its hart.
@@ -184,7 +191,9 @@ impl Driver<'_> {
         {
             self.core.clear_filters();
         }
-        self.model(hart, bus).settle();
+        if !self.is_skimming() {
+            self.model(hart, bus).settle();
+        }
         self.enter_mode(hart.privilege(), hart);
         self.set_clock(hart);
     }

@@ -124,6 +124,7 @@ const RVSIM: &str = "assumed: the default of the simulator rvsim";
 const NO_PREFETCHER: &str = "Table 3 of the paper, which names none";
 const DISTANCE: &str = "assumed: enough to hide the next level";
 const DRAMSIM3: &str = "DRAMsim3's DDR4_8Gb_x8_3200";
+const SAMPLING: &str = "a compromise between speed and the width of the interval";
 const LAMBDA: &str = "AWS Lambda on x86, from \"How AWS Pricing Works\"";
 const PRICING: &str = "section 6.5 of the paper";
 
@@ -197,6 +198,11 @@ parameters! {
     price_time_step "price.time_step" Count = 1000, 1..=1 << 32, "Time is billed in steps of so many microseconds", PRICING;
     price_memory_step "price.memory_step" Bytes = 1024 * KIB, 1..=1 << 40, "Memory is billed in steps of this size", PRICING;
     price_min_memory "price.min_memory" Bytes = 0, 0..=1 << 40, "The least memory that is billed", "section 6.5 of the paper, which bills what is used";
+
+    sample_exact "sample.exact" Count = 50_000_000, 0..=1 << 50, "Instructions that --sample times before its first skim", SAMPLING;
+    sample_warm_up "sample.warm_up" Count = 10_000, 0..=1 << 32, "Instructions that are timed before each window", SAMPLING;
+    sample_window "sample.window" Count = 20_000, 100..=1 << 32, "Instructions in a window", SAMPLING;
+    sample_skim "sample.skim" Count = 800_000, 0..=1 << 31, "Mean instructions between windows after the first billion. It grows with the square root of their number", SAMPLING;
 
     turn "model.turn" Count = 2000, 1..=100_000, "The most nanoseconds that a hart runs while others are busy. Turns are shorter while lines change hands", "a compromise between speed and fine interleaving";
     filter "model.filter" Switch = 1, 0..=1, "Find first-level hits without searching their sets. It changes no result", "a check of the simulator itself";

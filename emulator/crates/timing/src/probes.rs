@@ -1,29 +1,95 @@
-//! Addresses at which a jump stops the run, so that the host can watch calls and returns.
+//! Addresses at which a jump stops the run, so that the host can watch calls and returns. A skim
+//! goes past those of the allocator, and only counts its calls.
 
-use rustc_hash::FxHashSet;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 
 pub const HINTS: usize = 1 << 15;
+const RA: u8 = 1;
+const SP: u8 = 2;
+
+/// By a function's address, the registers whose product is the size that it is asked for.
+pub type Allocators = FxHashMap<u64, (u8, Option<u8>)>;
+
+/// The allocations of a skim.
+#[derive(Default)]
+pub struct Counted {
+    allocators: Arc<Allocators>,
+    most_bytes: u64,
+    /// The return address and the stack pointer of the outermost call, while it lasts.
+    pub call: Option<(u64, u64)>,
+    /// The outermost calls that asked for at most `most_bytes`.
+    pub count: u64,
+}
 
 pub struct Probes {
     /// Whether any probe has these low bits. Most jumps need look no further.
     pub hints: Box<[bool; HINTS]>,
-    addresses: FxHashSet<u64>,
+    pub skim_hints: Box<[bool; HINTS]>,
+    /// With each, whether it stops a skim too.
+    addresses: FxHashMap<u64, bool>,
+    pub counted: Counted,
 }
 
 impl Default for Probes {
     fn default() -> Self {
-        Self { hints: Box::new([false; HINTS]), addresses: FxHashSet::default() }
+        let [hints, skim_hints] = [(); 2].map(|()| Box::new([false; HINTS]));
+        Self { hints, skim_hints, addresses: FxHashMap::default(), counted: Counted::default() }
     }
 }
 
+fn hint(address: u64) -> usize {
+    address as usize / 2 % HINTS
+}
+
 impl Probes {
-    pub fn add(&mut self, address: u64) {
-        self.hints[address as usize / 2 % HINTS] = true;
-        self.addresses.insert(address);
+    pub fn add(&mut self, address: u64, stops_skim: bool) {
+        self.hints[hint(address)] = true;
+        self.skim_hints[hint(address)] |= stops_skim;
+        *self.addresses.entry(address).or_default() |= stops_skim;
     }
 
     #[inline(always)]
     pub fn contains(&self, address: u64) -> bool {
-        self.hints[address as usize / 2 % HINTS] && self.addresses.contains(&address)
+        self.hints[hint(address)] && self.addresses.contains_key(&address)
+    }
+
+    pub fn stops_skim(&self, address: u64) -> bool {
+        self.addresses.get(&address) == Some(&true)
+    }
+
+    /// Has a skim count calls for at most so many bytes, beginning inside `call`.
+    pub fn count(
+        &mut self,
+        allocators: &Arc<Allocators>,
+        most_bytes: u64,
+        call: Option<(u64, u64)>,
+    ) {
+        if !Arc::ptr_eq(allocators, &self.counted.allocators) {
+            allocators.keys().for_each(|&entry| self.skim_hints[hint(entry)] = true);
+        }
+        call.into_iter().for_each(|(back, _)| self.skim_hints[hint(back)] = true);
+        self.counted = Counted { allocators: allocators.clone(), most_bytes, call, count: 0 };
+    }
+
+    /// Follows a jump of a skim, and tells whether that has to stop.
+    #[inline(always)]
+    pub fn land(&mut self, target: u64, x: impl Fn(u8) -> u64) -> bool {
+        if !self.skim_hints[hint(target)] {
+            return false;
+        } else if self.stops_skim(target) {
+            return true;
+        }
+        let (counted, here) = (&mut self.counted, (x(RA), x(SP)));
+        counted.call.take_if(|call| *call == (target, here.1));
+        // An exception may have left the last call. A tail call keeps both registers.
+        let is_outermost = counted.call.is_none_or(|call| here.1 >= call.1 && here != call);
+        if is_outermost && let Some(&(size, factor)) = counted.allocators.get(&target) {
+            let bytes = x(size).saturating_mul(factor.map_or(1, &x));
+            counted.count += u64::from(bytes <= counted.most_bytes);
+            (counted.call, self.skim_hints[hint(here.0)]) = (Some(here), true);
+        }
+        false
     }
 }

@@ -44,7 +44,7 @@ pub struct LargeObjects {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct HartStats {
     pub cycles: Cycles,
-    /// None in what the first release stored.
+    /// None in what the first release stored, and once a skim has lost track of the objects.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub large_objects: Option<LargeObjects>,
     pub instructions: u64,

@@ -145,7 +145,7 @@ impl Model<'_> {
     }
 
     #[inline(always)]
-    fn fill_of(&mut self, line: u64) -> Fill {
+    pub(crate) fn fill_of(&mut self, line: u64) -> Fill {
         if self.is_new_line(line) { Fill::Bypass } else { Fill::Dram }
     }
 

@@ -81,7 +81,8 @@ impl Interpreter {
         timing: Option<&mut Driver>,
     ) -> Option<Instruction> {
         if let Some(timing) = timing {
-            return timed::run(&self.code, entry, hart, bus, timing.reborrow(), (budget, reach));
+            let run = if timing.is_skimming() { timed::run::<true> } else { timed::run::<false> };
+            return run(&self.code, entry, hart, bus, timing.reborrow(), (budget, reach));
         }
         let fuel = budget.min(CHAIN as u64) as usize;
         let ops = &self.code.ops[entry..=entry + fuel];

@@ -7,7 +7,7 @@ use machine::hart::execute::FUNCTIONS;
 use machine::hart::{Bus, Cpu, Flow, Hart};
 use machine::isa::{Instruction, Opcode, for_each_instruction};
 use machine::memory::{PAGE_SIZE, VirtAddr};
-use timing::{Driver, Retired, Shape};
+use timing::{Driver, Kind, Retired, Shape};
 
 use super::Reach;
 use super::code::{Code, NO_OP, Op};
@@ -67,10 +67,26 @@ fn execute<const OPCODE: usize>(
     Some(flow)
 }
 
+/// The same in a skim.
+#[inline(always)]
+fn skim(hart: &mut Hart, bus: &mut Bus, timing: &mut Driver, op: &Op, pc: u64) -> Option<Flow> {
+    if Marker::of(op.instruction()).is_some() {
+        return None;
+    }
+    let (shape, operands) = (op.shape(), op.operands());
+    shape.mark(hart, pc, operands);
+    let mut cpu = Cpu::new(hart, bus, pc, op.length, true);
+    let flow = FUNCTIONS[op.opcode as usize](&mut cpu, operands).ok()?;
+    if matches!(shape.kind, Kind::Jal | Kind::Jalr) {
+        timing.land(flow.destination(pc, op.length, operands), |register| hart.x(register.into()));
+    }
+    Some(flow)
+}
+
 /// Retires at most `budget` instructions from the op `entry` on. Returns the one that it stopped at,
 /// if that needs the slow path.
 #[inline(never)]
-pub fn run(
+pub fn run<const SKIMS: bool>(
     code: &Code,
     mut entry: usize,
     hart: &mut Hart,
@@ -87,8 +103,12 @@ pub fn run(
             if op.length == 0 {
                 break (op, Flow::Branch);
             }
-            timing.fetch(hart, bus, pc, op.length);
-            let outcome = run_timed(hart, bus, &mut timing, op, pc);
+            let outcome = if SKIMS {
+                skim(hart, bus, &mut timing, op, pc)
+            } else {
+                timing.fetch(hart, bus, pc, op.length);
+                run_timed(hart, bus, &mut timing, op, pc)
+            };
             retired += 1;
             if outcome != Some(Flow::Next) {
                 let Some(flow) = outcome else {

@@ -7,7 +7,7 @@
 use std::io;
 
 use dynasmrt::DynasmApi;
-use machine::memory::{PAGE_SIZE, VirtAddr, tlb_layout as tlb};
+use machine::memory::{Edition, PAGE_SIZE, VirtAddr, tlb_layout as tlb};
 use rustc_hash::FxHashMap;
 use timing::Layout;
 
@@ -64,6 +64,7 @@ pub struct Entry {
 const CHECK: usize = 14;
 
 pub struct Cache {
+    pub edition: Edition,
     pub buffer: Buffer,
     pub thunks: Thunks,
     /// The first are those of the standard homes.
@@ -83,10 +84,11 @@ pub struct Cache {
 }
 
 impl Cache {
-    pub fn new(layout: Option<&Layout>) -> io::Result<Self> {
+    pub fn new(edition: Edition, layout: Option<&Layout>) -> io::Result<Self> {
         let mut buffer = Buffer::new()?;
         let mut cache = Self {
-            thunks: Thunks::new(&mut buffer, layout),
+            edition,
+            thunks: Thunks::new(&mut buffer, edition, layout),
             buffer,
             ties: Vec::new(),
             tie_indices: FxHashMap::default(),
@@ -121,7 +123,7 @@ impl Cache {
 
     pub fn clear(&mut self, layout: Option<&Layout>) {
         self.buffer.clear();
-        self.thunks = Thunks::new(&mut self.buffer, layout);
+        self.thunks = Thunks::new(&mut self.buffer, self.edition, layout);
         (self.exits, self.calls, self.entries, self.visas, self.straddlers) = Default::default();
         self.start(layout);
     }
@@ -190,7 +192,12 @@ impl Cache {
     /// Emits the check of a gate. Without the visa, it looks for other code for `pc`.
     pub fn check_visa(&mut self, ops: &mut Assembler, origin: usize, visa: Visa, pc: u64) {
         let (refused, start) = (self.stub(pc, self.thunks.look_up), ops.offset().0);
-        ops.encode(Size::Byte, &[0x80], Alu::Cmp as u8, Place::At(R14, tlb::visa(visa)));
+        ops.encode(
+            Size::Byte,
+            &[0x80],
+            Alu::Cmp as u8,
+            Place::At(R14, tlb::visa(self.edition, visa)),
+        );
         ops.push(0);
         ops.transfer(origin, Transfer::If(Condition::EQUAL), refused);
         debug_assert_eq!(ops.offset().0 - start, CHECK);

@@ -10,12 +10,21 @@ use timing::Driver;
 use crate::interpreter::{Op, run_timed};
 use crate::{Stop, step};
 
-/// An instruction that runs through its function.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Task {
+    /// Run the instruction through its function.
+    Execute,
+    /// Tell the timing model where a jump of a skim is about to land.
+    Land,
+}
+
+/// An instruction that generated code hands over.
 pub struct Call {
     pub op: Op,
     pub pc: u64,
     /// As in an exit.
     pub unspent: u8,
+    pub task: Task,
 }
 
 pub struct Context<'a, 'b> {
@@ -45,10 +54,12 @@ fn in_context<T>(hart: *mut Hart, work: impl FnOnce(&mut Hart, &mut Context) -> 
 /// Runs an instruction on the fast path, and returns 1 if generated code must leave.
 pub extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
     in_context(hart, |hart, context| {
-        let (&Call { ref op, pc, .. }, bus) = (&context.calls[index as usize], &mut *context.bus);
+        let &Call { ref op, pc, task, .. } = &context.calls[index as usize];
+        let bus = &mut *context.bus;
         let flow = match &mut context.timing {
-            Some(timing) => run_timed(hart, bus, timing, op, pc),
-            None => FUNCTIONS[op.opcode as usize](
+            Some(timing) if task == Task::Land => return u64::from(!land(hart, timing, op, pc)),
+            Some(timing) if !timing.is_skimming() => run_timed(hart, bus, timing, op, pc),
+            _ => FUNCTIONS[op.opcode as usize](
                 &mut Cpu::new(hart, bus, pc, op.length, true),
                 op.operands(),
             )
@@ -60,13 +71,28 @@ pub extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u
     })
 }
 
+/// Tells whether the run can go on past the jump.
+fn land(hart: &Hart, timing: &mut Driver, op: &Op, pc: u64) -> bool {
+    let base = if op.opcode == Opcode::Jal { pc } else { hart.x(op.rs1.into()) };
+    let (target, link) = (base.wrapping_add(op.imm as u64) & !1, pc.wrapping_add(op.length.into()));
+    let goes_on = !timing.stops_at(target);
+    if goes_on {
+        timing.land(
+            target,
+            |register| if register == op.rd { link } else { hart.x(register.into()) },
+        );
+    }
+    goes_on
+}
+
 impl Context<'_, '_> {
     /// Takes an extension's instruction through the slow path, if that needs no exact counts. Tells
     /// whether generated code can go on.
     #[inline(never)]
     fn execute_slowly(&mut self, hart: &mut Hart, op: &Op) -> bool {
         let bus = &mut *self.bus;
-        let is_custom = op.opcode == Opcode::Custom && self.timing.is_none();
+        let is_custom = op.opcode == Opcode::Custom
+            && self.timing.as_ref().is_none_or(|timing| timing.is_skimming());
         if !is_custom || !bus.extensions.is_self_contained(op.imm as u32) {
             return false;
         }

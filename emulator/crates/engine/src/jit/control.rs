@@ -6,7 +6,6 @@
 use dynasmrt::DynasmApi;
 use machine::isa::Opcode::*;
 use machine::isa::X0_SINK;
-use machine::memory::tlb_layout as tlb;
 use timing::{is_link, is_return};
 
 use super::cache::Reason;
@@ -33,8 +32,8 @@ impl<'a> Emitter<'a> {
 
     /// To the address in `rax`.
     pub fn jump_indirect(&mut self) {
-        look_up(&mut self.ops, self.origin, self.thunks.miss);
-        asm!(self.ops; jmp QWORD [r14 + rcx * 8 + (tlb::JUMPS + 8)]);
+        let code = look_up(&mut self.ops, self.origin, self.cache.edition, self.thunks.miss);
+        asm!(self.ops; jmp QWORD [r14 + rcx * 8 + code]);
     }
 
     pub fn branch(&mut self, site: Site) {
@@ -44,7 +43,8 @@ impl<'a> Emitter<'a> {
     }
 
     /// A `jal` or `jalr`. What a `jal` without a call goes to is left to the trace.
-    pub fn jump_and_link(&mut self, site: Site) {
+    pub fn jump_and_link(&mut self, site: Site<'a>) {
+        self.look_at_jump(site);
         let op = site.op;
         let known = match op.opcode {
             Jal => Some(site.target()),
@@ -67,8 +67,9 @@ impl<'a> Emitter<'a> {
                 self.leave(Transfer::Call, Reason::Link, target, 0);
             }
             None if is_link(op.rd) => {
-                look_up(&mut self.ops, self.origin, self.thunks.miss);
-                asm!(self.ops; push rdx; call QWORD [r14 + rcx * 8 + (tlb::JUMPS + 8)]);
+                let code =
+                    look_up(&mut self.ops, self.origin, self.cache.edition, self.thunks.miss);
+                asm!(self.ops; push rdx; call QWORD [r14 + rcx * 8 + code]);
             }
             Some(_) if op.opcode == Jal => {}
             Some(target) => self.jump(target),

@@ -7,7 +7,7 @@ use timing::Layout;
 
 use super::buffer::Part;
 use super::cache::{Cache, Exit, Reason, Visa};
-use super::callbacks::Call;
+use super::callbacks::{Call, Task};
 use super::facts::Facts;
 use super::homes::{Homes, in_hart};
 use super::native::Thunks;
@@ -145,8 +145,13 @@ impl<'a> Emitter<'a> {
 
     /// Runs the instruction through its function. That is the code of any that has none of its own.
     pub fn generic(&mut self, site: Site) {
+        self.call(site, Task::Execute);
+    }
+
+    pub fn call(&mut self, site: Site, task: Task) {
         self.ops.constant(RAX, self.cache.calls.len() as u64);
-        self.cache.calls.push(Call { op: site.op.clone(), pc: site.pc, unspent: site.unspent });
+        let (op, pc, unspent) = (site.op.clone(), site.pc, site.unspent);
+        self.cache.calls.push(Call { op, pc, unspent, task });
         self.call_far(self.cache.ties[usize::from(self.ties)].execute);
     }
 

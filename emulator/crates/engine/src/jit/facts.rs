@@ -30,6 +30,8 @@ pub struct Facts {
     known: u32,
     constants: [u64; 32],
     pub is_float_dirty: bool,
+    /// An address in the line of code that was marked last.
+    pub marked: Option<u64>,
 }
 
 impl Facts {
@@ -50,7 +52,7 @@ impl Facts {
     }
 
     pub fn forget(&mut self) {
-        (self.probes, self.known, self.is_float_dirty) = ([None; 2], 0, false);
+        (self.probes, self.known, self.is_float_dirty, self.marked) = ([None; 2], 0, false, None);
     }
 
     /// Drops what is known of a register.

@@ -6,6 +6,7 @@ use machine::isa::X0_SINK;
 use super::emit::{Emitter, Site};
 use super::plan::Step;
 use super::probe::Reach;
+use super::skim::share_a_line;
 use super::x86::Size;
 
 impl<'a> Emitter<'a> {
@@ -16,7 +17,9 @@ impl<'a> Emitter<'a> {
         };
         let (first, second, rd) = (site.op, next.op, site.op.rd);
         let fits = second.rd == rd && rd != X0_SINK && (second.rs1 == rd || second.rs2 == rd);
-        if !fits || !matches!(first.opcode, Lui | Auipc | Slli) {
+        // A skim marks each line, and may leave before a jump.
+        let is_apart = self.skims() && (second.opcode == Jalr || !share_a_line(site.pc, next.pc));
+        if !fits || is_apart || !matches!(first.opcode, Lui | Auipc | Slli) {
             return false;
         }
         match (self.facts.result(&site), second.opcode) {

@@ -17,6 +17,7 @@ impl<'a> Emitter<'a> {
     pub fn memory(&mut self, site: Site<'a>) -> bool {
         let &Op { opcode, rd, rs1, rs2, imm, .. } = site.op;
         let Some(reach) = Reach::of(site.op) else { return false };
+        self.mark_data(site);
         if matches!(opcode, Flw | Fld | Fsw | Fsd) {
             self.require_dirty(site);
         }
@@ -64,6 +65,7 @@ impl<'a> Emitter<'a> {
         if bits & 0x7f != 0x2f || opcode == Custom {
             return false;
         }
+        self.mark_data(site);
         let bytes = 1 << (bits >> 12 & 3);
         self.ops.encode(Size::Byte, &[0xf6], 0, self.value(rs1));
         self.ops.push(bytes as u8 - 1);

@@ -21,6 +21,7 @@ mod plan;
 mod probe;
 mod routines;
 mod select;
+mod skim;
 mod timed;
 mod translate;
 mod x86;
@@ -30,7 +31,8 @@ use std::ops::ControlFlow::Continue;
 
 use machine::hart::{Bus, Hart};
 use machine::isa::Instruction;
-use timing::{Driver, Layout};
+use machine::memory::Edition;
+use timing::{Driver, Layout, Timing};
 
 use self::cache::{Cache, Entry, Exit, Reason, Visa};
 use self::homes::Homes;
@@ -46,6 +48,8 @@ pub struct Jit {
     stack: Stack,
     /// The timing model's, if there is one.
     layout: Option<Layout>,
+    /// With sampling, the same two for the edition that is not in use.
+    parked: Option<(Cache, Option<Layout>)>,
     /// How often an instruction runs before a jump to it has it translated.
     threshold: u8,
 }
@@ -67,13 +71,16 @@ impl Arrival {
 }
 
 impl Jit {
-    pub fn new(layout: Option<Layout>, threshold: u8) -> io::Result<Self> {
+    pub fn new(timing: Option<&Timing>, threshold: u8) -> io::Result<Self> {
         use std::is_x86_feature_detected as has;
         if !(has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt") && has!("fma")) {
             return Err(io::Error::other("it needs a processor with BMI2 and FMA"));
         }
-        let (cache, stack) = (Cache::new(layout.as_ref())?, Stack::new()?);
-        Ok(Self { cache, stack, layout, threshold: threshold.min(MAX_RUNS) })
+        let (layout, skims) =
+            (timing.map(Timing::layout), timing.is_some_and(Timing::takes_shortcuts));
+        let (cache, stack) = (Cache::new(Edition::Main, layout.as_ref())?, Stack::new()?);
+        let parked = if skims { Some((Cache::new(Edition::Skim, None)?, None)) } else { None };
+        Ok(Self { cache, stack, layout, parked, threshold: threshold.min(MAX_RUNS) })
     }
 
     /// Runs at most `budget` instructions, and returns after any that may have changed mappings or code.
@@ -85,8 +92,14 @@ impl Jit {
         budget: u64,
         mut timing: Option<&mut Driver>,
     ) -> Option<Stop> {
+        if let Some(((cache, layout), timing)) = self.parked.as_mut().zip(timing.as_ref())
+            && timing.is_skimming() == (cache.edition == Edition::Skim)
+        {
+            std::mem::swap(&mut self.cache, cache);
+            std::mem::swap(&mut self.layout, layout);
+        }
         while let Some(frame) = bus.ram.pop_stale_code() {
-            if interpreter.code.forget(frame).is_some_and(|page| self.cache.forget(page)) {
+            if interpreter.code.forget(frame).is_some_and(|page| self.forget(page)) {
                 harts.iter_mut().for_each(|hart| hart.tlb.forget_jumps());
             }
         }
@@ -98,9 +111,11 @@ impl Jit {
                 log::debug!("the {full} is full, so the JIT starts afresh");
                 interpreter.reset(harts);
                 self.cache.clear(self.layout.as_ref());
+                self.parked.iter_mut().for_each(|(cache, layout)| cache.clear(layout.as_ref()));
                 arrival = Arrival::Otherwise;
             }
-            let fits = timing.as_ref().is_none_or(|timing| timing.fits_layout());
+            let fits =
+                timing.as_ref().is_none_or(|timing| timing.is_skimming() || timing.fits_layout());
             let from = std::mem::replace(&mut arrival, Arrival::Otherwise);
             let op = interpreter.entry(harts, id, bus);
             let code = match op {
@@ -148,6 +163,11 @@ impl Jit {
         }
     }
 
+    /// Gives up the code of a page in each edition, and tells whether it may have had any.
+    fn forget(&mut self, page: usize) -> bool {
+        self.cache.forget(page) | self.parked.as_mut().is_some_and(|(cache, _)| cache.forget(page))
+    }
+
     #[inline]
     pub fn take_pieces(&mut self) -> Option<Vec<Piece>> {
         self.cache.pieces.as_mut().filter(|pieces| !pieces.is_empty()).map(std::mem::take)
@@ -169,7 +189,7 @@ impl Jit {
         if !is_hot && !op.has_code() {
             return None;
         }
-        if let Some(code) = hart.tlb.jump(pc).filter(|_| from.is_none()) {
+        if let Some(code) = hart.tlb.jump(self.cache.edition, pc).filter(|_| from.is_none()) {
             return Some(code);
         }
         let page = hart.tlb.fetch(pc)?;
@@ -188,7 +208,7 @@ impl Jit {
     /// Lets the hart reach the code for its `pc` from now on without help, and returns that code.
     fn admit(&mut self, hart: &mut Hart, visa: Visa, entry: Entry, from: Option<Exit>) -> usize {
         let door = self.cache.door(visa, hart.pc, entry);
-        hart.tlb.fill_jump(hart.pc, door, visa);
+        hart.tlb.fill_jump(self.cache.edition, hart.pc, door, visa);
         // The door may have given the entry a gate.
         if let Some((exit, entry)) = from.zip(self.cache.entry(visa, hart.pc)) {
             self.cache.link(exit, visa, entry);
@@ -205,7 +225,8 @@ impl Jit {
         purpose: Purpose,
     ) -> Option<Entry> {
         let existing = |pc| self.cache.entry(visa, pc).map(|entry| self.cache.homes(entry.ties));
-        let planner = Planner { code, page, start, existing, is_timed: self.layout.is_some() };
+        let (is_timed, skims) = (self.layout.is_some(), self.cache.edition == Edition::Skim);
+        let planner = Planner { code, page, start, existing, is_timed, skims };
         let traces = planner.plan(purpose == Purpose::Careful)?;
         let entry = self.cache.translate(&traces, visa, purpose, self.layout.as_ref());
         for (index, step) in traces.iter().flat_map(|trace| trace.steps.iter().enumerate()) {

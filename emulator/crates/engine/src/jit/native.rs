@@ -11,7 +11,7 @@ use std::ops::ControlFlow;
 
 use dynasmrt::DynasmApi;
 use machine::hart::{Bus, Hart, layout as hart};
-use machine::memory::{PAGE_SIZE, tlb_layout as tlb};
+use machine::memory::{Edition, PAGE_SIZE, tlb_layout as tlb};
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::mm::{MprotectFlags, mprotect};
 use timing::{Driver, Layout};
@@ -107,10 +107,12 @@ fn call_back(ops: &mut Assembler, callback: Callback) {
     asm!(ops; lea rdi, [rbp - hart::ORIGIN]; mov rsi, rax; mov rax, QWORD callback as usize as i64; call rax);
 }
 
-/// Leaves by `miss` unless there is code for the address in `rax`, and puts its entry's offset in `rcx`.
-pub fn look_up(ops: &mut Assembler, origin: usize, miss: usize) {
-    asm!(ops; mov ecx, eax; and ecx, tlb::JUMP_MASK; cmp rax, [r14 + rcx * 8 + tlb::JUMPS]);
+/// Leaves by `miss` unless there is code for the address in `rax`, which is then found at `r14`,
+/// 8 times `rcx` and the offset that this returns.
+pub fn look_up(ops: &mut Assembler, origin: usize, edition: Edition, miss: usize) -> i32 {
+    asm!(ops; mov ecx, eax; and ecx, tlb::JUMP_MASK; cmp rax, [r14 + rcx * 8 + tlb::jumps(edition)]);
     ops.transfer(origin, Transfer::If(Condition::UNEQUAL), miss);
+    tlb::jumps(edition) + 8
 }
 
 impl Ties {
@@ -141,7 +143,7 @@ impl Ties {
 }
 
 impl Thunks {
-    pub fn new(buffer: &mut Buffer, layout: Option<&Layout>) -> Self {
+    pub fn new(buffer: &mut Buffer, edition: Edition, layout: Option<&Layout>) -> Self {
         let (mut ops, origin) = (Assembler::new(0), buffer.next(Part::Hot));
         let here = |ops: &Assembler| origin + ops.offset().0;
         let leave = here(&ops);
@@ -158,8 +160,8 @@ impl Thunks {
         let unmatched = here(&ops);
         asm!(ops; mov rsp, [rbp + hart::STACK_BASE]);
         let by_table = here(&ops);
-        look_up(&mut ops, origin, miss);
-        asm!(ops; jmp QWORD [r14 + rcx * 8 + (tlb::JUMPS + 8)]);
+        let code = look_up(&mut ops, origin, edition, miss);
+        asm!(ops; jmp QWORD [r14 + rcx * 8 + code]);
 
         let enter = here(&ops);
         asm!(ops
@@ -229,6 +231,7 @@ impl Cache {
         let (core, fuel) =
             (timing.as_mut().map_or(0, |timing| timing.origin()), fuel.min(MAX_FUEL));
         hart.tlb.bind(&bus.ram);
+        hart.native.hints = timing.as_ref().map_or(0, |timing| timing.skim_hints());
         let mut context = Context { bus, timing, calls: &self.calls, retired: 0, ending: None };
         hart.native.context = (&raw mut context).expose_provenance();
         hart.note_float_state();

@@ -9,6 +9,7 @@ use timing::is_link;
 
 use super::homes::Homes;
 use super::select;
+use super::skim::share_a_line;
 use crate::Marker;
 use crate::interpreter::{Code, Op};
 
@@ -102,6 +103,7 @@ pub struct Planner<'a, F> {
     pub existing: F,
     /// Timed code takes no jump within a trace, and has no homes.
     pub is_timed: bool,
+    pub skims: bool,
 }
 
 /// For each halfword of the page, the warm ways into it that have been found.
@@ -137,7 +139,9 @@ impl<'a, F: Fn(u64) -> Option<Homes>> Planner<'a, F> {
             pc = steps.last()?.next_pc();
         }
         select::results(steps.iter().map(|step| step.op))?;
-        (pc == branch.target() && !steps.is_empty()).then_some(steps)
+        // A skim marks the line of an instruction only if that runs.
+        let is_marked = !self.skims || share_a_line(branch.pc, steps.last()?.pc);
+        (pc == branch.target() && !steps.is_empty() && is_marked).then_some(steps)
     }
 
     /// Counts the ways into each warm instruction that has no code yet.

@@ -130,6 +130,7 @@ impl<'a> Emitter<'a> {
         }
         let mut index = 0;
         while index < length {
+            self.mark_code(steps[index].pc);
             if steps[index].skips > 0 {
                 self.select(site(index));
                 index += usize::from(steps[index].skips);

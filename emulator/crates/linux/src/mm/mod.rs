@@ -153,6 +153,7 @@ impl Memory {
         if self.loaded[hart] == to {
             return;
         }
+        machine.leave_space(hart);
         let space = to.map(|id| &self.spaces[id]);
         if let Some(driver) = self.driver {
             region::load(driver, machine, hart, space.and_then(|space| space.region));

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use machine::hart::Hart;
 use rustc_hash::FxHashMap;
+use timing::Allocators;
 
 use crate::{A0, AddressSpace, Program};
 
@@ -79,7 +80,20 @@ impl Role {
 
     /// Whether a call of it makes an object.
     pub fn allocates(self) -> bool {
-        !matches!(self, Self::Free | Self::Setjmp | Self::SetLandingPad)
+        self.size_arguments().is_some()
+    }
+
+    /// The arguments whose product is the size of that object.
+    fn size_arguments(self) -> Option<(usize, Option<usize>)> {
+        match self {
+            Self::Malloc => Some((0, None)),
+            Self::Calloc => Some((0, Some(1))),
+            Self::Memalign | Self::Realloc => Some((1, None)),
+            Self::ReallocArray => Some((1, Some(2))),
+            Self::PosixMemalign => Some((2, None)),
+            Self::RustRealloc => Some((3, None)),
+            Self::Free | Self::Setjmp | Self::SetLandingPad => None,
+        }
     }
 }
 
@@ -93,16 +107,9 @@ pub struct Asked {
 impl Asked {
     /// The bytes that a call asks for.
     pub fn size(self) -> u64 {
-        let [first, second, third, fourth] = self.arguments;
-        match self.role {
-            Role::Malloc => first,
-            Role::Calloc => first.saturating_mul(second),
-            Role::Memalign | Role::Realloc => second,
-            Role::ReallocArray => second.saturating_mul(third),
-            Role::PosixMemalign => third,
-            Role::RustRealloc => fourth,
-            Role::Free | Role::Setjmp | Role::SetLandingPad => 0,
-        }
+        self.role.size_arguments().map_or(0, |(size, factor)| {
+            self.arguments[size].saturating_mul(factor.map_or(1, |factor| self.arguments[factor]))
+        })
     }
 
     /// The object that a call gives up, if it is not null.
@@ -141,6 +148,12 @@ impl Function {
         !self.is_runtime && self.role.is_some_and(Role::allocates)
     }
 
+    /// The registers whose product is the size that it allocates.
+    fn size_registers(self) -> Option<(u8, Option<u8>)> {
+        let register = |argument| (A0 + usize::from(self.has_context) + argument) as u8;
+        self.role?.size_arguments().map(|(size, factor)| (register(size), factor.map(register)))
+    }
+
     /// The call of a hart that is at its entry.
     pub fn asked(self, hart: &Hart) -> Option<Asked> {
         let first = A0 + usize::from(self.has_context);
@@ -173,6 +186,8 @@ pub struct Functions {
     /// The address space's count of changes to its code, when this was made.
     pub code_changes: u64,
     pub by_address: FxHashMap<u64, Function>,
+    /// Those that a skim counts the calls of.
+    pub allocators: Arc<Allocators>,
     images: Vec<Arc<Scanned>>,
 }
 
@@ -185,7 +200,10 @@ impl Functions {
             known.cloned().unwrap_or_else(|| Arc::new(Scanned::new(image, region)))
         };
         let images: Vec<_> = space.images().map(scan).collect();
-        let by_address = images.iter().flat_map(|image| image.functions.clone()).collect();
-        Self { code_changes: space.vmas.code_changes, by_address, images }
+        let by_address = FxHashMap::from_iter(images.iter().flat_map(|own| own.functions.clone()));
+        let allocators =
+            by_address.iter().filter_map(|(&at, own)| Some((at, own.size_registers()?)));
+        let allocators = Arc::new(allocators.collect());
+        Self { code_changes: space.vmas.code_changes, by_address, allocators, images }
     }
 }

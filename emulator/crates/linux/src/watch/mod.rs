@@ -12,7 +12,7 @@ mod sorted;
 mod stack;
 
 use engine::{Frame, Stop};
-use timing::Activity;
+use timing::{Activity, Timing};
 
 use self::call::Call;
 pub use self::functions::Functions;
@@ -68,7 +68,12 @@ impl Kernel {
         let start = self.machine.harts[hart].retired();
         loop {
             let left = budget - (self.machine.harts[hart].retired() - start);
-            match self.machine.run(hart, left) {
+            let skims = self.machine.timing.as_ref().is_some_and(Timing::is_skimming);
+            let stop = match skims && self.watcher.census.is_none() {
+                true => self.skim(hart, tid, left),
+                false => self.machine.run(hart, left),
+            };
+            match stop {
                 Stop::Probe => self.on_probe(hart, tid),
                 stop => return stop,
             }
@@ -89,12 +94,23 @@ impl Kernel {
         space.objects.sites.clear();
         space.objects.frames.clear();
         for (&address, function) in &space.functions.by_address {
-            self.machine.add_probe(address);
+            // A jump out of a function may end the region.
+            let unwinds = matches!(function.role, Some(Role::Setjmp | Role::SetLandingPad));
+            let stops_skim = self.watcher.census.is_some()
+                || function.bounds_region
+                || unwinds && symbol.is_some();
+            self.machine.timing.iter_mut().for_each(|own| own.probes().add(address, stops_skim));
             self.machine.region.symbol_found |= function.bounds_region;
             if let Some(census) = &mut self.watcher.census {
                 census.found_malloc |= function.role == Some(Role::Malloc) && !function.is_runtime;
             }
         }
+    }
+
+    /// Adds a probe, which a skim goes past unless it matters to the region or to a census.
+    fn watch(&mut self, address: u64, bounds_region: bool) {
+        let stops_skim = bounds_region || self.watcher.census.is_some();
+        self.machine.timing.iter_mut().for_each(|own| own.probes().add(address, stops_skim));
     }
 
     fn show_activity(&mut self, hart: usize, tid: Tid) {
@@ -137,7 +153,9 @@ impl Kernel {
             self.watcher.in_region.retain(|&other| other != tid);
             self.watcher.in_region.push(tid);
         }
-        landing.into_iter().for_each(|address| self.machine.add_probe(address));
+        landing
+            .into_iter()
+            .for_each(|address| self.watch(address, self.watcher.region_symbol.is_some()));
         finished.into_iter().for_each(|call| self.finish_call(id, tid, call));
         if let Some(asked) = outermost {
             self.begin_call(tid, here, asked);

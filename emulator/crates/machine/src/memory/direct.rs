@@ -11,6 +11,7 @@ use memmap2::{MmapMut, MmapOptions, UncheckedAdvice};
 use rustc_hash::FxHashMap;
 
 use super::groups::Groups;
+use super::marks::{self, Mark};
 use super::{Access, PAGE_SIZE};
 
 const JUMPS: usize = 1 << 15;
@@ -22,8 +23,29 @@ const NARROW_MASK: u64 = 0x3f << 30 | 0xfff << 12;
 /// Places in the mapping, in words. A jump is a guest address and then its code.
 const MASK_AT: usize = 0;
 const JUMPS_AT: usize = 8;
-const VISAS_AT: usize = JUMPS_AT + 2 * JUMPS;
-const ARRAYS_AT: usize = (VISAS_AT + layout::VISAS / 8).next_multiple_of(GROUP);
+const VISAS_AT: usize = JUMPS_AT + 2 * JUMPS * EDITIONS;
+const MARKS_AT: usize = (VISAS_AT + layout::VISAS * EDITIONS / 8).next_multiple_of(GROUP);
+const ARRAYS_AT: usize = MARKS_AT + marks::BYTES / 8;
+
+/// A sampled run has each piece of code in two editions, with jumps and visas for each.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Edition {
+    Main,
+    /// For the stretches without the timing model.
+    Skim,
+}
+
+const EDITIONS: usize = 2;
+
+impl Edition {
+    fn jump(self, pc: u64) -> usize {
+        self as usize * JUMPS + pc as usize / 2 % JUMPS
+    }
+
+    fn visa(self, visa: u16) -> usize {
+        self as usize * layout::VISAS + usize::from(visa)
+    }
+}
 
 /// The slots whose words share a page of the host.
 const GROUP: usize = 512;
@@ -76,7 +98,7 @@ pub struct Direct {
     writable: FxHashMap<u64, Option<u32>>,
     groups: Groups,
     used_jumps: Vec<u16>,
-    used_visas: Vec<u16>,
+    used_visas: Vec<u32>,
 }
 
 fn table_bytes() -> usize {
@@ -102,7 +124,9 @@ impl Direct {
         let (used, writable, groups, used_jumps, used_visas) = Default::default();
         let mut table = Self { memory, start, used, writable, groups, used_jumps, used_visas };
         table.set(MASK_AT, NARROW_MASK);
-        table.set(JUMPS_AT, empty(0));
+        for edition in [Edition::Main, Edition::Skim] {
+            table.set(JUMPS_AT + 2 * edition.jump(0), empty(0));
+        }
         table.clear(0);
         table
     }
@@ -213,9 +237,9 @@ impl Direct {
     }
 
     #[inline]
-    pub fn fill_jump(&mut self, pc: u64, code: usize, visa: u16) {
-        let index = pc as usize / 2 % JUMPS;
-        if self.get(JUMPS_AT + 2 * index) == empty(index) {
+    pub fn fill_jump(&mut self, edition: Edition, pc: u64, code: usize, visa: u16) {
+        let (index, visa) = (edition.jump(pc), edition.visa(visa) as u32);
+        if self.get(JUMPS_AT + 2 * index) == empty(index % JUMPS) {
             self.used_jumps.push(index as u16);
         }
         self.set(JUMPS_AT + 2 * index, pc);
@@ -226,13 +250,13 @@ impl Direct {
     }
 
     #[inline]
-    fn visa(&mut self, visa: u16) -> &mut u8 {
-        &mut self.memory[self.start + 8 * VISAS_AT + usize::from(visa)]
+    fn visa(&mut self, visa: u32) -> &mut u8 {
+        &mut self.memory[self.start + 8 * VISAS_AT + visa as usize]
     }
 
     #[inline]
-    pub fn jump(&self, pc: u64) -> Option<usize> {
-        let at = JUMPS_AT + 2 * (pc as usize / 2 % JUMPS);
+    pub fn jump(&self, edition: Edition, pc: u64) -> Option<usize> {
+        let at = JUMPS_AT + 2 * edition.jump(pc);
         (self.get(at) == pc).then(|| self.get(at + 1) as usize)
     }
 
@@ -242,11 +266,21 @@ impl Direct {
 
     pub fn forget_jumps(&mut self) {
         while let Some(index) = self.used_jumps.pop() {
-            self.set(JUMPS_AT + 2 * usize::from(index), empty(index.into()));
+            self.set(JUMPS_AT + 2 * usize::from(index), empty(usize::from(index) % JUMPS));
         }
         while let Some(visa) = self.used_visas.pop() {
             *self.visa(visa) = 0;
         }
+    }
+
+    #[inline(always)]
+    pub fn mark(&mut self, mark: Mark) {
+        self.marks()[mark.offset()..][..4].copy_from_slice(&mark.line.to_le_bytes());
+    }
+
+    #[inline(always)]
+    pub fn marks(&mut self) -> &mut [u8] {
+        &mut self.memory[self.start + 8 * MARKS_AT..][..marks::BYTES]
     }
 
     pub fn address(&mut self) -> usize {
@@ -256,20 +290,26 @@ impl Direct {
 
 /// Where generated code finds things, as offsets on [`Direct::address`].
 pub mod layout {
-    use super::{Access, CONTROL, DELTAS, IS_WIDE, JUMPS_AT, MASK_AT, VISAS_AT, array};
+    use super::{
+        Access, CONTROL, DELTAS, Edition, IS_WIDE, JUMPS_AT, MARKS_AT, MASK_AT, VISAS_AT, array,
+    };
 
     const fn offset(word: usize) -> i32 {
         8 * word as i32 - CONTROL as i32
     }
 
-    pub const JUMPS: i32 = offset(JUMPS_AT);
+    pub const MARKS: i32 = offset(MARKS_AT);
     /// Gives twice the index of an address's jump.
     pub const JUMP_MASK: i32 = 2 * (super::JUMPS as i32 - 1);
     pub const VISAS: usize = 1 << 16;
 
+    pub fn jumps(edition: Edition) -> i32 {
+        offset(JUMPS_AT + 2 * edition.jump(0))
+    }
+
     /// The byte that tells whether a visa holds.
-    pub fn visa(visa: u16) -> i32 {
-        offset(VISAS_AT) + i32::from(visa)
+    pub fn visa(edition: Edition, visa: u16) -> i32 {
+        offset(VISAS_AT) + edition.visa(visa) as i32
     }
 
     /// The mask with which `pext` gives an address's index, unless `bextr` does so.
@@ -300,7 +340,7 @@ mod tests {
         for index in [0, 1, 2, 3] {
             assert!((0..PAGE_SIZE).all(|offset| index_of(empty(index) + offset) != index));
         }
-        assert_eq!(Direct::new().jump(0), None);
+        assert_eq!([Edition::Main, Edition::Skim].map(|own| Direct::new().jump(own, 0)), [None; 2]);
     }
 
     #[test]

@@ -3,6 +3,7 @@
 mod address;
 mod direct;
 mod groups;
+pub mod marks;
 mod pmp;
 mod port;
 mod ram;
@@ -10,7 +11,7 @@ pub mod sv39;
 mod tlb;
 
 pub use address::{PAGE_SIZE, PhysAddr, VirtAddr};
-pub use direct::{check_room_for_tlbs, layout as tlb_layout};
+pub use direct::{Edition, check_room_for_tlbs, layout as tlb_layout};
 pub use pmp::Pmp;
 pub use port::{AccessFault, Port};
 pub use ram::{RAM_BASE, Ram};

@@ -7,7 +7,8 @@
 
 #![allow(unsafe_code)]
 
-use super::direct::Direct;
+use super::direct::{Direct, Edition};
+use super::marks::{self, Mark};
 use super::sv39::{Rights, page_bytes};
 use super::{Access, PAGE_SIZE, PhysAddr, Privilege, Ram, VirtAddr};
 
@@ -283,18 +284,27 @@ impl Tlb {
 
     /// Records the generated code for `pc`, and grants its visa. Both rest on fetch translations.
     #[inline]
-    pub fn fill_jump(&mut self, pc: u64, code: usize, visa: u16) {
-        self.current.direct.fill_jump(pc, code, visa);
+    pub fn fill_jump(&mut self, edition: Edition, pc: u64, code: usize, visa: u16) {
+        self.current.direct.fill_jump(edition, pc, code, visa);
     }
 
     /// The code that `fill_jump` gave for `pc`, if that still holds.
     #[inline(always)]
-    pub fn jump(&self, pc: u64) -> Option<usize> {
-        self.current.direct.jump(pc)
+    pub fn jump(&self, edition: Edition, pc: u64) -> Option<usize> {
+        self.current.direct.jump(edition, pc)
     }
 
     pub fn forget_jumps(&mut self) {
         self.tables().for_each(|table| table.direct.forget_jumps());
+    }
+
+    #[inline(always)]
+    pub fn mark(&mut self, mark: Mark) {
+        self.current.direct.mark(mark);
+    }
+
+    pub fn take_marks(&mut self, mut found: impl FnMut(Mark)) {
+        self.tables().for_each(|table| marks::take(table.direct.marks(), &mut found));
     }
 
     /// Where generated code finds the current table.

@@ -29,9 +29,9 @@ pub struct Figures {
     /// Cycles for each of [`ACTIVITIES`], summed over the harts.
     #[serde(skip)]
     pub activities: [u64; 6],
-    /// The part of `alloc` and `free` together that went to objects over 512 bytes.
+    /// The part of `alloc` and `free` together that went to objects over 512 bytes, if that is known.
     #[serde(skip)]
-    pub large_object_cycles: u64,
+    pub large_object_cycles: Option<u64>,
     pub dram_bytes: u64,
     pub user_peak_pages: u64,
     pub user_total_pages: u64,
@@ -54,14 +54,14 @@ impl Figures {
     pub fn of(counts: &Counts) -> Self {
         let (pages, metadata_total_bytes) =
             (&counts.os.pages, counts.os.metadata.map_or(0, |metadata| metadata.bytes_total));
-        let large = counts.timed(|timing| timing.total.large_objects.unwrap_or_default());
+        let large = counts.timed(|timing| timing.total.large_objects);
         let added = chapters().filter_map(|chapter| chapter.figures(counts)?.as_object().cloned());
         Self {
             cycles: counts.elapsed(),
             seconds: counts.timed(|timing| timing.seconds),
             instructions: counts.instructions,
             activities: counts.timed(|timing| timing.total.cycles.each()),
-            large_object_cycles: large.alloc + large.free,
+            large_object_cycles: large.map(|large| large.alloc + large.free),
             dram_bytes: counts.timed(|timing| timing.dram.bytes),
             user_peak_pages: pages.user_peak,
             user_total_pages: pages.user_total,

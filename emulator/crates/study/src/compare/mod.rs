@@ -34,7 +34,7 @@ use self::saved::Saved;
 use self::sensitivity::Sensitivity;
 pub use self::tables::Grid;
 use super::console::command_line;
-use super::interval::{WITHIN, holds_one, interval};
+use super::interval::{WITHIN, either, holds_one, interval, of_sampling};
 use super::report::CHECKED_AGAINST;
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
@@ -68,6 +68,8 @@ struct Settings {
     date: String,
     max_instructions: Option<u64>,
     roi: Option<String>,
+    sample: bool,
+    fast_forward: bool,
     runs: u64,
     prepare: Option<String>,
 }
@@ -94,6 +96,9 @@ pub struct Entry {
     /// There is none for the baseline, nor if either run was cut short.
     pub speedup: Option<f64>,
     pub speedup_interval: Option<[f64; 2]>,
+    /// The part of it that comes from sampling or fast-forward.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sampling_interval: Option<[f64; 2]>,
     /// That of each layout. The first is `speedup`.
     speedups: Vec<f64>,
     /// The speedup if the baseline's allocator and page management took no time.
@@ -139,9 +144,11 @@ impl Comparison {
                     entry.sensitivity = Sensitivity::new(speedup, config, varied);
                     let is_bare = baseline.run.stats.mode == Mode::Bare;
                     let is_whole = entry.speedups.len() as u64 == study.runs;
-                    entry.speedup_interval = interval(&entry.speedups)
-                        .filter(|_| is_whole)
-                        .or(is_bare.then_some([speedup; 2]));
+                    entry.sampling_interval =
+                        of_sampling(baseline.run.scoped(scope), entry.run.scoped(scope));
+                    let of_layouts = interval(&entry.speedups).or(is_bare.then_some([speedup; 2]));
+                    entry.speedup_interval =
+                        either(of_layouts, entry.sampling_interval).filter(|_| is_whole || is_bare);
                 }
                 for Doubt { caveat, warning } in doubts {
                     entry.caveats.extend(caveat);
@@ -167,6 +174,8 @@ impl Comparison {
                 date: options.date.to_string(),
                 max_instructions: options.max_instructions,
                 roi: options.roi.clone(),
+                sample: options.shortcuts.sample,
+                fast_forward: options.shortcuts.fast_forward,
                 runs: study.runs,
                 prepare: study.prepare.map(|command| command.display().to_string()),
             },
@@ -203,6 +212,7 @@ impl Entry {
             heap: run.name.clone(),
             speedup: None,
             speedup_interval: None,
+            sampling_interval: None,
             speedups: Vec::new(),
             speedup_bound: None,
             sensitivity: None,

@@ -4,6 +4,7 @@ use super::figures::{ACTIVITIES, Figures};
 use super::tables::Grid;
 use super::{Comparison, Entry, Scope, saved};
 use crate::chapters;
+use crate::console::advice;
 use crate::interval::geometric_mean;
 use crate::report::number::{NONE, between, grouped, rounded};
 use crate::report::{CHECKED_AGAINST, Headline, Report, Section};
@@ -25,7 +26,11 @@ impl Comparison {
             subject: self.command.join(" "),
             headlines: self.heaps[1..].iter().map(|entry| self.headline(entry)).collect(),
             warnings: self.warnings.clone(),
-            closing: vec![CHECKED_AGAINST.into()],
+            closing: advice(self.heaps.iter().map(|entry| &entry.run.stats.whole))
+                .into_iter()
+                .chain([CHECKED_AGAINST])
+                .map(String::from)
+                .collect(),
             ..Report::default()
         }
     }
@@ -40,6 +45,11 @@ impl Comparison {
         };
         let but = if caveats.is_empty() { "" } else { ", but " };
         let mut details = vec![self.interval(entry)];
+        let sampling = baseline.run.stats.sampling.zip(entry.sampling_interval);
+        details.extend(sampling.map(|(own, interval)| {
+            let (options, interval) = (own.options(), between(Some(interval)));
+            format!("With {options}, all cycles are estimates, which alone gives an interval of {interval}.")
+        }));
         details.extend(entry.sensitivity.iter().flat_map(|sensitivity| sensitivity.sentences()));
         let elapsed = i128::from(baseline.figures.cycles) - i128::from(entry.figures.cycles);
         details.push(saved.explaining(elapsed).sentence(&entry.heap));
@@ -60,6 +70,9 @@ impl Comparison {
         match (entry.speedup_interval, entry.speedups.len()) {
             (None, _) if self.options.runs == 1 => "One run gives no interval.".into(),
             (None, _) => "It has no interval, since a run in another layout failed.".into(),
+            (interval, 1) if entry.sampling_interval.is_some() => {
+                format!("In one layout of memory, its interval is {}.", between(interval))
+            }
             (Some(_), 1) => {
                 "A bare-metal program has only one layout, so its interval is this figure.".into()
             }

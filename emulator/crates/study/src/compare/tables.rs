@@ -20,7 +20,8 @@ impl Comparison {
         sections.push(self.memory());
         sections.extend(chapters().flat_map(|chapter| chapter.sections(self, true)));
         // A run that was cut short has no price, and bare metal has no pages to bill.
-        if self.heaps.iter().all(|entry| entry.run.has_finished()) && self.has_kernel() {
+        let is_whole = self.heaps.iter().all(|entry| entry.run.has_finished());
+        if is_whole && !self.options.fast_forward && self.has_kernel() {
             sections.push(self.price());
         }
         let mut parameters = Table::new(["Key", "Value"]);
@@ -64,10 +65,11 @@ impl Comparison {
             grid.count(&format!("  {name}"), |figures| figures.activities[index]);
         }
         if self.heaps.iter().any(|entry| entry.figures.allocator_cycles() > 0) {
-            let small =
-                |figures: &Figures| figures.allocator_cycles() - figures.large_object_cycles;
-            grid.count("Allocator, up to 512 bytes", small);
-            grid.count("Allocator, larger objects", |figures| figures.large_object_cycles);
+            if self.heaps.iter().all(|entry| entry.figures.large_object_cycles.is_some()) {
+                let large = |figures: &Figures| figures.large_object_cycles.unwrap_or(0);
+                grid.count("Allocator, up to 512 bytes", |own| own.allocator_cycles() - large(own));
+                grid.count("Allocator, larger objects", large);
+            }
             let shares = |entry: &Entry| split(entry.figures.user_share());
             grid.row("Allocator / page management", shares, |_| String::new());
         }

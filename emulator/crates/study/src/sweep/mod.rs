@@ -17,7 +17,7 @@ pub use self::tables::{interval_cell, speedup_chart};
 pub use self::task::{FORMAT, ORACLE, Order, Outcome, Repeat, Task};
 use super::chapters;
 use super::compare::{Figures, Price, Scope, idle_share};
-use super::interval::interval;
+use super::interval::{either, interval, of_sampling};
 use super::report::CHECKED_AGAINST;
 use super::report::number::ratio;
 
@@ -108,7 +108,7 @@ impl<'a> Row<'a> {
         self.speedup_in(self.scope())
     }
 
-    /// Over the layouts that both it and its baseline ran in.
+    /// Over the layouts that both it and its baseline ran in, and with any error of sampling.
     fn interval(&self) -> Option<[f64; 2]> {
         let cycles =
             |run: &Repeat| if self.scope() == Scope::Roi { run.roi_cycles } else { run.cycles };
@@ -116,7 +116,9 @@ impl<'a> Row<'a> {
         let others =
             pairs.map(|(baseline, own)| ratio(cycles(baseline), cycles(own)).filter(|&r| r > 0.0));
         let speedups: Vec<_> = [self.speedup()].into_iter().chain(others).collect::<Option<_>>()?;
-        interval(&speedups).or(self.own.is_bare().then_some([speedups[0]; 2]))
+        let of_layouts = interval(&speedups).or(self.own.is_bare().then_some([speedups[0]; 2]));
+        let sampled = of_sampling(self.baseline.counts(self.scope()), self.stats());
+        either(of_layouts, sampled.filter(|_| !self.is_baseline()))
     }
 
     /// The columns of the CSV file, in order.
@@ -131,7 +133,10 @@ impl<'a> Row<'a> {
         add("note", json!(self.own.failure.clone().or_else(|| self.caveat())));
         let mut measured = |key: &str, value: Value| {
             let needs_metadata = key.starts_with("aggregate_") || key.starts_with("metadata_");
-            let is_known = is_done && (self.counts_metadata() || !needs_metadata);
+            let is_of_whole = key == "whole_cycles" || key.ends_with("_dollars");
+            let is_known = is_done
+                && (self.counts_metadata() || !needs_metadata)
+                && !(job.task.fast_forward && is_of_whole);
             add(key, if is_known { value } else { Value::Null });
         };
         measured("scope", json!(self.scope()));
@@ -153,6 +158,11 @@ impl<'a> Row<'a> {
         add("runs", json!(is_done.then_some(1 + self.own.repeats.len())));
         add("build", json!(self.own.origin.build.get(..16)));
         add("schema", json!(SCHEMA));
+        let sampling = self.stats().sampling;
+        add("sample", json!(job.task.sample));
+        add("fast_forward", json!(job.task.fast_forward));
+        add("cycles_low", json!(sampling.map(|own| own.cycles_interval[0])));
+        add("cycles_high", json!(sampling.map(|own| own.cycles_interval[1])));
         cells
     }
 }

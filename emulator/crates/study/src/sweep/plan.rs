@@ -35,6 +35,8 @@ const ANYWHERE: &[&str] = &[
     "runs",
     "max_instructions",
     "roi",
+    "sample",
+    "fast_forward",
     "stdin",
     "profile",
     "lifetimes",
@@ -282,6 +284,7 @@ impl Expander<'_> {
             last(key).map(|item| reader.existing(&reader.text(item)?, item.span())).transpose()
         };
         let number = |key| last(key).map(|item| reader.parsed(item, str::parse::<u64>)).transpose();
+        let switch = |key| last(key).map_or(Ok(false), |item| reader.parsed(item, str::parse));
         // As with a parameter, a point overrides the plan and the program, and a variant overrides a point.
         let axis = |key: &'static str, default: u64| {
             let is_varied = layers[2..].iter().any(|variant| variant.get(key).is_some());
@@ -353,13 +356,21 @@ impl Expander<'_> {
             prepare: None,
             max_instructions: number("max_instructions")?,
             roi: text("roi")?,
-            profile: last("profile").map_or(Ok(false), |item| reader.parsed(item, str::parse))?,
+            sample: switch("sample")?,
+            fast_forward: switch("fast_forward")?,
+            profile: switch("profile")?,
         };
         for (place, options) in [
             (harts_place, Options { harts: task.harts, ..defaults.clone() }),
             (place("memory"), Options { memory: task.memory, ..defaults }),
         ] {
             options.check().map_err(|error| Error::Options(format!("{place}{error}")))?;
+        }
+        if task.profile && (task.sample || task.fast_forward) {
+            return refuse(
+                "profile",
+                "a profile needs exact timing: set sample and fast_forward to false for it",
+            );
         }
         let stdin =
             task.stdin.as_ref().and_then(|path| reader.directory.join(path).metadata().ok());

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use super::{Row, Sweep};
 use crate::chapters;
-use crate::compare::Figures;
+use crate::compare::{Figures, Scope};
+use crate::console::advice;
 use crate::interval::{WITHIN, holds_one};
-use crate::report::number::{NONE, between, grouped, times};
+use crate::report::number::{NONE, between, grouped, percent, ratio, times};
 use crate::report::{Bar, CHECKED_AGAINST, Chart, Headline, Report, Section, Table};
 
 /// The rest are in the CSV file.
@@ -22,13 +23,23 @@ impl Sweep {
         let details = (count > 0).then(|| {
             format!("For {within} of the {count} speedups that have an interval, {WITHIN}.")
         });
+        let estimated = rows.iter().filter(|row| row.stats().sampling.is_some()).count();
+        let estimates = (estimated > 0).then(|| {
+            format!(
+                "{estimated} of them used sampling or fast-forward, so their cycles are estimates."
+            )
+        });
+        let advice = advice(rows.iter().map(|row| row.own.counts(Scope::Whole)));
         let text = format!("{} of {} jobs gave a result.", rows.len() - failed, rows.len());
         let mut report = Report {
             title: "memento sweep".into(),
             subject: self.plan.name.clone(),
-            headlines: vec![Headline { text, details: Vec::from_iter(details) }],
+            headlines: vec![Headline {
+                text,
+                details: estimates.into_iter().chain(details).collect(),
+            }],
             warnings: [self.warnings.clone(), warnings(&rows)].concat(),
-            closing: vec![CHECKED_AGAINST.into()],
+            closing: advice.into_iter().chain([CHECKED_AGAINST]).map(String::from).collect(),
             ..Report::default()
         };
         let programs = rows.chunk_by(|a, b| a.job.program == b.job.program).map(program);
@@ -105,7 +116,10 @@ fn program(rows: &[Row]) -> Section {
         }
         let own = Figures::of(row.stats());
         let speedup = if row.is_baseline() { "baseline".into() } else { times(row.speedup()) };
-        let mut cells = vec![grouped(own.cycles), speedup, interval_cell(row)];
+        let reach = row.stats().sampling.map_or(String::new(), |sampling| {
+            format!(" ± {}", percent(ratio(sampling.cycles_interval[1] - own.cycles, own.cycles)))
+        });
+        let mut cells = vec![grouped(own.cycles) + &reach, speedup, interval_cell(row)];
         cells.extend([own.dram_bytes, own.user_peak_pages + own.kernel_peak_pages].map(grouped));
         cells.extend(added(row).into_iter().map(|(_, cell)| cell));
         table.row(row.job.case(), cells);

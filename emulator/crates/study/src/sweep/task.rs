@@ -1,6 +1,7 @@
 //! One run of a sweep, in a form that another process or machine can carry out, and its result.
 
 use std::collections::BTreeMap;
+use std::ops::Not;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use simulator::digest::digest_of_file;
 use simulator::{Counts, Emulator, Options, Stats};
+use timing::Shortcuts;
 
 use crate::Predicting;
 use crate::compare::Scope;
@@ -38,6 +40,10 @@ pub struct Task {
     pub date: Option<String>,
     pub max_instructions: Option<u64>,
     pub roi: Option<String>,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub sample: bool,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub fast_forward: bool,
     pub profile: bool,
     /// What predicts for the heap `lifetime`: [`LEARNED`], [`ORACLE`], or the path of a model.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -175,7 +181,7 @@ impl Task {
         let predicting = <dyn Predicting>::find()?;
         let mut options = Options { heap: Heap::System, ..self.options()? };
         let config = options.timed().clone();
-        options.takes_census = true;
+        (options.takes_census, options.shortcuts) = (true, Shortcuts::default());
         if kind == LEARNED {
             options.env = variables(self.env.iter().chain(&self.training_env).collect());
         }
@@ -214,6 +220,7 @@ impl Task {
                 .map_err(|problem: &str| Error::Options(problem.into()))?,
             max_instructions: self.max_instructions,
             timing: Some(crate::config().with(&settings)?),
+            shortcuts: Shortcuts { sample: self.sample, fast_forward: self.fast_forward },
             roi: self.roi.clone(),
             takes_census: self.profile,
             ..Default::default()

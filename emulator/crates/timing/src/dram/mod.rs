@@ -31,6 +31,10 @@ pub struct Dram {
     stretch: u64,
     reads: u64,
     writes: u64,
+    /// Beyond those that the channels have counted.
+    row_hits: u64,
+    /// Caches are being warmed, so a request takes no time and leaves no trace.
+    pub(crate) is_instant: bool,
 }
 
 impl Dram {
@@ -47,6 +51,8 @@ impl Dram {
             stretch,
             reads: 0,
             writes: 0,
+            row_hits: 0,
+            is_instant: false,
         }
     }
 
@@ -57,8 +63,13 @@ impl Dram {
 
     pub fn stats(&self) -> DramStats {
         let (reads, writes) = (self.reads, self.writes);
-        let row_hits = self.channels.iter().map(|channel| channel.row_hits).sum();
+        let row_hits = self.channels.iter().fold(self.row_hits, |sum, own| sum + own.row_hits);
         DramStats { reads, writes, row_hits, bytes: (reads + writes) * LINE }
+    }
+
+    pub(crate) fn counters(&mut self) -> [&mut u64; 3] {
+        self.channels.iter_mut().for_each(|own| self.row_hits += std::mem::take(&mut own.row_hits));
+        [&mut self.reads, &mut self.writes, &mut self.row_hits]
     }
 
     /// Lines go to the channels in turn, and rows to the banks, both by [`spread`].
@@ -80,6 +91,9 @@ impl Dram {
 
     /// Returns when the line is back at the LLC.
     pub fn read(&mut self, line: u64, time: u64) -> u64 {
+        if self.is_instant {
+            return time;
+        }
         self.reads += 1;
         let time = self.channel_time(time);
         let (channel, place) = self.locate(line);
@@ -89,6 +103,9 @@ impl Dram {
 
     /// Returns how long the writer is held up, because the queue is full.
     pub fn write(&mut self, line: u64, time: u64) -> u64 {
+        if self.is_instant {
+            return 0;
+        }
         self.writes += 1;
         let time = self.channel_time(time);
         let (channel, place) = self.locate(line);
@@ -97,6 +114,9 @@ impl Dram {
 
     /// Makes all queued writes now, and returns when the LLC hears that they are done.
     pub fn drain(&mut self, time: u64) -> u64 {
+        if self.is_instant {
+            return time;
+        }
         let time = self.channel_time(time);
         let done = self.channels.iter_mut().map(|channel| channel.drain(time).1).max();
         self.core_time(done.unwrap_or(time)) + self.controller

@@ -114,7 +114,7 @@ fn cycles(counts: &Counts) -> Cycles {
 /// A part of the allocator's cycles as a share of all. None if the allocator cannot be watched.
 fn in_allocator(stats: &Counts, is_large: bool) -> Option<f64> {
     let figures = Figures::of(stats);
-    let (all, large) = (figures.allocator_cycles(), figures.large_object_cycles);
+    let (all, large) = (figures.allocator_cycles(), figures.large_object_cycles?);
     ratio(if is_large { large } else { all - large }, figures.cycles).filter(|_| all > 0)
 }
 

@@ -1,0 +1,28 @@
+//! What a user must hear when `--sample` or `--fast-forward` could not do as asked.
+
+use crate::Counts;
+
+/// `region` is none if the run has not entered one.
+pub fn warning(whole: &Counts, region: Option<&Counts>) -> Option<String> {
+    let options = whole.sampling?;
+    if options.fast_forward && region.is_none() {
+        return Some(
+            "--fast-forward met no region of interest, so all cycles are a rough estimate: \
+             name a function with --roi, or use --sample alone"
+                .into(),
+        );
+    }
+    let (sampled, part) = region.map_or((whole, "the run"), |own| (own, "the region of interest"));
+    let own = sampled.sampling.filter(|own| own.sample)?;
+    let percent =
+        100 * u128::from(own.contested_instructions) / u128::from(sampled.instructions.max(1));
+    if percent > 0 {
+        Some(format!(
+            "--sample timed {percent}% of {part} exactly, because several harts were busy at once"
+        ))
+    } else {
+        (own.skimmed_instructions == 0).then(|| {
+            format!("--sample timed all of {part} exactly, because it is too short to sample")
+        })
+    }
+}

@@ -1,0 +1,87 @@
+//! The schedule of warm-ups, windows and skims in one part of a run, and the estimate that it gives.
+
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::Rng;
+
+use super::counters::{Counters, Rates};
+use crate::Config;
+
+/// `sample.skim` holds after so many instructions. It grows with their square root, so a longer run
+/// gets both more windows and a smaller timed share.
+const REFERENCE: u64 = 1 << 30;
+/// Under fast-forward, a skim is so many times all that went before it, up to [`LONGEST_SPARSE`].
+const SPARSE_GROWTH: u64 = 3;
+const LONGEST_SPARSE: u64 = 1 << 24;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Phase {
+    #[default]
+    Exact,
+    /// Timed, but no model for a skim: the pipeline and the small caches are still filling.
+    WarmUp,
+    Window,
+    Skim,
+}
+
+#[derive(Default)]
+pub struct Track {
+    is_sparse: bool,
+    pub phase: Phase,
+    /// The instructions of the phase that have run, and those that have not.
+    pub done: u64,
+    pub left: u64,
+    /// Those of all earlier phases.
+    seen: u64,
+    pub window: Counters,
+    pub rates: Rates,
+    /// The ticks that skims have been given.
+    pub ticks: u64,
+    /// The variance of the latest window's ticks for an instruction, and that of all earlier skims' ticks.
+    doubt: f64,
+    variance: f64,
+}
+
+impl Track {
+    pub fn dense(exact: u64) -> Self {
+        Self { left: exact, ..Self::default() }
+    }
+
+    pub fn sparse() -> Self {
+        Self { is_sparse: true, ..Self::default() }
+    }
+
+    pub fn pass(&mut self, instructions: u64) {
+        (self.done, self.left) = (self.done + instructions, self.left - instructions);
+    }
+
+    pub fn variance(&self) -> f64 {
+        let skimmed = if self.phase == Phase::Skim { self.done as f64 } else { 0.0 };
+        self.variance + self.doubt * skimmed * skimmed
+    }
+
+    /// Begins the next phase.
+    pub fn advance(&mut self, config: &Config, random: &mut ChaCha8Rng) {
+        (self.variance, self.seen) = (self.variance(), self.seen + self.done);
+        (self.phase, self.left) = match self.phase {
+            Phase::Exact | Phase::Skim => (Phase::WarmUp, config.sample_warm_up),
+            Phase::WarmUp => (Phase::Window, config.sample_window),
+            Phase::Window => {
+                let rates = Rates::new(&std::mem::take(&mut self.window), self.done);
+                // Neighbours show the spread that matters. The slow drift of a program is followed.
+                self.doubt = (rates.pace() - self.rates.pace()).powi(2) / 2.0;
+                self.rates = rates;
+                // A fixed length might keep step with a loop.
+                let mean = self.mean_skim(config);
+                (Phase::Skim, mean / 2 + random.next_u64() % (mean + 1))
+            }
+        };
+        self.done = 0;
+    }
+
+    fn mean_skim(&self, config: &Config) -> u64 {
+        match self.is_sparse {
+            true => (SPARSE_GROWTH * self.seen).min(LONGEST_SPARSE),
+            false => config.sample_skim * self.seen.isqrt() / REFERENCE.isqrt(),
+        }
+    }
+}
