@@ -68,8 +68,8 @@ pub struct Machine {
     pub observers: Observers,
     /// In nanoseconds. Only a timed run heeds it.
     deadline: u64,
-    /// Whether other harts are busy in the present turn.
-    is_contested: bool,
+    /// When the present turn began, if other harts are busy.
+    contested: Option<u64>,
     interpreter: Interpreter,
     jit: Option<Jit>,
     trace: Option<Trace>,
@@ -96,7 +96,7 @@ impl Machine {
             region: Region::default(),
             observers: Observers::default(),
             deadline: u64::MAX,
-            is_contested: false,
+            contested: None,
             interpreter: Interpreter::default(),
             jit: None,
             trace: None,
@@ -134,7 +134,15 @@ impl Machine {
     /// Whether a hart has reached the deadline.
     #[inline]
     pub fn is_due(&self, hart: usize) -> bool {
-        self.harts[hart].cycles() >= self.harts[hart].cycle_at(self.deadline)
+        let end = self.cut_short(self.contested, self.deadline);
+        self.harts[hart].cycles() >= self.harts[hart].cycle_at(end)
+    }
+
+    /// With timing, a turn that is contested from its start on ends sooner once a line has changed hands.
+    #[inline]
+    fn cut_short(&self, contested: Option<u64>, end: u64) -> u64 {
+        let contested = contested.zip(self.timing.as_ref());
+        contested.map_or(end, |(start, timing)| end.min(start + timing.turn(start)))
     }
 
     /// Makes timed runs stop whenever a jump lands on this virtual address.
@@ -193,8 +201,10 @@ impl Machine {
         let Some(timing) = self.timing.as_mut().filter(|timing| timing.takes_shortcuts()) else {
             return self.run_span(hart, budget);
         };
-        let situation =
-            Situation { is_in_region: self.region.is_open(), is_contested: self.is_contested };
+        let situation = Situation {
+            is_in_region: self.region.is_open(),
+            is_contested: self.contested.is_some(),
+        };
         let allowed = timing.begin_span((&mut self.harts, hart), &self.bus, situation);
         if allowed == 0 {
             return Stop::Budget;
@@ -212,7 +222,7 @@ impl Machine {
         let (harts, bus) = (&mut self.harts[..], &mut self.bus);
         let mut timing = self.timing.as_mut().map(|timing| timing.drive(&mut harts[hart], bus));
         if let Some(timing) = &mut timing {
-            timing.set_deadline(harts[hart].cycle_at(self.deadline));
+            timing.set_deadline(&harts[hart], self.deadline, self.contested);
             if timing.is_skimming() {
                 budget = timing.skim_budget(budget);
             }

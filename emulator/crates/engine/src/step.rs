@@ -5,7 +5,8 @@ use machine::hart::execute::FUNCTIONS;
 use machine::hart::{Bus, Cause, Cpu, Flow, Hart, Trap};
 use machine::isa::{self, Instruction};
 use machine::memory::{Access, VirtAddr};
-use timing::{Driver, Kind, Retired, Shape};
+use timing::pipeline::Fetched;
+use timing::{Driver, Kind, Shape};
 
 use super::{Marker, Stop};
 
@@ -94,6 +95,6 @@ fn run_timed(
     if shape.kind != Kind::Custom {
         model.settle();
     }
-    model.retire(Retired { shape, operands, pc, length, base, flow });
+    model.retire(Fetched { shape, operands, pc, length }, base, flow);
     Ok(flow)
 }

@@ -21,11 +21,9 @@ impl Turn {
         Self { end, contested: (!is_alone).then_some(start), overtime: None }
     }
 
-    /// With timing, it ends sooner once a line has changed hands.
     #[inline]
     pub fn end(&self, machine: &Machine) -> u64 {
-        let contested = self.contested.zip(machine.timing.as_ref());
-        contested.map_or(self.end, |(start, timing)| self.end.min(start + timing.turn(start)))
+        machine.cut_short(self.contested, self.end)
     }
 
     /// The deadline for the hart's next run, or none if the turn is over.
@@ -34,7 +32,7 @@ impl Turn {
     /// with a reservation gets overtime, one instruction at a time, to reach its `sc`.
     #[inline]
     pub fn deadline(&mut self, machine: &mut Machine, hart: usize) -> Option<u64> {
-        machine.is_contested = self.contested.is_some();
+        machine.contested = self.contested;
         let (end, hart) = (self.end(machine), &machine.harts[hart]);
         let in_turn = hart.nanos() < end
             || self.contested.and(machine.timing.as_ref()).is_some()

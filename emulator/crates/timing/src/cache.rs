@@ -83,7 +83,11 @@ impl Cache {
     #[inline(always)]
     fn find(&self, key: u64) -> Option<usize> {
         let (start, set) = self.set(key);
-        set.iter().position(|entry| entry.key == key).map(|way| start + way)
+        // An early end to the search would be mispredicted nearly every time.
+        let way = set.iter().enumerate().fold(usize::MAX, |found, (way, entry)| {
+            std::hint::select_unpredictable(entry.key == key, way, found)
+        });
+        (way != usize::MAX).then(|| start + way)
     }
 
     #[inline(always)]

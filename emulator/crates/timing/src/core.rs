@@ -1,23 +1,15 @@
-//! The out-of-order core, as an interval model.
-//!
-//! Instructions are dispatched in order, one a tick, until something ends the interval: a
-//! misprediction, a fetch miss, or a full queue. Each finishes a latency after its operands are ready,
-//! so misses overlap exactly as far as the window and the data flow allow.
-
-use machine::hart::{Bus, Flow, Hart};
-use machine::isa::Operands;
+//! The state of one core. The module `pipeline` moves it on.
 
 use super::cache::Cache;
 use super::filter::Filter;
-use super::lsq::{Lsq, Operation, slot_of};
+use super::lsq::Lsq;
 use super::modes::Modes;
-use super::parameters::{Config, LINE};
+use super::parameters::Config;
 use super::predictor::Predictor;
-use super::probes::Probes;
 use super::queue::Queue;
 use super::sampling::Recent;
-use super::shape::{Kind, Shape, is_link, is_return, last_parcel};
-use super::{ACTIVITIES, Activity, Driver, Model};
+use super::shape::Kind;
+use super::{ACTIVITIES, Activity};
 
 /// What an instruction may have to queue for. The other units keep up with dispatch.
 #[derive(Clone, Copy)]
@@ -41,8 +33,9 @@ impl Unit {
     }
 }
 
-/// The core's latencies, in ticks.
-pub struct Latencies {
+/// What the parameters come to. Times are in ticks.
+#[derive(Clone)]
+pub struct Constants {
     pub cycle: u64,
     pub multiply: u64,
     pub divide: u64,
@@ -56,18 +49,22 @@ pub struct Latencies {
     /// From one instruction to the next in each [`Unit`], and from one store to the next.
     pub intervals: [u64; 4],
     pub store_interval: u64,
+    /// The size of a global table of the predictor, less 1.
+    pub history_mask: u64,
 }
 
-/// An instruction that has just run.
-#[derive(Clone, Copy)]
-pub struct Retired {
-    pub shape: Shape,
-    pub operands: Operands,
-    pub pc: u64,
-    pub length: u8,
-    /// What `rs1` held before.
-    pub base: u64,
-    pub flow: Flow,
+impl Constants {
+    /// That of an instruction which reaches no memory.
+    #[inline(always)]
+    pub fn latency(&self, kind: Kind) -> u64 {
+        match kind {
+            Kind::Multiply => self.multiply,
+            Kind::Divide => self.divide,
+            Kind::Float => self.float,
+            Kind::FloatDivide => self.float_divide,
+            _ => self.cycle,
+        }
+    }
 }
 
 pub struct Core {
@@ -75,7 +72,7 @@ pub struct Core {
     pub is_small: bool,
     /// When the latest instruction was dispatched. This is the core's clock.
     pub dispatch: u64,
-    /// When each register's value is ready, by [`Shape`]'s numbering.
+    /// When each register's value is ready, by [`Shape`](crate::Shape)'s numbering.
     pub ready: [u64; 256],
     pub rob: Queue,
     /// When the latest instruction retires.
@@ -87,7 +84,7 @@ pub struct Core {
     pub fetch_line: u64,
     /// A run stops when `dispatch` reaches this.
     pub deadline: u64,
-    pub latencies: Latencies,
+    pub constants: Constants,
     pub predictor: Predictor,
     pub fetches: Filter,
     pub data: Filter,
@@ -97,7 +94,7 @@ pub struct Core {
     /// The latest jump landed on a probe.
     pub probed: bool,
     /// The address of the probes' hints, for generated code.
-    pub hints: usize,
+    pub hints: u64,
     pub modes: Modes,
     pub activity: Activity,
     /// Ticks by activity, up to `accounted`.
@@ -123,7 +120,7 @@ impl Core {
             lsq: Lsq::new(config),
             fetch_line: u64::MAX,
             deadline: u64::MAX,
-            latencies: Latencies {
+            constants: Constants {
                 cycle: config.ticks(1),
                 multiply: config.ticks(config.multiply_latency),
                 divide: config.ticks(config.divide_latency),
@@ -141,6 +138,7 @@ impl Core {
                     config.ticks(config.float_divide_latency),
                 ],
                 store_interval: config.width.div_ceil(config.store_ports),
+                history_mask: config.branch_entries - 1,
             },
             predictor: Predictor::new(config),
             fetches: filter(),
@@ -159,7 +157,13 @@ impl Core {
     }
 
     pub fn cycles(&self) -> u64 {
-        (self.dispatch / self.latencies.cycle).saturating_add(self.skipped)
+        (self.dispatch / self.constants.cycle).saturating_add(self.skipped)
+    }
+
+    /// What `dispatch` is when [`Self::cycles`] comes to this.
+    #[inline]
+    pub fn tick_at(&self, cycles: u64) -> u64 {
+        cycles.saturating_sub(self.skipped).saturating_mul(self.constants.cycle)
     }
 
     /// Waits until every instruction in flight has finished.
@@ -168,23 +172,12 @@ impl Core {
         self.dispatch = self.dispatch.max(self.commit);
     }
 
-    /// When the unit has room for the latest instruction. Units are handed out at dispatch, so one
-    /// that still waits for its operands holds up no other.
-    #[inline(always)]
-    pub fn take_unit(&mut self, unit: Unit) -> u64 {
-        let issue = self.dispatch.max(self.units[unit as usize]);
-        self.units[unit as usize] = issue + self.latencies.intervals[unit as usize];
-        issue
-    }
-
-    /// The instructions of one cycle come from one line, and end with a taken branch.
-    #[inline(always)]
-    fn end_group(&mut self) {
-        let cycle = self.latencies.cycle;
-        self.dispatch = match cycle.is_power_of_two() {
-            true => (self.dispatch + cycle - 1) & !(cycle - 1),
-            false => self.dispatch.next_multiple_of(cycle),
-        };
+    /// Generated code relies on the other two being rewound whenever the reorder buffer is.
+    #[cold]
+    pub fn rewind_queues(&mut self) {
+        self.rob.rewind();
+        self.lsq.loads.rewind();
+        self.lsq.stores.rewind();
     }
 
     /// Gives the ticks since the last call to `activity`.
@@ -198,113 +191,5 @@ impl Core {
         self.account(self.activity);
         self.dispatch = self.dispatch.max(time);
         self.account(activity);
-    }
-
-    /// Steers fetch after a branch or a jump that finishes at `done`.
-    #[inline(always)]
-    fn steer(&mut self, retired: &Retired, done: u64, probes: &Probes) {
-        let Retired { operands: i, pc, flow, .. } = *retired;
-        let kind = retired.shape.kind;
-        let target = if let Flow::Jump(target) = flow { target } else { pc.wrapping_add(i.imm()) };
-        let predicted = match kind {
-            Kind::Branch => self.predictor.branch(pc, flow != Flow::Next),
-            Kind::Jalr if is_return(i) => self.predictor.ret(target),
-            Kind::Jalr => self.predictor.indirect(pc, target),
-            _ => true,
-        };
-        if flow != Flow::Next {
-            self.end_group();
-        }
-        if !predicted {
-            self.dispatch = self.dispatch.max(done + self.latencies.misprediction);
-        }
-        if kind != Kind::Branch {
-            self.predictor.jump();
-            if is_link(i.rd) {
-                self.predictor.call(pc.wrapping_add(retired.length.into()));
-            }
-            if probes.contains(target) {
-                (self.probed, self.deadline) = (true, 0);
-            }
-        }
-    }
-}
-
-impl Driver<'_> {
-    /// Accounts for fetching the instruction at `pc`. Doing so twice changes nothing.
-    #[inline(always)]
-    pub fn fetch(&mut self, hart: &Hart, bus: &Bus, pc: u64, length: u8) {
-        let pc = last_parcel(pc, length);
-        if self.core.fetch_line != pc / LINE {
-            self.core.fetch_line = pc / LINE;
-            self.core.end_group();
-            let l1i = &mut self.shared.memory.private[self.core.id].l1i;
-            if self.core.fetches.hit(l1i, pc, false).is_none() {
-                self.model(hart, bus).fetch_slowly(pc);
-            }
-        }
-    }
-}
-
-impl Model<'_> {
-    /// A copy for a call out of line. The original can then stay in registers on the fast path.
-    #[inline(always)]
-    pub(super) fn lend(&mut self) -> Model<'_> {
-        Model { core: self.core, shared: self.shared, hart: self.hart, bus: self.bus }
-    }
-
-    /// When the line of a data access that starts at `time` is there.
-    #[inline(always)]
-    pub(super) fn access(&mut self, address: u64, bytes: u64, write: bool, time: u64) -> u64 {
-        let (filter, l1d) =
-            (&mut self.core.data, &mut self.shared.memory.private[self.core.id].l1d);
-        match address.is_multiple_of(bytes).then(|| filter.hit(l1d, address, write)).flatten() {
-            Some(arrival) => arrival.max(time + self.core.latencies.l1d),
-            None => self.lend().access_slowly(address, bytes, write, time),
-        }
-    }
-
-    /// Accounts for an instruction that has been fetched and has run.
-    #[inline(always)]
-    pub fn retire(&mut self, retired: Retired) {
-        let Retired { shape, operands: mut i, base, .. } = retired;
-        let word = i.imm as u32;
-        let custom =
-            if shape.kind == Kind::Custom { self.bus.extensions.isa.find(word) } else { None };
-        if let Some(known) = custom {
-            i = known.operands(word);
-        }
-        let core = &mut *self.core;
-        core.dispatch = (core.dispatch + 1).max(core.rob.next_vacancy());
-        let [rs1, rs2, rs3] = shape
-            .sources(i)
-            .map(|source| source.map_or(0, |source| core.ready[usize::from(source)]));
-        let unit = Unit::of(shape.kind).filter(|_| shape.kind != Kind::Load);
-        let start =
-            unit.map_or(core.dispatch, |unit| core.take_unit(unit)).max(rs1).max(rs2).max(rs3);
-        let (address, latencies) = (shape.address(base, i), &core.latencies);
-        let operation = Operation { slot: slot_of(retired.pc), address, bytes: shape.bytes };
-        let done = match shape.kind {
-            Kind::Multiply => start + latencies.multiply,
-            Kind::Divide => start + latencies.divide,
-            Kind::Float => start + latencies.float,
-            Kind::FloatDivide => start + latencies.float_divide,
-            Kind::Load => self.load(operation, rs1),
-            Kind::Store => self.store(operation, rs1, rs2),
-            Kind::Atomic => self.lend().atomic(operation, start, i.aq()),
-            Kind::Custom => {
-                custom.map_or(start, |known| self.lend().finish_custom(known, base, start))
-            }
-            _ => start + latencies.cycle,
-        };
-        let core = &mut *self.core;
-        if let Some(destination) = shape.destination(i) {
-            core.ready[usize::from(destination)] = done;
-        }
-        core.commit = core.commit.max(done);
-        core.rob.push(core.commit);
-        if matches!(shape.kind, Kind::Branch | Kind::Jal | Kind::Jalr) {
-            core.steer(&retired, done, &self.shared.probes);
-        }
     }
 }

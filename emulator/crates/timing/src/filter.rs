@@ -1,47 +1,122 @@
 //! The fast filter: direct-mapped tables that say where a page is in a first-level TLB, and where a
 //! line is in the L1 cache behind it. A hit in both is only counted and stamped.
 
-use machine::memory::PAGE_SIZE;
+use std::mem::offset_of;
+
+use machine::memory::{PAGE_SIZE, VirtAddr};
 
 use super::cache::{Cache, Entry};
 use super::parameters::LINE;
+use super::pipeline::{Calculator, Field, Op, Table, Test, field, outside};
 
 pub const PAGES: usize = 256;
 pub const LINES: usize = 2048;
 
 /// Where an entry is in its cache, in bytes, which saves generated code a shift.
-#[derive(Clone, Copy)]
-pub struct Place(u32);
-
-impl Place {
-    fn of(index: usize) -> Self {
-        Self((index * size_of::<Entry>()) as u32)
-    }
-
-    #[inline(always)]
-    fn index(self) -> usize {
-        self.0 as usize / size_of::<Entry>()
-    }
+fn place_of(index: usize) -> u32 {
+    (index * size_of::<Entry>()) as u32
 }
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub struct Page {
-    /// The virtual page's number.
-    pub number: u64,
+    /// The virtual page's first address.
+    pub start: u64,
     /// What translation adds to an address.
     pub delta: u64,
-    pub place: Place,
+    pub place: u32,
 }
 
-const NO_PAGE: Page = Page { number: u64::MAX, delta: 0, place: Place(u32::MAX) };
+/// No access is so badly aligned.
+const NO_PAGE: Page = Page { start: u64::MAX, delta: 0, place: u32::MAX };
+
+/// The fields of one filter, of its TLB and of its cache.
+pub struct Side {
+    start: Field,
+    delta: Field,
+    place: Field,
+    lines: Field,
+    clock: Field,
+    tlb: Table,
+    tlb_used: Field,
+    cache: Table,
+    key: Field,
+    dirty: Field,
+    used: Field,
+    pub arrival: Field,
+}
+
+macro_rules! side {
+    ($filter:ident, $cache:ident) => {{
+        macro_rules! entry {
+            ($type:ty: $name:ident) => {
+                outside!($type: offset_of!(Entry, $name), |driver, index| {
+                    &mut driver.shared.memory.private[driver.core.id].$cache.entries[index].$name
+                })
+            };
+        }
+        const ENTRIES: Table = Table { rows: 0, row_bytes: size_of::<Entry>(), address: None };
+        Side {
+            start: field!(u64: $filter.pages[Page].start),
+            delta: field!(u64: $filter.pages[Page].delta),
+            place: field!(u32: $filter.pages[Page].place),
+            lines: field!(u32: $filter.lines[]),
+            clock: field!(u64: $filter.clock),
+            tlb: Table { address: Some(field!(u64: $filter.tlb_entries)), ..ENTRIES },
+            tlb_used: outside!(u64: offset_of!(Entry, used), |driver, index| &mut driver.core.$filter.tlb.entries[index].used),
+            cache: Table { address: Some(field!(u64: $filter.cache_entries)), ..ENTRIES },
+            key: entry!(u64: key),
+            dirty: entry!(bool: dirty),
+            used: entry!(u64: used),
+            arrival: entry!(u64: value),
+        }
+    }};
+}
+
+pub const FETCHES: Side = side!(fetches, l1i);
+pub const DATA: Side = side!(data, l1d);
+const PAGE_TABLE: Table = Table { rows: PAGES, row_bytes: size_of::<Page>(), address: None };
+/// Its rows are numbers, so they go by their index.
+const LINE_TABLE: Table = Table { rows: LINES, row_bytes: 1, address: None };
+
+/// Requires an access to be aligned, and to hit in the TLB and the cache. Gives the line's entry.
+#[inline(always)]
+pub fn hit<C: Calculator>(
+    c: &mut C,
+    side: &Side,
+    address: &C::Value,
+    bytes: u8,
+    write: bool,
+) -> Option<C::Value> {
+    let (page, mut line) = (c.row(PAGE_TABLE, address, PAGE_SIZE.ilog2()), c.get(address));
+    c.apply(Op::And, &mut line, !(PAGE_SIZE - u64::from(bytes)));
+    c.require(&line, Test::Equal, side.start.at(&page))?;
+    c.assign(&mut line, side.delta.at(&page));
+    c.apply(Op::Add, &mut line, address);
+    c.apply(Op::Shr, &mut line, u64::from(LINE.ilog2()));
+    let index = c.row(LINE_TABLE, &line, 0);
+    let mut entry = c.look_up(side.lines, index);
+    c.follow(side.cache, &mut entry);
+    c.require(&line, Test::Equal, side.key.at(&entry))?;
+    if write {
+        c.require(side.dirty.at(&entry), Test::Unequal, 0)?;
+    }
+    let (mut page, mut stamp) = (c.look_up(side.place, page), line);
+    c.follow(side.tlb, &mut page);
+    c.assign(&mut stamp, side.clock);
+    c.apply(Op::Add, &mut stamp, 1);
+    c.set(side.clock, &stamp);
+    c.set(side.used.at(&entry), &stamp);
+    c.set(side.tlb_used.at(&page), &stamp);
+    Some(entry)
+}
 
 /// A first-level TLB, and the filter before it and its L1 cache.
 pub struct Filter {
     pub tlb: Cache,
     pub pages: [Page; PAGES],
     /// By physical line. These are only hints: the entry's key has the last word.
-    pub lines: [Place; LINES],
+    pub lines: [u32; LINES],
     /// The latest stamp, in the TLB and the cache alike.
     pub clock: u64,
     /// The stamps that did not go to an access that the filter answered whole.
@@ -49,8 +124,8 @@ pub struct Filter {
     /// Accesses of which it knew only the page.
     pub page_hits: u64,
     /// The addresses of the TLB's and the cache's entries, for generated code.
-    pub tlb_entries: usize,
-    pub cache_entries: usize,
+    pub tlb_entries: u64,
+    pub cache_entries: u64,
     enabled: bool,
 }
 
@@ -59,7 +134,7 @@ impl Filter {
         Self {
             tlb,
             pages: [NO_PAGE; PAGES],
-            lines: [Place(0); LINES],
+            lines: [0; LINES],
             clock: 0,
             other_stamps: 0,
             page_hits: 0,
@@ -89,51 +164,34 @@ impl Filter {
         self.clock
     }
 
-    #[inline(always)]
-    fn page(&self, address: u64) -> Option<Page> {
-        let page = self.pages[(address / PAGE_SIZE) as usize % PAGES];
-        (page.number == address / PAGE_SIZE).then_some(page)
-    }
-
     /// The physical address, if the page is known.
     #[inline(always)]
     pub fn translate(&mut self, address: u64) -> Option<u64> {
-        let page = self.page(address)?;
-        self.page_hits += 1;
-        self.tlb.entries[page.place.index()].used = self.stamp();
-        Some(address.wrapping_add(page.delta))
-    }
-
-    /// When the data of an aligned access arrives, if it hits in the TLB and in `cache`.
-    #[inline(always)]
-    pub fn hit(&mut self, cache: &mut Cache, address: u64, write: bool) -> Option<u64> {
-        let page = self.page(address)?;
-        let line = address.wrapping_add(page.delta) / LINE;
-        let entry = &mut cache.entries[self.lines[line as usize % LINES].index()];
-        (entry.key == line && (entry.dirty || !write)).then(|| {
-            self.clock += 1;
-            (entry.used, self.tlb.entries[page.place.index()].used) = (self.clock, self.clock);
-            entry.value
+        let page = self.pages[(address / PAGE_SIZE) as usize % PAGES];
+        (page.start == VirtAddr(address).page().0).then(|| {
+            self.page_hits += 1;
+            self.tlb.entries[page.place as usize / size_of::<Entry>()].used = self.stamp();
+            address.wrapping_add(page.delta)
         })
     }
 
     /// Records where the physical `line` is, which `cache` has just served.
     #[inline(always)]
     pub fn note_line(&mut self, cache: &Cache, line: u64) {
-        self.lines[line as usize % LINES] = Place::of(cache.latest);
+        self.lines[line as usize % LINES] = place_of(cache.latest);
     }
 
     /// Has the next access to `line` go past the filter.
     pub fn forget_line(&mut self, cache: &Cache, line: u64) {
-        self.lines[line as usize % LINES] = Place::of(cache.spare());
+        self.lines[line as usize % LINES] = place_of(cache.spare());
     }
 
     /// Records that the TLB's entry at `index` maps the page of `address` to `frame`.
     pub fn note_page(&mut self, address: u64, frame: u64, index: usize) {
-        let number = address / PAGE_SIZE;
-        let delta = frame.wrapping_sub(number * PAGE_SIZE);
+        let (number, start) = (address / PAGE_SIZE, VirtAddr(address).page().0);
+        let delta = frame.wrapping_sub(start);
         if self.enabled {
-            self.pages[number as usize % PAGES] = Page { number, delta, place: Place::of(index) };
+            self.pages[number as usize % PAGES] = Page { start, delta, place: place_of(index) };
         }
     }
 
@@ -143,11 +201,11 @@ impl Filter {
         let pages = if is_superpage { &mut self.pages[..] } else { &mut self.pages[own..=own] };
         pages
             .iter_mut()
-            .filter(|page| page.place.index() == index)
+            .filter(|page| page.place == place_of(index))
             .for_each(|page| *page = NO_PAGE);
     }
 
     pub fn forget_all(&mut self) {
-        self.pages.iter_mut().for_each(|page| page.number = NO_PAGE.number);
+        self.pages.iter_mut().for_each(|page| page.start = NO_PAGE.start);
     }
 }

@@ -2,9 +2,12 @@
 
 use machine::memory::{Access, PhysAddr};
 
+use super::core::Unit;
 use super::costs::Price;
+use super::lsq::queue_store;
 use super::parameters::LINE;
-use super::{Activity, Config, Model, Unit};
+use super::pipeline::Direct;
+use super::{Activity, Config, Model};
 
 /// The kernel's records lie all over memory, so one of their lines is this far from the next: in
 /// another page, and in the next set of each cache.
@@ -39,7 +42,7 @@ impl Model<'_> {
 
     /// When a piece's code has been fetched and its data read. Either waits for each miss, but not for the other.
     pub(crate) fn bring_in(&mut self, Code { text, data, price }: Code, start: u64) -> u64 {
-        let hit = self.core.latencies.l1d;
+        let hit = self.core.constants.l1d;
         let lines = text.0 / LINE..(text.0 + price.code).div_ceil(LINE);
         let fetched = lines.fold(start, |time, line| self.fetch_line(line, time));
         let lines = (0..price.data.div_ceil(LINE)).map(|line| data + line * SCATTER);
@@ -49,7 +52,7 @@ impl Model<'_> {
     /// An atomic change to a line, of which only a miss counts here.
     pub fn update(&mut self, activity: Activity, line: PhysAddr) {
         let done = self.access_physical(line, true, self.core.dispatch);
-        self.core.stall(activity, done - self.core.latencies.l1d);
+        self.core.stall(activity, done - self.core.constants.l1d);
     }
 
     /// The kernel's loop of 8-byte loads or stores over `bytes` at `start`.
@@ -60,13 +63,13 @@ impl Model<'_> {
             let lsq = &self.core.lsq;
             let room = if is_store { &lsq.stores } else { &lsq.loads }.next_vacancy();
             let arrival = self.access_physical(PhysAddr(line * LINE), is_store, time.max(room));
-            let core = &mut *self.core;
             for _ in 0..bytes.min(LINE).div_ceil(8) {
+                let core = &mut *self.core;
                 if is_store {
                     time = (time + 1).max(core.lsq.stores.next_vacancy());
-                    core.lsq.push_store(arrival, core.latencies.store_interval);
+                    queue_store(&mut Direct(self.lend()), arrival);
                 } else {
-                    let interval = core.latencies.intervals[Unit::Load as usize];
+                    let interval = core.constants.intervals[Unit::Load as usize];
                     time = (time + interval).max(core.lsq.loads.next_vacancy());
                     end = end.max(arrival);
                     core.lsq.loads.push(end);

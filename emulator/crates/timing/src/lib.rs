@@ -15,6 +15,7 @@ mod layout;
 mod lsq;
 mod modes;
 pub mod parameters;
+pub mod pipeline;
 mod predictor;
 mod prefetch;
 mod probes;
@@ -30,12 +31,11 @@ mod translation;
 use machine::hart::{Bus, Hart};
 
 use self::contention::Contention;
+pub use self::core::Constants;
 use self::core::Core;
-pub use self::core::{Retired, Unit};
 use self::hierarchy::{Hierarchy, Private};
 pub use self::kernel::SCATTER;
-pub use self::layout::{FilterLayout, Layout, LsqLayout, QueueLayout};
-pub use self::lsq::slot_of;
+pub use self::layout::{Layout, QueueLayout};
 pub use self::parameters::Config;
 pub use self::probes::{Allocators, HINTS, Probes};
 pub use self::queue::MAX_BATCH;
@@ -134,7 +134,7 @@ impl Timing {
 
     pub fn busy_cycles(&self, hart: usize) -> u64 {
         let core = &self.cores[hart];
-        (core.dispatch - core.ticks[Activity::Idle as usize]) / core.latencies.cycle
+        (core.dispatch - core.ticks[Activity::Idle as usize]) / core.constants.cycle
     }
 
     pub fn expect_guest_kernel(&mut self) {
@@ -160,11 +160,10 @@ impl Timing {
         let idle = hart.take_idle_cycles();
         if idle > 0 {
             let counted =
-                idle.min(MAX_IDLE_TICKS.saturating_sub(core.dispatch) / core.latencies.cycle);
-            core.stall(Activity::Idle, core.dispatch + counted * core.latencies.cycle);
+                idle.min(MAX_IDLE_TICKS.saturating_sub(core.dispatch) / core.constants.cycle);
+            core.stall(Activity::Idle, core.dispatch + counted * core.constants.cycle);
             core.skipped = core.skipped.saturating_add(idle - counted);
         }
-        self.shared.contention.is_fresh = false;
         let mut driver = Driver { core, shared: &mut self.shared };
         driver.follow(hart, bus);
         driver
@@ -206,13 +205,6 @@ impl Driver<'_> {
     #[inline]
     pub fn drain(&mut self) {
         self.core.drain();
-    }
-
-    /// Makes the run stop at the first instruction that reaches `cycles`.
-    pub fn set_deadline(&mut self, cycles: u64) {
-        let cycles = if self.shared.contention.is_fresh { 0 } else { cycles };
-        self.core.deadline =
-            cycles.saturating_sub(self.core.skipped).saturating_mul(self.core.latencies.cycle);
     }
 
     /// Whether the run has reached its deadline or a probe.

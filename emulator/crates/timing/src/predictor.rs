@@ -1,15 +1,16 @@
 //! Branch prediction: the Alpha 21264's tournament of a local and a global history, as gem5 and rvsim
-//! have it, two tables of indirect targets, and a return stack. Direct jumps are always predicted.
+//! have it, two tables of indirect targets, and a return stack.
 
 use serde::{Deserialize, Serialize};
 
 use super::parameters::{Config, MAX_COUNTERS};
+use super::pipeline::{Calculator, Field, Op, Operand, Test, field};
 
-pub const RETURNS: usize = 32;
+const RETURNS: usize = 32;
 /// How many bits of an indirect jump's target enter the path history.
 const PATH_SHIFT: u32 = 4;
 /// The local tables are this many times smaller than the global ones.
-pub const LOCAL_SHARE: usize = 4;
+const LOCAL_SHARE: usize = 4;
 const GLOBALS: usize = MAX_COUNTERS as usize;
 const LOCALS: usize = GLOBALS / LOCAL_SHARE;
 
@@ -34,16 +35,15 @@ pub struct Predictor {
     /// place in an index of [`OUTCOMES`]. A global one shares its byte with the chooser.
     pub local: [u8; LOCALS],
     pub global: [u8; GLOBALS],
-    pub mask: usize,
     /// A copy, within reach of generated code.
-    pub outcomes: [[u8; 4]; 128],
+    pub outcomes: [u32; 128],
     pub history: u64,
     /// By the jump's address alone, and by that and the path to it.
     last_targets: Vec<Target>,
     path_targets: Vec<Target>,
     path: u64,
     pub returns: [u64; RETURNS],
-    pub depth: usize,
+    pub depth: u64,
     pub stats: BranchStats,
 }
 
@@ -53,8 +53,8 @@ const fn trained(counter: u8, up: bool) -> u8 {
 
 /// The new local byte, the new global one, 1 for a misprediction, and the global byte after a jump.
 /// The index holds, from its lowest bit, the outcome and the old local, global and chooser counters.
-const OUTCOMES: [[u8; 4]; 128] = {
-    let (mut table, mut index) = ([[0; 4]; 128], 0);
+const OUTCOMES: [u32; 128] = {
+    let (mut table, mut index) = ([0; 128], 0);
     while index < 128 {
         let (taken, local, global, chooser) =
             (index & 1 == 1, index >> 1 & 3, index >> 3 & 3, index >> 5);
@@ -62,16 +62,83 @@ const OUTCOMES: [[u8; 4]; 128] = {
         let right = if chooser >= 2 { global_right } else { local_right };
         let choice =
             if global_right == local_right { chooser } else { trained(chooser, global_right) };
-        table[index as usize] = [
+        table[index as usize] = u32::from_le_bytes([
             trained(local, taken) << 1,
             trained(global, taken) << 3 | choice << 5,
             !right as u8,
             trained(global, true) << 3 | chooser << 5,
-        ];
+        ]);
         index += 1;
     }
     table
 };
+
+pub const BRANCHES: Field = field!(u64: predictor.stats.count);
+pub const MISPREDICTIONS: Field = field!(u64: predictor.stats.mispredictions);
+const LOCAL_HISTORY: Field = field!(u16: predictor.local_histories[]);
+const LOCAL: Field = field!(u8: predictor.local[]);
+const GLOBAL: Field = field!(u8: predictor.global[]);
+const OUTCOME: Field = field!(u32: predictor.outcomes[]);
+const HISTORY: Field = field!(u64: predictor.history);
+const RETURN: Field = field!(u64: predictor.returns[]);
+const DEPTH: Field = field!(u64: predictor.depth);
+
+/// Shifts an outcome into a history, and gives the history before that.
+#[inline(always)]
+fn extend<C: Calculator>(c: &mut C, history: Field, mask: u64, taken: bool) -> C::Value {
+    let mut before = c.get(history);
+    let mut after = c.sum(&before, taken.into());
+    c.apply(Op::Add, &mut after, &before);
+    c.set(history, &after);
+    c.apply(Op::And, &mut before, mask);
+    before
+}
+
+/// Learns a conditional branch, and requires it to have been predicted.
+#[inline(always)]
+pub fn branch<C: Calculator>(c: &mut C, pc: u64, taken: bool) -> Option<()> {
+    let (mask, local_mask) =
+        (c.constants().history_mask, c.constants().history_mask / LOCAL_SHARE as u64);
+    let global = extend(c, HISTORY, mask, taken);
+    let local = extend(c, LOCAL_HISTORY.nth((pc >> 1 & local_mask) as usize), local_mask, taken);
+    let mut index = c.get(LOCAL.at(&local));
+    c.apply(Op::Or, &mut index, GLOBAL.at(&global));
+    let mut outcome = c.look_up(OUTCOME.nth(taken.into()), index);
+    c.set(LOCAL.at(&local), &outcome);
+    c.apply(Op::Shr, &mut outcome, 8);
+    c.set(GLOBAL.at(&global), &outcome);
+    c.apply(Op::And, &mut outcome, 1 << 8);
+    c.require(&outcome, Test::Equal, 0)
+}
+
+/// To the global history, any jump is a taken branch.
+#[inline(always)]
+pub fn jump<C: Calculator>(c: &mut C) {
+    let global = extend(c, HISTORY, c.constants().history_mask, true);
+    let index = c.get(GLOBAL.at(&global));
+    let mut outcome = c.look_up(OUTCOME, index);
+    c.apply(Op::Shr, &mut outcome, 24);
+    c.set(GLOBAL.at(&global), &outcome);
+}
+
+#[inline(always)]
+pub fn call<C: Calculator>(c: &mut C, return_address: u64) {
+    let mut depth = c.get(DEPTH);
+    c.apply(Op::Add, &mut depth, 1);
+    c.apply(Op::And, &mut depth, RETURNS as u64 - 1);
+    c.set(DEPTH, &depth);
+    c.set(RETURN.at(&depth), return_address);
+}
+
+/// Requires a return to have been predicted.
+#[inline(always)]
+pub fn ret<C: Calculator>(c: &mut C, target: Operand<C::Value>) -> Option<()> {
+    let depth = c.get(DEPTH);
+    let mut below = c.sum(&depth, RETURNS as u64 - 1);
+    c.apply(Op::And, &mut below, RETURNS as u64 - 1);
+    c.set(DEPTH, &below);
+    c.require(RETURN.at(&depth), Test::Equal, target)
+}
 
 impl Predictor {
     pub fn new(config: &Config) -> Self {
@@ -80,7 +147,6 @@ impl Predictor {
             local_histories: [0; LOCALS],
             local: [0; LOCALS],
             global: [0; GLOBALS],
-            mask: config.branch_entries as usize - 1,
             outcomes: OUTCOMES,
             history: 0,
             last_targets: targets.clone(),
@@ -92,51 +158,7 @@ impl Predictor {
         }
     }
 
-    #[inline(always)]
-    fn score(&mut self, right: bool) -> bool {
-        self.stats.count += 1;
-        self.stats.mispredictions += u64::from(!right);
-        right
-    }
-
-    /// Whether a conditional branch was predicted.
-    #[inline(always)]
-    pub fn branch(&mut self, pc: u64, taken: bool) -> bool {
-        let local_mask = self.mask / LOCAL_SHARE;
-        let own = &mut self.local_histories[((pc >> 1) as usize & local_mask) % LOCALS];
-        let local = &mut self.local[usize::from(*own) % LOCALS];
-        let global = &mut self.global[(self.history as usize & self.mask) % GLOBALS];
-        let wrong;
-        [*local, *global, wrong, _] =
-            self.outcomes[usize::from((u8::from(taken) | *local | *global) % 128)];
-        *own = (*own << 1 | u16::from(taken)) & local_mask as u16;
-        self.history = self.history << 1 | u64::from(taken);
-        self.score(wrong == 0)
-    }
-
-    /// To the global history, any jump is a taken branch.
-    #[inline(always)]
-    pub fn jump(&mut self) {
-        let global = &mut self.global[(self.history as usize & self.mask) % GLOBALS];
-        [.., *global] = self.outcomes[usize::from(*global % 128)];
-        self.history = self.history << 1 | 1;
-    }
-
-    #[inline(always)]
-    pub fn call(&mut self, return_address: u64) {
-        self.depth = self.depth.wrapping_add(1);
-        self.returns[self.depth % RETURNS] = return_address;
-    }
-
-    /// Whether a return was predicted.
-    #[inline(always)]
-    pub fn ret(&mut self, target: u64) -> bool {
-        let predicted = self.returns[self.depth % RETURNS];
-        self.depth = self.depth.wrapping_sub(1);
-        self.score(predicted == target)
-    }
-
-    /// Whether any other indirect jump was predicted. Only one that has had several targets gets
+    /// Whether an indirect jump that is no return was predicted. Only one that has had several targets gets
     /// entries by path, and those then come first.
     #[inline]
     pub fn indirect(&mut self, pc: u64, target: u64) -> bool {
@@ -152,6 +174,6 @@ impl Predictor {
         }
         *last = seen;
         self.path = (self.path << PATH_SHIFT ^ hash(target) as u64 & 0xff) & 0xffff;
-        self.score(right)
+        right
     }
 }

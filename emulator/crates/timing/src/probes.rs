@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use crate::pipeline::{Calculator, Errand, Field, Operand, Table, Test, field, outside};
+
 pub const HINTS: usize = 1 << 15;
 const RA: u8 = 1;
 const SP: u8 = 2;
@@ -39,6 +41,24 @@ impl Default for Probes {
     }
 }
 
+const HINT_TABLE: Table = Table { rows: HINTS, row_bytes: 1, address: Some(field!(u64: hints)) };
+const HINT: Field = outside!(bool: 0, |driver, index| &mut driver.shared.probes.hints[index]);
+
+/// Stops the run after a jump, if its target has a probe.
+#[inline(always)]
+pub(crate) fn look<C: Calculator>(c: &mut C, target: Operand<C::Value>) {
+    c.attempt(
+        &mut (),
+        #[inline(always)]
+        |c, ()| {
+            let row = c.row(HINT_TABLE, target, 1);
+            c.require(HINT.at(&row), Test::Equal, 0)
+        },
+        #[inline(always)]
+        |c, ()| _ = c.errand(Errand::Probe, [target, 0.into()]),
+    );
+}
+
 fn hint(address: u64) -> usize {
     address as usize / 2 % HINTS
 }
@@ -52,7 +72,7 @@ impl Probes {
 
     #[inline(always)]
     pub fn contains(&self, address: u64) -> bool {
-        self.hints[hint(address)] && self.addresses.contains_key(&address)
+        self.addresses.contains_key(&address)
     }
 
     pub fn stops_skim(&self, address: u64) -> bool {

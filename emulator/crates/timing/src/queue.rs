@@ -5,9 +5,10 @@ use super::parameters::MAX_WINDOW;
 
 /// The entries slide along an array, and go back to its start once they have passed this point.
 pub const SLIDE: usize = 512;
-/// How many entries may be added between two calls of [`Queue::rewind`].
+/// How many instructions generated code may add between two looks at that.
 pub const MAX_BATCH: usize = 128;
-const SLOTS: usize = SLIDE + MAX_BATCH + MAX_WINDOW as usize + 1;
+/// It looks only at the reorder buffer, which another queue can be a whole slide ahead of.
+const SLOTS: usize = 2 * SLIDE + MAX_BATCH + MAX_WINDOW as usize + 1;
 
 pub struct Queue {
     /// For each coming entry, when the one `size` before it finishes.
@@ -32,18 +33,13 @@ impl Queue {
     pub fn push(&mut self, finish: u64) {
         self.vacancies[self.next + self.size] = finish;
         self.next += 1;
-        self.rewind();
-    }
-
-    #[inline(always)]
-    pub fn rewind(&mut self) {
         if self.next >= SLIDE {
-            self.move_to_start();
+            self.rewind();
         }
     }
 
     #[cold]
-    fn move_to_start(&mut self) {
+    pub fn rewind(&mut self) {
         let next = std::mem::take(&mut self.next);
         self.vacancies.copy_within(next..next + self.size, 0);
     }

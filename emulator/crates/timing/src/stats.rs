@@ -83,7 +83,7 @@ impl HartStats {
     fn of(core: &Core, caches: &Private, hart: &Hart, elapsed: u64) -> Self {
         let mut ticks = core.ticks;
         ticks[core.activity as usize] += core.dispatch - core.accounted;
-        let cycles = |activity: Activity| ticks[activity as usize] / core.latencies.cycle;
+        let cycles = |activity: Activity| ticks[activity as usize] / core.constants.cycle;
         let [alloc, free, page_management, kernel, idle] = [
             Activity::Alloc,
             Activity::Free,
@@ -97,7 +97,7 @@ impl HartStats {
         let (alloc, free) = (alloc + large_objects.alloc, free + large_objects.free);
         // The application takes what rounding leaves, so that the parts add up.
         let application =
-            core.dispatch / core.latencies.cycle - (alloc + free + page_management + kernel + idle);
+            core.dispatch / core.constants.cycle - (alloc + free + page_management + kernel + idle);
         let idle = idle.saturating_add(core.skipped).saturating_add(elapsed - core.cycles());
         let with_hits =
             |stats: CacheStats, accesses| stats + CacheStats { accesses, ..CacheStats::default() };

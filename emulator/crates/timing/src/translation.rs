@@ -97,7 +97,7 @@ impl Model<'_> {
         let (level, base) = match cached {
             Some(found) => found,
             None => {
-                time += self.core.latencies.l2tlb;
+                time += self.core.constants.l2tlb;
                 look_up(&mut self.core.l2tlb, address, satp)
                     .or_else(|| self.walk(root, address, &mut time))?
             }
@@ -193,14 +193,14 @@ impl Model<'_> {
         let entry = memory.data(Request { hart, line, write, fill, time });
         filter.note_line(&memory.private[hart].l1d, line);
         if memory.private[hart].triggers[0] {
-            self.core.lsq.age(time, self.core.latencies.cycle);
+            self.core.lsq.age(time, self.core.constants.cycle);
         }
         self.heed_transfers();
-        entry.value.max(time + self.core.latencies.l1d)
+        entry.value.max(time + self.core.constants.l1d)
     }
 
     #[inline(never)]
-    pub fn fetch_slowly(&mut self, pc: u64) {
+    pub(crate) fn fetch_slowly(&mut self, pc: u64) {
         let Some((physical, time)) = self.translate(pc, Access::Fetch, self.core.dispatch) else {
             return;
         };
@@ -215,11 +215,17 @@ impl Model<'_> {
         let arrival = memory.fetch(core.id, line, time);
         core.fetches.note_line(&memory.private[core.id].l1i, line);
         self.heed_transfers();
-        time.max(arrival.map_or(0, |arrival| arrival.saturating_sub(self.core.latencies.l1i)))
+        time.max(arrival.map_or(0, |arrival| arrival.saturating_sub(self.core.constants.l1i)))
     }
 
     #[inline(never)]
-    pub fn access_slowly(&mut self, address: u64, bytes: u64, write: bool, time: u64) -> u64 {
+    pub(crate) fn access_slowly(
+        &mut self,
+        address: u64,
+        bytes: u64,
+        write: bool,
+        time: u64,
+    ) -> u64 {
         let contended = self.shared.memory.contended;
         let mut done = self.access_line(address, write, time);
         if address % LINE + bytes > LINE {

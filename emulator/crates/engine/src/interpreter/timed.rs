@@ -7,7 +7,8 @@ use machine::hart::execute::FUNCTIONS;
 use machine::hart::{Bus, Cpu, Flow, Hart};
 use machine::isa::{Instruction, Opcode, for_each_instruction};
 use machine::memory::{PAGE_SIZE, VirtAddr};
-use timing::{Driver, Kind, Retired, Shape};
+use timing::pipeline::Fetched;
+use timing::{Driver, Kind, Shape};
 
 use super::Reach;
 use super::code::{Code, NO_OP, Op};
@@ -56,14 +57,8 @@ fn execute<const OPCODE: usize>(
     let mut cpu = Cpu::new(hart, bus, pc, length, true);
     let base = cpu.x(operands.rs1);
     let flow = const { FUNCTIONS[OPCODE] }(&mut cpu, operands).ok()?;
-    timing.model(hart, bus).retire(Retired {
-        shape: const { SHAPES[OPCODE] },
-        operands,
-        pc,
-        length,
-        base,
-        flow,
-    });
+    let instruction = Fetched { shape: const { SHAPES[OPCODE] }, operands, pc, length };
+    timing.model(hart, bus).retire(instruction, base, flow);
     Some(flow)
 }
 

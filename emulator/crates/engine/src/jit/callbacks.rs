@@ -6,6 +6,7 @@ use machine::hart::execute::FUNCTIONS;
 use machine::hart::{Bus, Cpu, Hart};
 use machine::isa::Opcode;
 use timing::Driver;
+use timing::pipeline::Errand;
 
 use crate::interpreter::{Op, run_timed};
 use crate::{Stop, step};
@@ -37,8 +38,8 @@ pub struct Context<'a, 'b> {
     pub ending: Option<Option<Stop>>,
 }
 
-/// A function that generated code calls with the hart and up to three more arguments.
-pub type Callback = extern "sysv64" fn(*mut Hart, u64, u64, u64) -> u64;
+/// A function that generated code calls with the hart and up to two more arguments.
+pub type Callback = extern "sysv64" fn(*mut Hart, u64, u64) -> u64;
 
 /// Runs `work` on the hart and the context of the running `Cache::enter`.
 #[inline(always)]
@@ -52,7 +53,7 @@ fn in_context<T>(hart: *mut Hart, work: impl FnOnce(&mut Hart, &mut Context) -> 
 }
 
 /// Runs an instruction on the fast path, and returns 1 if generated code must leave.
-pub extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64, _: u64) -> u64 {
+pub extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64) -> u64 {
     in_context(hart, |hart, context| {
         let &Call { ref op, pc, task, .. } = &context.calls[index as usize];
         let bus = &mut *context.bus;
@@ -112,35 +113,39 @@ impl Context<'_, '_> {
     }
 }
 
-pub extern "sysv64" fn fetch(hart: *mut Hart, pc: u64, _: u64, _: u64) -> u64 {
-    in_context(hart, |hart, context| {
-        context
-            .timing
-            .iter_mut()
-            .for_each(|timing| timing.model(hart, context.bus).fetch_slowly(pc));
-        0
-    })
-}
+/// Each errand has a function of its own, which spares it a choice among them.
+pub const ERRANDS: [(Errand, Callback); 12] = {
+    macro_rules! all {
+        ($($errand:expr),*) => {[$(($errand, {
+            extern "sysv64" fn run(hart: *mut Hart, first: u64, second: u64) -> u64 {
+                in_context(hart, |hart, context| {
+                    let model = context.timing.as_mut().map(|timing| timing.model(hart, context.bus));
+                    model.map_or(0, |mut model| model.run_errand(const { $errand }, first, second))
+                })
+            }
+            run as Callback
+        })),*]};
+    }
+    const fn access(bytes: u8, write: bool) -> Errand {
+        Errand::Access { bytes, write }
+    }
+    all!(
+        Errand::Fetch,
+        Errand::Violate,
+        Errand::Indirect,
+        Errand::Probe,
+        access(1, false),
+        access(2, false),
+        access(4, false),
+        access(8, false),
+        access(1, true),
+        access(2, true),
+        access(4, true),
+        access(8, true)
+    )
+};
 
-/// `kind` is the size, doubled, plus 1 for a store.
-pub extern "sysv64" fn access(hart: *mut Hart, address: u64, kind: u64, time: u64) -> u64 {
-    in_context(hart, |hart, context| {
-        let timing = context.timing.as_mut();
-        timing.map_or(time, |timing| {
-            timing.model(hart, context.bus).access_slowly(address, kind / 2, kind % 2 == 1, time)
-        })
-    })
-}
-
-pub extern "sysv64" fn violate(hart: *mut Hart, load: u64, store: u64, time: u64) -> u64 {
-    in_context(hart, |hart, context| {
-        let timing = context.timing.as_mut().map(|timing| timing.model(hart, context.bus));
-        timing.into_iter().for_each(|mut model| model.violate(load as usize, store as usize, time));
-    });
-    0
-}
-
-pub extern "sysv64" fn rewind(hart: *mut Hart, _: u64, _: u64, _: u64) -> u64 {
+pub extern "sysv64" fn rewind(hart: *mut Hart, _: u64, _: u64) -> u64 {
     in_context(hart, |_, context| {
         context.timing.iter_mut().for_each(|timing| timing.rewind_queues())
     });

@@ -42,14 +42,20 @@ impl<'a> Emitter<'a> {
         self.leave(leaves, Reason::Link, site.side_exit(), site.unspent - 1);
     }
 
+    pub fn known_target(&self, site: Site) -> Option<u64> {
+        match site.op.opcode {
+            Jal => Some(site.target()),
+            _ => self
+                .facts
+                .constant(site.op.rs1)
+                .map(|base| base.wrapping_add(site.op.imm as u64) & !1),
+        }
+    }
+
     /// A `jal` or `jalr`. What a `jal` without a call goes to is left to the trace.
     pub fn jump_and_link(&mut self, site: Site<'a>) {
         self.look_at_jump(site);
-        let op = site.op;
-        let known = match op.opcode {
-            Jal => Some(site.target()),
-            _ => self.facts.constant(op.rs1).map(|base| base.wrapping_add(op.imm as u64) & !1),
-        };
+        let (op, known) = (site.op, self.known_target(site));
         if known.is_none() {
             self.read(RAX, op.rs1);
             if op.imm != 0 {

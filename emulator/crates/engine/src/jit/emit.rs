@@ -122,6 +122,14 @@ impl<'a> Emitter<'a> {
         self.ops.transfer(self.origin, transfer, target);
     }
 
+    pub fn jump_if(&mut self, condition: Condition, label: DynamicLabel) {
+        let start = self.ops.offset();
+        asm!(self.ops; jo =>label);
+        let mut code = self.ops.alter();
+        code.goto(start);
+        code.extend([0x0f, 0x80 | condition.0]);
+    }
+
     pub fn jump_far(&mut self, target: usize) {
         self.transfer(Transfer::Jump, target);
     }

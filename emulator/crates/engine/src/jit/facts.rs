@@ -30,8 +30,8 @@ pub struct Facts {
     known: u32,
     constants: [u64; 32],
     pub is_float_dirty: bool,
-    /// An address in the line of code that was marked last.
-    pub marked: Option<u64>,
+    /// An address in the line of code that was marked or fetched last.
+    pub line: Option<u64>,
 }
 
 impl Facts {
@@ -52,7 +52,7 @@ impl Facts {
     }
 
     pub fn forget(&mut self) {
-        (self.probes, self.known, self.is_float_dirty, self.marked) = ([None; 2], 0, false, None);
+        (self.probes, self.known, self.is_float_dirty, self.line) = ([None; 2], 0, false, None);
     }
 
     /// Drops what is known of a register.

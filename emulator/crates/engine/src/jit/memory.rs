@@ -5,15 +5,16 @@ use machine::hart::layout as hart;
 use machine::isa::Opcode::*;
 
 use super::emit::{Emitter, Site};
+use super::generator::ARGUMENTS;
 use super::probe::{RESULTS, Reach};
-use super::x86::{Alu, Condition, Encode, Place, R8, RAX, RBP, Size, asm};
+use super::x86::{Alu, Condition, Encode, Place, RAX, RBP, Size, asm};
 use crate::interpreter::Op;
 
 const RESERVATION: Place = Place::At(RBP, hart::RESERVATION);
 
 impl<'a> Emitter<'a> {
     /// Emits the instruction, and tells whether it is a load or a store. For the timing model, it
-    /// leaves the guest address in `r8`.
+    /// leaves the guest address where a routine expects it.
     pub fn memory(&mut self, site: Site<'a>) -> bool {
         let &Op { opcode, rd, rs1, rs2, imm, .. } = site.op;
         let Some(reach) = Reach::of(site.op) else { return false };
@@ -22,8 +23,10 @@ impl<'a> Emitter<'a> {
             self.require_dirty(site);
         }
         if self.layout.is_some() {
-            self.read(R8, rs1);
-            self.ops.lea(Size::Qword, R8, Place::At(R8, imm));
+            self.read(ARGUMENTS[0], rs1);
+            if imm != 0 {
+                self.ops.lea(Size::Qword, ARGUMENTS[0], Place::At(ARGUMENTS[0], imm));
+            }
         }
         let ((place, _), size) = (self.locate(site, reach), Size::of(reach.high - reach.low));
         match opcode {

@@ -14,15 +14,15 @@ use machine::hart::{Bus, Hart, layout as hart};
 use machine::memory::{Edition, PAGE_SIZE, tlb_layout as tlb};
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::mm::{MprotectFlags, mprotect};
+use timing::pipeline::{Errand, Routine};
 use timing::{Driver, Layout};
 
 use super::buffer::{Buffer, Part};
 use super::cache::{Cache, Reason};
-use super::callbacks::{Callback, Context, access, execute, fetch, rewind, violate};
+use super::callbacks::{Callback, Context, ERRANDS, execute, rewind};
+use super::generator::{CURSORS, PINNED, SCRATCH, in_core};
 use super::homes::Homes;
-use super::routines::Routines;
-use super::timed::{LOADS, ROB};
-use super::x86::{Assembler, Condition, Encode, Transfer, asm};
+use super::x86::{Assembler, Condition, Encode, Place, RCX, RDX, Size, Transfer, asm};
 use crate::Stop;
 
 /// The most instructions between entering and leaving. It bounds the depth of guest calls.
@@ -77,30 +77,51 @@ pub struct Thunks {
     pub miss: usize,
     pub look_up: usize,
     pub unmatched: usize,
-    /// For timed code. These call the functions of their names, with the arguments in `rax`, `rdx`
-    /// and `rcx`. They keep `r8` and `r9`.
-    pub fetch: usize,
-    pub access: usize,
-    pub violate: usize,
+    /// For timed code. The first keeps all registers.
     pub rewind: usize,
-    pub routines: Routines,
+    errands: [usize; ERRANDS.len()],
+    pub routines: [usize; Routine::ALL.len()],
 }
 
 /// Moves what generated code keeps in host registers to memory.
 fn save(ops: &mut Assembler, homes: Homes, layout: Option<&Layout>) {
     let Some(core) = layout else { return homes.save(ops) };
-    asm!(ops; mov [r13 + core.dispatch], r12; mov [r13 + core.commit], r10);
-    for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
-        asm!(ops; lea rdi, [Rq(next) - queue.vacancies]; sub rdi, r13; shr edi, 3; mov [r13 + queue.next], rdi);
+    PINNED.iter().for_each(|&(field, own)| ops.store(Size::Qword, in_core(field.offset), own));
+    for (queue, cursor) in CURSORS.map(|(line, cursor)| (core.queue(line), cursor)) {
+        ops.lea(
+            Size::Qword,
+            cursor,
+            Place::At(cursor, Layout::ORIGIN as i32 - queue.vacancies as i32),
+        );
+        asm!(ops; sub Rq(cursor), r13; shr Rq(cursor), 3);
+        ops.store(Size::Qword, in_core(queue.next), cursor);
     }
 }
 
 fn restore(ops: &mut Assembler, homes: Homes, layout: Option<&Layout>) {
     let Some(core) = layout else { return homes.restore(ops) };
-    asm!(ops; mov r12, [r13 + core.dispatch]; mov r10, [r13 + core.commit]);
-    for (queue, next) in [(core.rob, ROB), (core.lsq.loads, LOADS)] {
-        asm!(ops; mov rdi, [r13 + queue.next]; lea Rq(next), [r13 + rdi * 8 + queue.vacancies]);
+    PINNED.iter().for_each(|&(field, own)| ops.mov(own, in_core(field.offset)));
+    for (queue, cursor) in CURSORS.map(|(line, cursor)| (core.queue(line), cursor)) {
+        ops.mov(cursor, in_core(queue.next));
+        let first = queue.vacancies as i32 - Layout::ORIGIN as i32;
+        asm!(ops; lea Rq(cursor), [r13 + Rq(cursor) * 8 + first]);
     }
+}
+
+/// Emits a function that takes two arguments on the stack, and leaves there the result of `callback`
+/// for them. It keeps all registers.
+fn wrap(ops: &mut Assembler, callback: Callback, layout: &Layout) {
+    let kept = || SCRATCH.into_iter().chain([RCX, RDX]);
+    let second = 8 * (kept().count() as i32 + 1);
+    save(ops, Homes::STANDARD, Some(layout));
+    kept().for_each(|register| asm!(ops; push Rq(register)));
+    // `rbx` has been saved, and a routine may have left the stack unaligned.
+    asm!(ops; mov rbx, rsp; and rsp, -16; mov rax, [rbx + second + 8]; mov rdx, [rbx + second]);
+    call_back(ops, callback);
+    asm!(ops; mov rsp, rbx; mov [rsp + second + 8], rax);
+    kept().rev().for_each(|register| asm!(ops; pop Rq(register)));
+    restore(ops, Homes::STANDARD, Some(layout));
+    asm!(ops; ret 8);
 }
 
 fn call_back(ops: &mut Assembler, callback: Callback) {
@@ -175,35 +196,24 @@ impl Thunks {
         restore(&mut ops, Homes::STANDARD, layout);
         asm!(ops; jmp rcx);
 
-        let [fetch, access, violate, rewind] =
-            [fetch as Callback, access, violate, rewind].map(|callback| {
-                let address = here(&ops);
-                if layout.is_some() {
-                    save(&mut ops, Homes::STANDARD, layout);
-                    // The third push only keeps the stack aligned for the call.
-                    asm!(ops; push r8; push r9; push r9);
-                    call_back(&mut ops, callback);
-                    asm!(ops; pop r9; pop r9; pop r8);
-                    restore(&mut ops, Homes::STANDARD, layout);
-                    asm!(ops; ret);
-                }
-                address
-            });
+        let mut wrapped = |callback| {
+            let address = here(&ops);
+            layout.into_iter().for_each(|layout| wrap(&mut ops, callback, layout));
+            address
+        };
+        let (errands, inner) = (ERRANDS.map(|(_, callback)| wrapped(callback)), wrapped(rewind));
+        let rewind = here(&ops);
+        asm!(ops; push rax; push rax);
+        ops.transfer(origin, Transfer::Call, inner);
+        asm!(ops; pop rax; ret);
         buffer.append(Part::Hot, &ops.finalize().expect("thunks have no labels"));
-        let (look_up, routines) = (by_table, Routines::default());
-        Self {
-            enter,
-            leave,
-            standard,
-            miss,
-            look_up,
-            unmatched,
-            fetch,
-            access,
-            violate,
-            rewind,
-            routines,
-        }
+        let (look_up, routines) = (by_table, Default::default());
+        Self { enter, leave, standard, miss, look_up, unmatched, rewind, errands, routines }
+    }
+
+    /// The function that [`wrap`] has made for it.
+    pub fn errand(&self, errand: Errand) -> usize {
+        self.errands[ERRANDS.iter().position(|own| own.0 == errand).expect("all are listed")]
     }
 
     /// Makes the ties for other homes than the standard ones.

@@ -101,7 +101,7 @@ pub struct Planner<'a, F> {
     pub start: u64,
     /// The homes of the code for an address in the page, if it has any.
     pub existing: F,
-    /// Timed code takes no jump within a trace, and has no homes.
+    /// Timed code runs each branch as one, and has no homes.
     pub is_timed: bool,
     pub skims: bool,
 }
@@ -189,16 +189,15 @@ impl<'a, F: Fn(u64) -> Option<Homes>> Planner<'a, F> {
             } else if step.is_branch() {
                 let [not_taken, taken] = self.outcomes(&step);
                 let prefers_target = taken > not_taken || !is_open(step.next_pc()) && taken > 0;
-                step.is_taken = !self.is_timed && prefers_target && is_open(step.target());
+                step.is_taken = prefers_target && is_open(step.target());
                 let leaves = if step.is_taken { not_taken } else { taken };
-                step.is_fork = self.is_timed || leaves >= step.op.runs().div_ceil(RARE);
+                step.is_fork = leaves >= step.op.runs().div_ceil(RARE);
                 sequel = Some(if step.is_taken { step.target() } else { step.next_pc() });
                 waiting.extend(Some(step.side_exit()).filter(|&pc| is_open(pc)));
                 // What follows a loop is no part of it.
                 ends = step.is_fork && ways_into(step.side_exit()) == PLACED;
             } else {
                 step.is_fork = ends;
-                ends |= self.is_timed && step.op.opcode == Jal;
             }
             steps.push(step);
             steps.extend(skipped.into_iter().flatten());

@@ -2,7 +2,6 @@
 
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 use machine::hart::layout as hart;
-use machine::isa::Opcode::Jal;
 use machine::memory::marks::{FACTOR, LINE_BITS, Mark};
 use machine::memory::{Access, Edition, tlb_layout as tlb};
 use timing::HINTS;
@@ -27,8 +26,7 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn mark_code(&mut self, pc: u64) {
-        if self.skims() && !self.facts.marked.replace(pc).is_some_and(|last| share_a_line(last, pc))
-        {
+        if self.skims() && !self.facts.line.replace(pc).is_some_and(|last| share_a_line(last, pc)) {
             self.mark(Mark::new(Access::Fetch, pc));
         }
     }
@@ -71,8 +69,7 @@ impl<'a> Emitter<'a> {
             e.call(site, Task::Land);
             asm!(e.ops; jmp =>looked);
         });
-        let known = self.facts.constant(op.rs1).map(|base| base.wrapping_add(op.imm as u64));
-        if let Some(target) = if op.opcode == Jal { Some(site.target()) } else { known } {
+        if let Some(target) = self.known_target(site) {
             let hint = (target as usize / 2 % HINTS) as i32;
             asm!(self.ops; mov rax, [rbp + hart::HINTS]; cmp BYTE [rax + hint], 0);
         } else {

@@ -2,7 +2,7 @@
 
 use machine::isa::Opcode::*;
 use machine::memory::VirtAddr;
-use timing::{Kind, Layout, MAX_BATCH, last_parcel};
+use timing::{Layout, MAX_BATCH};
 
 use super::cache::{Cache, Entry, Reason, Visa};
 use super::emit::{Emitter, Site};
@@ -99,8 +99,7 @@ impl<'a> Emitter<'a> {
             self.segment(rest, length);
             rest = &rest[length..];
         }
-        let last = trace.steps.last()?.op.opcode;
-        trace.sequel.filter(|_| self.layout.is_none() || !matches!(last, Jal | Jalr))
+        trace.sequel
     }
 
     /// Pays for the first `length` steps, and emits them.
@@ -113,16 +112,8 @@ impl<'a> Emitter<'a> {
             unspent: (length - index) as u8,
         };
         if let Some(core) = self.layout {
-            self.facts.probes = [None; 2];
-            self.make_room(core, |kind| {
-                steps[..length].iter().any(|step| step.op.shape().kind == kind)
-            });
-            let mut line = None;
+            self.make_room(core);
             for site in (0..length).map(site) {
-                let end = last_parcel(site.pc, site.op.length);
-                if line != Some(end >> 6) {
-                    self.fetch(core, end, line.replace(end >> 6).is_none());
-                }
                 self.timed_instruction(core, site);
                 self.facts.pass(&site);
             }
@@ -145,7 +136,7 @@ impl<'a> Emitter<'a> {
     }
 
     /// Emits an instruction that is no jump, and tells whether it has code of its own.
-    fn straight(&mut self, site: Site<'a>) -> bool {
+    pub fn straight(&mut self, site: Site<'a>) -> bool {
         site.op.opcode == Fence || self.integer(site) || self.memory(site) || self.float(site)
     }
 
@@ -160,17 +151,5 @@ impl<'a> Emitter<'a> {
             _ => self.generic(site),
         }
         self.end_instruction();
-    }
-
-    fn timed_instruction(&mut self, core: &'a Layout, site: Site<'a>) {
-        match site.op.shape().kind {
-            _ if site.is_always_slow() => return self.instruction(site),
-            Kind::Jal | Kind::Jalr => return self.timed_jump(core, site),
-            Kind::Branch => self.timed_branch(core, site),
-            _ if self.straight(site) => self.retire(core, site),
-            _ => self.generic(site),
-        }
-        self.end_instruction();
-        self.leave_if_due(core, site.next_pc(), site.unspent - 1);
     }
 }

@@ -214,7 +214,12 @@ pub trait Encode: DynasmApi + Sized {
 
     fn alu_immediate(&mut self, operation: Alu, size: Size, place: Place, value: i32) {
         if let Ok(value) = i8::try_from(value) {
-            self.encode(size, &[0x83], operation as u8, place);
+            self.encode(
+                size,
+                &[if size == Size::Byte { 0x80 } else { 0x83 }],
+                operation as u8,
+                place,
+            );
             self.push_i8(value);
         } else {
             self.encode(size, &[0x81], operation as u8, place);

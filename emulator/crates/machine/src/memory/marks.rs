@@ -52,7 +52,7 @@ impl Mark {
 /// Empties a table. A line that was both read and written counts as written.
 pub(super) fn take(table: &mut [u8], found: &mut impl FnMut(Mark)) {
     for (index, chunk) in table.as_chunks_mut::<64>().0.iter_mut().enumerate() {
-        if chunk.iter().fold(0, |any, byte| any | byte) == 0 {
+        if chunk.as_chunks().0.iter().fold(0, |any, &own| any | u128::from_ne_bytes(own)) == 0 {
             continue;
         }
         let accesses = match 64 * index < 8 * DATA_SLOTS {
