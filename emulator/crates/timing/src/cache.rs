@@ -1,5 +1,7 @@
 //! A set-associative array with LRU replacement. Caches and TLBs are both made of it.
 
+use std::hint::select_unpredictable;
+
 use serde::{Deserialize, Serialize};
 
 const EMPTY: Entry = Entry { key: u64::MAX, value: 0, dirty: false, is_prefetched: false, used: 0 };
@@ -44,6 +46,32 @@ impl std::ops::Add for CacheStats {
     }
 }
 
+/// Goes through all of a short list, since an early end would be mispredicted nearly every time. The
+/// usual lengths are unrolled.
+#[inline(always)]
+fn fold<T, S>(list: &[T], start: S, step: impl Fn(S, usize, &T) -> S) -> S {
+    macro_rules! through {
+        ($list:expr) => {
+            $list.iter().enumerate().fold(start, |state, (index, own)| step(state, index, own))
+        };
+    }
+    match list.len() {
+        4 => through!(list[..4]),
+        8 => through!(list[..8]),
+        16 => through!(list[..16]),
+        _ => through!(list),
+    }
+}
+
+/// The index of the first that costs least.
+#[inline(always)]
+pub(crate) fn least<T>(list: &[T], cost: impl Fn(&T) -> u64) -> usize {
+    let step = |best: (u64, usize), index, own: &T| {
+        select_unpredictable(cost(own) < best.0, (cost(own), index), best)
+    };
+    fold(list, (u64::MAX, 0), step).1
+}
+
 pub struct Cache {
     /// Set after set, and then a spare entry that is in none.
     pub entries: Vec<Entry>,
@@ -83,9 +111,8 @@ impl Cache {
     #[inline(always)]
     fn find(&self, key: u64) -> Option<usize> {
         let (start, set) = self.set(key);
-        // An early end to the search would be mispredicted nearly every time.
-        let way = set.iter().enumerate().fold(usize::MAX, |found, (way, entry)| {
-            std::hint::select_unpredictable(entry.key == key, way, found)
+        let way = fold(set, usize::MAX, |found, way, own| {
+            select_unpredictable(own.key == key, way, found)
         });
         (way != usize::MAX).then(|| start + way)
     }
@@ -128,11 +155,9 @@ impl Cache {
     #[inline]
     pub fn replace(&mut self, entry: Entry) -> Entry {
         let (start, set) = self.set(entry.key);
-        let oldest = set.iter().enumerate().fold((u64::MAX, 0), |oldest, (way, entry)| {
-            std::hint::select_unpredictable(entry.used < oldest.0, (entry.used, way), oldest)
-        });
-        let victim = std::mem::replace(&mut self.entries[start + oldest.1], entry);
-        self.stamp(start + oldest.1);
+        let oldest = least(set, |entry| entry.used);
+        let victim = std::mem::replace(&mut self.entries[start + oldest], entry);
+        self.stamp(start + oldest);
         self.stats.writebacks += u64::from(victim.dirty);
         victim
     }

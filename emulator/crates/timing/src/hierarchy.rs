@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::cache::{Cache, Entry};
+use super::cache::{Cache, Entry, least};
 use super::coherence::Notices;
 use super::dram::Dram;
 use super::parameters::{Config, LINE};
@@ -52,9 +52,8 @@ impl Private {
     /// which leaves the others to misses that are earlier in time but later in the program.
     #[inline]
     fn miss_register(&self, time: u64) -> (usize, u64) {
-        let cost = |free: u64| if free <= time { time - free } else { free };
-        let best = self.outstanding.iter().enumerate().min_by_key(|&(_, &free)| cost(free));
-        best.map_or((0, time), |(register, &free)| (register, free.max(time)))
+        let register = least(&self.outstanding, |&free| time.checked_sub(free).unwrap_or(free));
+        (register, self.outstanding[register].max(time))
     }
 }
 
@@ -198,6 +197,20 @@ impl Hierarchy {
             self.write_to_llc(victim, time);
         }
         arrival
+    }
+
+    /// Makes a line the latest in the hart's L2 if it `is_near`, and otherwise in the LLC.
+    #[inline]
+    pub(crate) fn warm(&mut self, request: Request, is_near: bool) {
+        let Request { hart, line, write, .. } = request;
+        let cache = if is_near && !self.private[hart].is_near_memory {
+            self.beyond_l1(request);
+            &mut self.private[hart].l2
+        } else {
+            self.read_llc(line, false, 0);
+            &mut self.llc
+        };
+        cache.entries[cache.latest].dirty |= write;
     }
 
     /// Whether a prefetch into the L1D, at level 0, or into the L2 is needed. A line that another

@@ -10,6 +10,9 @@ use crate::pipeline::{Calculator, Errand, Field, Operand, Table, Test, field, ou
 pub const HINTS: usize = 1 << 15;
 const RA: u8 = 1;
 const SP: u8 = 2;
+const STOP: u8 = 1;
+const ENTRY: u8 = 2;
+const RETURN: u8 = 4;
 
 /// By a function's address, the registers whose product is the size that it is asked for.
 pub type Allocators = FxHashMap<u64, (u8, Option<u8>)>;
@@ -28,7 +31,8 @@ pub struct Counted {
 pub struct Probes {
     /// Whether any probe has these low bits. Most jumps need look no further.
     pub hints: Box<[bool; HINTS]>,
-    pub skim_hints: Box<[bool; HINTS]>,
+    /// The same for a skim, as a set of the three kinds of address that matter to it.
+    pub skim_hints: Box<[u8; HINTS]>,
     /// With each, whether it stops a skim too.
     addresses: FxHashMap<u64, bool>,
     pub counted: Counted,
@@ -36,7 +40,7 @@ pub struct Probes {
 
 impl Default for Probes {
     fn default() -> Self {
-        let [hints, skim_hints] = [(); 2].map(|()| Box::new([false; HINTS]));
+        let (hints, skim_hints) = (Box::new([false; HINTS]), Box::new([0; HINTS]));
         Self { hints, skim_hints, addresses: FxHashMap::default(), counted: Counted::default() }
     }
 }
@@ -66,7 +70,7 @@ fn hint(address: u64) -> usize {
 impl Probes {
     pub fn add(&mut self, address: u64, stops_skim: bool) {
         self.hints[hint(address)] = true;
-        self.skim_hints[hint(address)] |= stops_skim;
+        self.skim_hints[hint(address)] |= if stops_skim { STOP } else { 0 };
         *self.addresses.entry(address).or_default() |= stops_skim;
     }
 
@@ -75,8 +79,9 @@ impl Probes {
         self.addresses.contains_key(&address)
     }
 
+    #[inline(always)]
     pub fn stops_skim(&self, address: u64) -> bool {
-        self.addresses.get(&address) == Some(&true)
+        self.skim_hints[hint(address)] & STOP != 0 && self.addresses.get(&address) == Some(&true)
     }
 
     /// Has a skim count calls for at most so many bytes, beginning inside `call`.
@@ -87,16 +92,17 @@ impl Probes {
         call: Option<(u64, u64)>,
     ) {
         if !Arc::ptr_eq(allocators, &self.counted.allocators) {
-            allocators.keys().for_each(|&entry| self.skim_hints[hint(entry)] = true);
+            allocators.keys().for_each(|&entry| self.skim_hints[hint(entry)] |= ENTRY);
         }
-        call.into_iter().for_each(|(back, _)| self.skim_hints[hint(back)] = true);
+        call.into_iter().for_each(|(back, _)| self.skim_hints[hint(back)] |= RETURN);
         self.counted = Counted { allocators: allocators.clone(), most_bytes, call, count: 0 };
     }
 
     /// Follows a jump of a skim, and tells whether that has to stop.
     #[inline(always)]
     pub fn land(&mut self, target: u64, x: impl Fn(u8) -> u64) -> bool {
-        if !self.skim_hints[hint(target)] {
+        let kinds = self.skim_hints[hint(target)];
+        if kinds == 0 {
             return false;
         } else if self.stops_skim(target) {
             return true;
@@ -105,10 +111,14 @@ impl Probes {
         counted.call.take_if(|call| *call == (target, here.1));
         // An exception may have left the last call. A tail call keeps both registers.
         let is_outermost = counted.call.is_none_or(|call| here.1 >= call.1 && here != call);
-        if is_outermost && let Some(&(size, factor)) = counted.allocators.get(&target) {
+        if is_outermost
+            && kinds & ENTRY != 0
+            && let Some(&(size, factor)) = counted.allocators.get(&target)
+        {
             let bytes = x(size).saturating_mul(factor.map_or(1, &x));
             counted.count += u64::from(bytes <= counted.most_bytes);
-            (counted.call, self.skim_hints[hint(here.0)]) = (Some(here), true);
+            counted.call = Some(here);
+            self.skim_hints[hint(here.0)] |= RETURN;
         }
         false
     }

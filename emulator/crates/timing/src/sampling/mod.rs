@@ -24,9 +24,9 @@ use crate::{Config, Timing};
 /// After harts were busy together, so many more instructions are timed. They may be again at once.
 const LINGER: u64 = 200_000;
 /// Marks are collected after at most so many instructions, which gives their lines a rough order.
-const EPOCH: u64 = 1 << 19;
-/// Epochs grow shorter towards the end of a skim, for the smaller caches.
-const LAST_EPOCHS: [u64; 2] = [1 << 17, 1 << 15];
+const EPOCH: u64 = 1 << 21;
+/// The last epoch of a skim is short, for the smaller caches.
+const LAST_EPOCH: u64 = 1 << 17;
 
 /// What a run may leave untimed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -102,7 +102,7 @@ impl Sampler {
             self.stats.windows += u64::from(track.phase == Phase::Window);
             track.advance(config, &mut self.random);
         }
-        let rest = LAST_EPOCHS.into_iter().find(|&rest| rest < track.left).unwrap_or(0);
+        let rest = if track.left > LAST_EPOCH { LAST_EPOCH } else { 0 };
         (self.epoch, self.left_in_epoch) =
             (self.epoch.wrapping_add(1), EPOCH.min(track.left - rest));
     }

@@ -63,6 +63,7 @@ impl Driver<'_> {
         self.shared.probes.skim_hints.as_ptr().expose_provenance()
     }
 
+    #[inline(always)]
     pub fn stops_at(&self, target: u64) -> bool {
         self.shared.probes.stops_skim(target)
     }

@@ -1,4 +1,4 @@
-//! Warms the caches and TLBs with the lines that a skim has marked, the oldest first.
+//! Warms the L2, the LLC and the TLBs with the lines that a skim has marked, the oldest first.
 
 use machine::hart::{Bus, Hart};
 use machine::memory::marks::{Mark, SLOTS};
@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::counters::Counters;
 use super::track::Phase;
+use crate::hierarchy::{Fill, Request};
 use crate::kernel::Code;
 use crate::parameters::LINE;
 use crate::{Model, Timing};
@@ -93,14 +94,17 @@ impl Timing {
         model.settle_skim();
         model.in_no_time(|model| {
             let mut kernel = recent.kernel.drain(..).peekable();
-            for old in recent.uses.drain(..) {
+            // The older ones would only pass through the L2.
+            let first_near =
+                recent.uses.len().saturating_sub((model.config().l2_size / LINE * 3 / 2) as usize);
+            for (index, old) in recent.uses.drain(..).enumerate() {
                 let is_older = |(_, epoch): &(Code, u32)| {
                     now.wrapping_sub(*epoch) > now.wrapping_sub(old.epoch)
                 };
                 while let Some((code, _)) = kernel.next_if(is_older) {
                     model.bring_in(code, 0);
                 }
-                model.warm_line(old.mark);
+                model.warm_line(old.mark, index >= first_near);
             }
             kernel.for_each(|(code, _)| _ = model.bring_in(code, 0));
         });
@@ -130,17 +134,14 @@ impl Model<'_> {
     }
 
     #[inline]
-    fn warm_line(&mut self, mark: Mark) {
+    fn warm_line(&mut self, mark: Mark, is_near: bool) {
         let side = if mark.access == Access::Fetch { Access::Fetch } else { Access::Load };
         let physical = self.translate(mark.address(), side, 0).map(|(physical, _)| physical);
         let in_ram = physical.filter(|&physical| self.bus.ram.contains(PhysAddr(physical), 1));
         let Some(line) = in_ram.map(|physical| physical / LINE) else { return };
-        if side == Access::Fetch {
-            self.fetch_line(line, 0);
-        } else {
-            let fill = self.fill_of(line);
-            self.request(line, mark.access == Access::Store, fill, 0);
-        }
+        let (hart, write) = (self.core.id, mark.access == Access::Store);
+        let fill = if is_near && side == Access::Load { self.fill_of(line) } else { Fill::Dram };
+        self.shared.memory.warm(Request { hart, line, write, fill, time: 0 }, is_near);
     }
 
     /// The ticks that the kernel waits for a piece of its code. In a skim, nothing has pushed that
