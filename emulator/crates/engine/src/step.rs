@@ -63,15 +63,14 @@ fn skim(
     instruction: Instruction,
     timing: &mut Driver,
 ) -> Result<Flow, Stop> {
-    let shape = Shape::of(instruction.opcode);
-    shape.mark(hart, hart.pc, instruction.operands);
+    let Instruction { opcode, operands, length } = instruction;
+    let (shape, pc) = (Shape::of(opcode), hart.pc);
+    shape.mark(hart, pc, operands);
     // It may read the time, from a CSR or from a device.
     timing.catch_up(hart);
     timing.set_clock(hart);
     let flow = run(hart, bus, instruction)?;
-    if matches!(shape.kind, Kind::Jal | Kind::Jalr) {
-        timing.land(hart.pc, |register| hart.x(register.into()));
-    }
+    timing.skim(hart, bus, Fetched { shape, operands, pc, length }, flow);
     Ok(flow)
 }
 

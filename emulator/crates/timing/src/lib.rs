@@ -79,6 +79,7 @@ pub struct Shared {
     has_guest_kernel: bool,
     sampler: Option<Box<Sampler>>,
     is_skimming: bool,
+    trains: bool,
 }
 
 pub struct Timing {
@@ -116,6 +117,7 @@ impl Timing {
                 has_guest_kernel: false,
                 sampler: None,
                 is_skimming: false,
+                trains: false,
             },
         }
     }

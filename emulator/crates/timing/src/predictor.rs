@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Constants;
 use super::parameters::{Config, MAX_COUNTERS};
 use super::pipeline::{Calculator, Field, Op, Operand, Test, field};
 
@@ -83,9 +84,14 @@ const HISTORY: Field = field!(u64: predictor.history);
 const RETURN: Field = field!(u64: predictor.returns[]);
 const DEPTH: Field = field!(u64: predictor.depth);
 
-/// Shifts an outcome into a history, and gives the history before that.
+/// Shifts an outcome into a history, and gives the index that the history made before.
 #[inline(always)]
-fn extend<C: Calculator>(c: &mut C, history: Field, mask: u64, taken: bool) -> C::Value {
+fn extend<C: Calculator>(
+    c: &mut C,
+    history: Operand<C::Value>,
+    mask: u64,
+    taken: bool,
+) -> C::Value {
     let mut before = c.get(history);
     let mut after = c.sum(&before, taken.into());
     c.apply(Op::Add, &mut after, &before);
@@ -94,13 +100,34 @@ fn extend<C: Calculator>(c: &mut C, history: Field, mask: u64, taken: bool) -> C
     before
 }
 
-/// Learns a conditional branch, and requires it to have been predicted.
+impl Constants {
+    /// The index of a branch's local history.
+    #[inline(always)]
+    pub fn local_index(&self, pc: u64) -> u64 {
+        pc >> 1 & self.local_mask()
+    }
+
+    #[inline(always)]
+    fn local_mask(&self) -> u64 {
+        self.history_mask / LOCAL_SHARE as u64
+    }
+}
+
+pub enum Index<V> {
+    Known(u64),
+    Computed(V),
+}
+
+/// Learns the conditional branch with this local index. The result is 0 if it was predicted.
 #[inline(always)]
-pub fn branch<C: Calculator>(c: &mut C, pc: u64, taken: bool) -> Option<()> {
-    let (mask, local_mask) =
-        (c.constants().history_mask, c.constants().history_mask / LOCAL_SHARE as u64);
-    let global = extend(c, HISTORY, mask, taken);
-    let local = extend(c, LOCAL_HISTORY.nth((pc >> 1 & local_mask) as usize), local_mask, taken);
+pub fn branch<C: Calculator>(c: &mut C, own: Index<C::Value>, taken: bool) -> C::Value {
+    let history = match &own {
+        Index::Known(known) => LOCAL_HISTORY.nth(*known as usize).into(),
+        Index::Computed(index) => LOCAL_HISTORY.at(index),
+    };
+    let local = extend(c, history, c.constants().local_mask(), taken);
+    drop(own);
+    let global = extend(c, HISTORY.into(), c.constants().history_mask, taken);
     let mut index = c.get(LOCAL.at(&local));
     c.apply(Op::Or, &mut index, GLOBAL.at(&global));
     let mut outcome = c.look_up(OUTCOME.nth(taken.into()), index);
@@ -108,13 +135,13 @@ pub fn branch<C: Calculator>(c: &mut C, pc: u64, taken: bool) -> Option<()> {
     c.apply(Op::Shr, &mut outcome, 8);
     c.set(GLOBAL.at(&global), &outcome);
     c.apply(Op::And, &mut outcome, 1 << 8);
-    c.require(&outcome, Test::Equal, 0)
+    outcome
 }
 
 /// To the global history, any jump is a taken branch.
 #[inline(always)]
 pub fn jump<C: Calculator>(c: &mut C) {
-    let global = extend(c, HISTORY, c.constants().history_mask, true);
+    let global = extend(c, HISTORY.into(), c.constants().history_mask, true);
     let index = c.get(GLOBAL.at(&global));
     let mut outcome = c.look_up(OUTCOME, index);
     c.apply(Op::Shr, &mut outcome, 24);

@@ -8,7 +8,7 @@ use machine::hart::{Bus, Cpu, Flow, Hart};
 use machine::isa::{Instruction, Opcode, for_each_instruction};
 use machine::memory::{PAGE_SIZE, VirtAddr};
 use timing::pipeline::Fetched;
-use timing::{Driver, Kind, Shape};
+use timing::{Driver, Shape};
 
 use super::Reach;
 use super::code::{Code, NO_OP, Op};
@@ -28,6 +28,11 @@ for_each_instruction!(handlers);
 impl Op {
     pub fn shape(&self) -> Shape {
         SHAPES[self.opcode as usize]
+    }
+
+    #[inline(always)]
+    pub fn fetched(&self, pc: u64) -> Fetched {
+        Fetched { shape: self.shape(), operands: self.operands(), pc, length: self.length }
     }
 }
 
@@ -72,9 +77,7 @@ fn skim(hart: &mut Hart, bus: &mut Bus, timing: &mut Driver, op: &Op, pc: u64) -
     shape.mark(hart, pc, operands);
     let mut cpu = Cpu::new(hart, bus, pc, op.length, true);
     let flow = FUNCTIONS[op.opcode as usize](&mut cpu, operands).ok()?;
-    if matches!(shape.kind, Kind::Jal | Kind::Jalr) {
-        timing.land(flow.destination(pc, op.length, operands), |register| hart.x(register.into()));
-    }
+    timing.skim(hart, bus, op.fetched(pc), flow);
     Some(flow)
 }
 

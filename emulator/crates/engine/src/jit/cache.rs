@@ -15,6 +15,7 @@ use super::buffer::{Buffer, Part};
 use super::callbacks::Call;
 use super::homes::Homes;
 use super::native::{Thunks, Ties};
+use super::skim::Teacher;
 use super::x86::{Alu, Assembler, Condition, Encode, Place, R14, R15, Size, Transfer};
 use crate::perf_map::{self, Piece};
 
@@ -67,6 +68,7 @@ pub struct Cache {
     pub edition: Edition,
     pub buffer: Buffer,
     pub thunks: Thunks,
+    pub teacher: Option<Teacher>,
     /// The first are those of the standard homes.
     pub ties: Vec<Ties>,
     tie_indices: FxHashMap<Homes, u16>,
@@ -90,6 +92,7 @@ impl Cache {
             edition,
             thunks: Thunks::new(&mut buffer, edition, layout),
             buffer,
+            teacher: None,
             ties: Vec::new(),
             tie_indices: FxHashMap::default(),
             exits: Vec::new(),
@@ -107,6 +110,7 @@ impl Cache {
         self.ties = vec![self.thunks.standard];
         self.tie_indices = FxHashMap::from_iter([(Homes::STANDARD, 0)]);
         layout.into_iter().for_each(|core| self.add_routines(core));
+        self.renew_teacher();
         self.note_piece(self.buffer.first(), None);
     }
 

@@ -78,10 +78,9 @@ fn land(hart: &Hart, timing: &mut Driver, op: &Op, pc: u64) -> bool {
     let (target, link) = (base.wrapping_add(op.imm as u64) & !1, pc.wrapping_add(op.length.into()));
     let goes_on = !timing.stops_at(target);
     if goes_on {
-        timing.land(
-            target,
-            |register| if register == op.rd { link } else { hart.x(register.into()) },
-        );
+        timing.land(op.fetched(pc), target, |register| {
+            if register == op.rd { link } else { hart.x(register.into()) }
+        });
     }
     goes_on
 }

@@ -3,9 +3,10 @@
 //! A guest call is a host call, so that the host predicts its return. An indirect jump goes through
 //! the table of jumps in the TLB.
 
-use dynasmrt::DynasmApi;
+use dynasmrt::{DynasmApi, DynasmLabelApi};
 use machine::isa::Opcode::*;
 use machine::isa::X0_SINK;
+use timing::pipeline::Lesson;
 use timing::{is_link, is_return};
 
 use super::cache::Reason;
@@ -36,7 +37,31 @@ impl<'a> Emitter<'a> {
         asm!(self.ops; jmp QWORD [r14 + rcx * 8 + code]);
     }
 
-    pub fn branch(&mut self, site: Site) {
+    /// A branch with more code for each of its ways, which `outcome` emits when told whether it is taken.
+    pub fn branch_with(&mut self, site: Site<'a>, outcome: impl Fn(&mut Self, bool) + Copy + 'a) {
+        let taken = self.compare(site.op.rs1, site.op.rs2, condition_of(site.op));
+        let stays = if site.is_taken { taken } else { taken.opposite() };
+        let side_exit = move |e: &mut Self| {
+            outcome(e, !site.is_taken);
+            e.leave(Transfer::Jump, Reason::Link, site.side_exit(), site.unspent - 1);
+        };
+        if site.is_fork {
+            let onward = self.ops.new_dynamic_label();
+            self.jump_if(stays, onward);
+            side_exit(self);
+            asm!(self.ops; =>onward);
+        } else {
+            let away = self.cold(side_exit);
+            self.jump_if(stays.opposite(), away);
+        }
+        outcome(self, site.is_taken);
+    }
+
+    pub fn branch(&mut self, site: Site<'a>) {
+        if self.cache.teacher.is_some() {
+            let lesson = |taken| if taken { Lesson::Taken } else { Lesson::NotTaken };
+            return self.branch_with(site, move |e, taken| e.teach(lesson(taken), site.pc));
+        }
         let taken = self.compare(site.op.rs1, site.op.rs2, condition_of(site.op));
         let leaves = Transfer::If(if site.is_taken { taken.opposite() } else { taken });
         self.leave(leaves, Reason::Link, site.side_exit(), site.unspent - 1);
@@ -55,6 +80,7 @@ impl<'a> Emitter<'a> {
     /// A `jal` or `jalr`. What a `jal` without a call goes to is left to the trace.
     pub fn jump_and_link(&mut self, site: Site<'a>) {
         self.look_at_jump(site);
+        self.teach(Lesson::Jump, site.pc);
         let (op, known) = (site.op, self.known_target(site));
         if known.is_none() {
             self.read(RAX, op.rs1);

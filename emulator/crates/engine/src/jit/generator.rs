@@ -1,7 +1,7 @@
 //! The calculator that turns the core model into x86-64.
 //!
 //! `r13` is the core, `r12` its `dispatch` and `r10` its `commit`. `rbx` and `r11` point at the next
-//! vacancies of its reorder buffer and its load queue. The model never touches `rcx` or `rdx`.
+//! vacancies of its reorder buffer and its load queue. Timed code keeps the model from `rcx` or `rdx`.
 
 use std::cell::Cell;
 
@@ -38,9 +38,9 @@ impl Value {
         Self(register)
     }
 
-    pub fn fresh() -> Self {
-        let free = SCRATCH.into_iter().find(|register| TAKEN.get() >> register & 1 == 0);
-        Self::adopt(free.expect("the model has at most five values at once"))
+    pub fn fresh(registers: &[u8]) -> Self {
+        let free = registers.iter().copied().find(|register| TAKEN.get() >> register & 1 == 0);
+        Self::adopt(free.expect("the model keeps within its number of values"))
     }
 
     pub fn register(&self) -> u8 {
@@ -85,6 +85,8 @@ pub struct Generator<'a> {
     origin: usize,
     cache: &'a mut Cache,
     layout: &'a Layout,
+    /// Those that its values may have.
+    registers: &'static [u8],
     /// Where the jumps of the innermost attempt's requirements end.
     failures: Vec<usize>,
     /// This code is out of the way already.
@@ -98,8 +100,9 @@ impl<'a> Generator<'a> {
         origin: usize,
         cache: &'a mut Cache,
         layout: &'a Layout,
+        registers: &'static [u8],
     ) -> Self {
-        Self { ops, origin, cache, layout, failures: Vec::new(), is_cold: false }
+        Self { ops, origin, cache, layout, registers, failures: Vec::new(), is_cold: false }
     }
 
     fn here(&self) -> usize {
@@ -177,7 +180,9 @@ impl<'a> Generator<'a> {
                 return self.round_up(register, step.expect("the step is a small constant"));
             }
         };
-        if let Some(constant) = immediate(other) {
+        if let (Op::Or, Some((byte, Size::Byte))) = (op, place(other)) {
+            return self.ops.encode(Size::Byte, &[0x0a], register, byte);
+        } else if let Some(constant) = immediate(other) {
             return self.ops.alu_immediate(alu, Size::Qword, own, constant);
         }
         let (other, _copy) = self.whole(other);
@@ -231,7 +236,7 @@ impl<'a> Generator<'a> {
         if let Some(&(_, cursor)) = CURSORS.get(line as usize) {
             return (Place::At(cursor, 8 * ahead as i32), None);
         }
-        let (queue, index) = (self.layout.queue(line), Value::fresh());
+        let (queue, index) = (self.layout.queue(line), Value::fresh(self.registers));
         self.ops.mov(index.0, in_core(queue.next));
         let first = (queue.vacancies + 8 * ahead) as i32 - Layout::ORIGIN as i32;
         (Place::Indexed(CORE, index.0, 3, first), Some(index))
@@ -247,7 +252,7 @@ impl Calculator for Generator<'_> {
     }
 
     fn get<'a>(&mut self, from: impl Source<'a, Value>) -> Value {
-        let value = Value::fresh();
+        let value = Value::fresh(self.registers);
         self.load(value.0, from.into());
         value
     }
@@ -258,7 +263,7 @@ impl Calculator for Generator<'_> {
     }
 
     fn sum(&mut self, value: &Value, addend: u64) -> Value {
-        let sum = Value::fresh();
+        let sum = Value::fresh(self.registers);
         self.ops.lea(Size::Qword, sum.0, Place::At(value.0, addend as i32));
         sum
     }
@@ -296,7 +301,7 @@ impl Calculator for Generator<'_> {
     }
 
     fn row<'a>(&mut self, table: Table, key: impl Source<'a, Value>, shift: u32) -> Value {
-        let (key, mut row) = (key.into(), Value::fresh());
+        let (key, mut row) = (key.into(), Value::fresh(self.registers));
         if let Operand::Constant(key) = key {
             self.ops.constant(row.0, (key >> shift) % table.rows as u64 * Self::step(table));
         } else {
@@ -400,7 +405,7 @@ impl Calculator for Generator<'_> {
 
     fn latest_store(&mut self) -> Value {
         let (entry, index) = self.vacancy(Line::Stores, self.layout.queue(Line::Stores).size - 1);
-        let latest = index.unwrap_or_else(Value::fresh);
+        let latest = index.unwrap_or_else(|| Value::fresh(self.registers));
         self.ops.mov(latest.0, entry);
         latest
     }
@@ -410,7 +415,7 @@ impl Calculator for Generator<'_> {
             let (place, _copy) = self.whole(argument);
             self.ops.encode(Size::Dword, &[0xff], 6, place);
         }
-        let (thunk, result) = (self.cache.thunks.errand(errand), Value::fresh());
+        let (thunk, result) = (self.cache.thunks.errand(errand), Value::fresh(self.registers));
         self.ops.transfer(self.origin, Transfer::Call, thunk);
         asm!(self.ops; pop Rq(result.0));
         result
@@ -436,8 +441,11 @@ impl Cache {
             self.buffer.align();
             let (mut ops, origin) = (Assembler::new(0), self.buffer.next(Part::Hot));
             let [address, others @ ..] = ARGUMENTS.map(Value::adopt);
-            let result =
-                routine.run(&mut Generator::new(&mut ops, origin, self, layout), address, others);
+            let result = routine.run(
+                &mut Generator::new(&mut ops, origin, self, layout, &SCRATCH),
+                address,
+                others,
+            );
             ops.mov(ARGUMENTS[0], Place::Register(result.0));
             asm!(ops; ret);
             self.buffer.append(Part::Hot, &ops.finalize().expect("it has no labels"))

@@ -79,7 +79,11 @@ impl Jit {
         let (layout, skims) =
             (timing.map(Timing::layout), timing.is_some_and(Timing::takes_shortcuts));
         let (cache, stack) = (Cache::new(Edition::Main, layout.as_ref())?, Stack::new()?);
-        let parked = if skims { Some((Cache::new(Edition::Skim, None)?, None)) } else { None };
+        let mut skim = skims.then(|| Cache::new(Edition::Skim, None)).transpose()?;
+        if let Some((skim, timing)) = skim.as_mut().zip(timing.filter(|timing| timing.trains())) {
+            skim.add_teacher(timing.layout());
+        }
+        let parked = skim.map(|skim| (skim, None));
         Ok(Self { cache, stack, layout, parked, threshold: threshold.min(MAX_RUNS) })
     }
 
@@ -226,7 +230,8 @@ impl Jit {
     ) -> Option<Entry> {
         let existing = |pc| self.cache.entry(visa, pc).map(|entry| self.cache.homes(entry.ties));
         let (is_timed, skims) = (self.layout.is_some(), self.cache.edition == Edition::Skim);
-        let planner = Planner { code, page, start, existing, is_timed, skims };
+        let selects = !is_timed && self.cache.teacher.is_none();
+        let planner = Planner { code, page, start, existing, is_timed, selects, skims };
         let traces = planner.plan(purpose == Purpose::Careful)?;
         let entry = self.cache.translate(&traces, visa, purpose, self.layout.as_ref());
         for (index, step) in traces.iter().flat_map(|trace| trace.steps.iter().enumerate()) {

@@ -241,6 +241,7 @@ impl Cache {
         let (core, fuel) =
             (timing.as_mut().map_or(0, |timing| timing.origin()), fuel.min(MAX_FUEL));
         hart.tlb.bind(&bus.ram);
+        hart.native.core = core;
         hart.native.hints = timing.as_ref().map_or(0, |timing| timing.skim_hints());
         let mut context = Context { bus, timing, calls: &self.calls, retired: 0, ending: None };
         hart.native.context = (&raw mut context).expose_provenance();

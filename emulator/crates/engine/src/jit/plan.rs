@@ -101,8 +101,10 @@ pub struct Planner<'a, F> {
     pub start: u64,
     /// The homes of the code for an address in the page, if it has any.
     pub existing: F,
-    /// Timed code runs each branch as one, and has no homes.
+    /// Timed code has no homes.
     pub is_timed: bool,
+    /// Whether a branch may become conditional moves, which no predictor would hear of.
+    pub selects: bool,
     pub skims: bool,
 }
 
@@ -130,7 +132,7 @@ impl<'a, F: Fn(u64) -> Option<Homes>> Planner<'a, F> {
     /// The instructions that a branch skips, if it should do so without a jump.
     fn skipped(&self, branch: &Step) -> Option<Vec<Step<'a>>> {
         let rarer = self.outcomes(branch).into_iter().min()?;
-        if self.is_timed || rarer < branch.op.runs().div_ceil(EVEN) {
+        if !self.selects || rarer < branch.op.runs().div_ceil(EVEN) {
             return None;
         }
         let (mut steps, mut pc) = (Vec::new(), branch.next_pc());

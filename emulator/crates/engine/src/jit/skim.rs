@@ -1,21 +1,65 @@
-//! What a skim adds to untimed code: marks, and a look at the jumps that may land on a probe.
+//! What a skim adds to untimed code: marks, a look at the jumps that may land on a probe, and
+//! lessons for the branch predictor.
 
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 use machine::hart::layout as hart;
 use machine::memory::marks::{FACTOR, LINE_BITS, Mark};
 use machine::memory::{Access, Edition, tlb_layout as tlb};
-use timing::HINTS;
+use timing::pipeline::Lesson;
+use timing::{HINTS, Layout};
 
+use super::buffer::Part;
+use super::cache::Cache;
 use super::callbacks::Task;
 use super::emit::{Emitter, Site};
+use super::generator::{CORE, Generator, Value};
 use super::probe::RESULTS;
-use super::x86::{Encode, Place, R14, RAX, Size, asm};
+use super::x86::{Assembler, Encode, Place, R14, RAX, RCX, RDX, Size, asm};
 
 pub fn share_a_line(first: u64, second: u64) -> bool {
     first >> LINE_BITS == second >> LINE_BITS
 }
 
+/// The routines with which a skim trains the predictor. A branch's local index comes in `rax`.
+pub struct Teacher {
+    layout: Layout,
+    routines: [usize; Lesson::ALL.len()],
+}
+
+impl Cache {
+    pub fn add_teacher(&mut self, layout: Layout) {
+        let routines = Lesson::ALL.map(|lesson| {
+            self.buffer.align();
+            let (mut ops, origin) = (Assembler::new(0), self.buffer.next(Part::Hot));
+            asm!(ops; push Rq(CORE); mov Rq(CORE), [rbp + hart::CORE]);
+            let free = &[RAX, RCX, RDX];
+            lesson.teach(
+                &mut Generator::new(&mut ops, origin, self, &layout, free),
+                Value::adopt(RAX),
+            );
+            asm!(ops; pop Rq(CORE); ret);
+            self.buffer.append(Part::Hot, &ops.finalize().expect("it has no labels"))
+        });
+        self.teacher = Some(Teacher { layout, routines });
+    }
+
+    /// The same again, after the buffer has been cleared.
+    pub fn renew_teacher(&mut self) {
+        self.teacher.take().into_iter().for_each(|teacher| self.add_teacher(teacher.layout));
+    }
+}
+
 impl<'a> Emitter<'a> {
+    pub fn teach(&mut self, lesson: Lesson, pc: u64) {
+        let Some(Teacher { layout, routines }) = &self.cache.teacher else { return };
+        let routine = routines[lesson as usize];
+        if lesson != Lesson::Jump {
+            self.ops.constant(RAX, layout.constants.local_index(pc));
+        }
+        self.facts.probes = [None; 2];
+        self.call_far(routine);
+    }
+
     pub fn skims(&self) -> bool {
         self.cache.edition == Edition::Skim
     }
@@ -63,6 +107,8 @@ impl<'a> Emitter<'a> {
     pub fn look_at_jump(&mut self, site: Site<'a>) {
         if !self.skims() {
             return;
+        } else if self.cache.teacher.is_some() && site.op.fetched(site.pc).is_indirect() {
+            return self.call(site, Task::Land);
         }
         let (op, looked) = (site.op, self.ops.new_dynamic_label());
         let look = self.cold(move |e| {

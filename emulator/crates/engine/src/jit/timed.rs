@@ -1,28 +1,18 @@
 //! Timed code: each instruction's own code, and then the core model's for it.
 
 use dynasmrt::{DynasmApi, DynasmLabelApi};
-use timing::pipeline::{self, Calculator, DEADLINE, Fetched, Line, Op, Operand};
+use timing::pipeline::{self, Calculator, DEADLINE, Line, Op, Operand};
 use timing::{Kind, Layout, last_parcel};
 
 use super::cache::Reason;
-use super::control::condition_of;
 use super::emit::{Emitter, Site};
-use super::generator::{ARGUMENTS, CURSORS, Generator, PINNED, Value, in_core};
+use super::generator::{ARGUMENTS, CURSORS, Generator, PINNED, SCRATCH, Value, in_core};
 use super::skim::share_a_line;
 use super::x86::{Alu, Condition, Encode, Place, RAX, RDX, Size, Transfer, asm};
 
-fn fetched(site: Site) -> Fetched {
-    Fetched {
-        shape: site.op.shape(),
-        operands: site.op.operands(),
-        pc: site.pc,
-        length: site.op.length,
-    }
-}
-
 impl<'a> Emitter<'a> {
     fn model<'b>(&'b mut self, core: &'b Layout) -> Generator<'b> {
-        Generator::new(&mut self.ops, self.origin, self.cache, core)
+        Generator::new(&mut self.ops, self.origin, self.cache, core, &SCRATCH)
     }
 
     /// Makes room in the queues for all the instructions of a segment.
@@ -65,47 +55,29 @@ impl<'a> Emitter<'a> {
             Kind::Load | Kind::Store => {
                 pipeline::transfer(
                     &mut self.model(core),
-                    fetched(site),
+                    site.op.fetched(site.pc),
                     Value::adopt(ARGUMENTS[0]),
                 );
             }
-            _ => _ = pipeline::compute(&mut self.model(core), fetched(site)),
+            _ => _ = pipeline::compute(&mut self.model(core), site.op.fetched(site.pc)),
         }
         self.end_instruction();
         self.leave_if_due(site.next_pc(), site.unspent - 1);
     }
 
-    /// Steers fetch, if the register `done` has the time at which the branch finishes.
-    fn outcome(&mut self, core: &Layout, site: Site, done: u8, taken: bool) {
-        pipeline::branch(&mut self.model(core), site.pc, taken, Value::adopt(done));
-        self.leave_if_due(if taken { site.target() } else { site.next_pc() }, site.unspent - 1);
-    }
-
     fn timed_branch(&mut self, core: &'a Layout, site: Site<'a>) {
-        let done = pipeline::compute(&mut self.model(core), fetched(site)).register();
-        let taken = self.compare(site.op.rs1, site.op.rs2, condition_of(site.op));
-        let stays = if site.is_taken { taken } else { taken.opposite() };
-        let side_exit = move |e: &mut Self| {
-            e.outcome(core, site, done, !site.is_taken);
-            e.leave(Transfer::Jump, Reason::Link, site.side_exit(), site.unspent - 1);
-        };
-        if site.is_fork {
-            let onward = self.ops.new_dynamic_label();
-            self.jump_if(stays, onward);
-            side_exit(self);
-            asm!(self.ops; =>onward);
-        } else {
-            let away = self.cold(side_exit);
-            self.jump_if(stays.opposite(), away);
-        }
-        self.outcome(core, site, done, site.is_taken);
+        let done = pipeline::compute(&mut self.model(core), site.op.fetched(site.pc)).register();
+        self.branch_with(site, move |e, taken| {
+            pipeline::branch(&mut e.model(core), site.pc, taken, Value::adopt(done));
+            e.leave_if_due(if taken { site.target() } else { site.next_pc() }, site.unspent - 1);
+        });
     }
 
     fn timed_jump(&mut self, core: &'a Layout, site: Site<'a>) {
         let op = site.op;
         let known = self.known_target(site);
         let target = known.is_none().then(|| {
-            let mut target = Value::fresh();
+            let mut target = Value::fresh(&SCRATCH);
             self.read(target.register(), op.rs1);
             if op.imm != 0 {
                 self.model(core).apply(Op::Add, &mut target, op.imm as u64);
@@ -114,7 +86,7 @@ impl<'a> Emitter<'a> {
             target
         });
         let operand = target.as_ref().map_or(Operand::Constant(known.unwrap_or(0)), Operand::Value);
-        pipeline::jump(&mut self.model(core), fetched(site), operand);
+        pipeline::jump(&mut self.model(core), site.op.fetched(site.pc), operand);
         let target = target.map(|target| target.register());
         let due = self.cold(move |e| {
             e.ops.constant(RDX, site.next_pc());

@@ -14,6 +14,8 @@ pub struct Native {
     pub context: usize,
     /// The table that tells which jumps of a skim need a look.
     pub hints: usize,
+    /// What timed code keeps in a register, and a skim does not.
+    pub core: usize,
     /// The FPU is dirty, rounds to nearest-even, and has inexact set already.
     float_ready: bool,
 }
@@ -39,6 +41,7 @@ pub const FFLAGS: i32 = offset_of!(Hart, csrs.fflags) as i32 - ORIGIN;
 pub const FRM: i32 = offset_of!(Hart, csrs.frm) as i32 - ORIGIN;
 pub const HOST_STACK: i32 = offset_of!(Hart, native.host_stack) as i32 - ORIGIN;
 pub const STACK_BASE: i32 = offset_of!(Hart, native.stack_base) as i32 - ORIGIN;
+pub const CORE: i32 = offset_of!(Hart, native.core) as i32 - ORIGIN;
 pub const HINTS: i32 = offset_of!(Hart, native.hints) as i32 - ORIGIN;
 pub const RESERVATION: i32 = offset_of!(Hart, reservation) as i32 - ORIGIN;
 /// No `lr` or `sc` can have an odd address.

@@ -16,6 +16,7 @@ pub(crate) use self::direct::Direct;
 use crate::core::Unit;
 use crate::filter::{self, FETCHES};
 use crate::parameters::LINE;
+use crate::predictor::Index;
 use crate::shape::{Kind, Shape, is_link, is_return, last_parcel};
 use crate::{Driver, Model, lsq, predictor, probes};
 
@@ -33,6 +34,14 @@ pub struct Fetched {
     pub operands: Operands,
     pub pc: u64,
     pub length: u8,
+}
+
+impl Fetched {
+    /// Whether it is a `jalr` and no return.
+    #[inline(always)]
+    pub fn is_indirect(&self) -> bool {
+        self.shape.kind == Kind::Jalr && !is_return(self.operands)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -241,7 +250,10 @@ pub fn branch<C: Calculator>(c: &mut C, pc: u64, taken: bool, done: C::Value) {
         c,
         done,
         #[inline(always)]
-        |c| predictor::branch(c, pc, taken),
+        |c| {
+            let wrong = predictor::branch(c, Index::Known(c.constants().local_index(pc)), taken);
+            c.require(&wrong, Test::Equal, 0)
+        },
     );
 }
 
@@ -274,6 +286,29 @@ pub fn jump<C: Calculator>(c: &mut C, instruction: Fetched, target: Operand<C::V
         predictor::call(c, pc.wrapping_add(length.into()));
     }
     probes::look(c, target);
+}
+
+/// What a skim teaches the predictor.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Lesson {
+    NotTaken,
+    Taken,
+    Jump,
+}
+
+impl Lesson {
+    pub const ALL: [Self; 3] = [Self::NotTaken, Self::Taken, Self::Jump];
+
+    /// It takes three values at most, with a branch's local index among them.
+    #[inline(always)]
+    pub fn teach<C: Calculator>(self, c: &mut C, index: C::Value) {
+        if self == Self::Jump {
+            drop(index);
+            predictor::jump(c);
+        } else {
+            predictor::branch(c, Index::Computed(index), self == Self::Taken);
+        }
+    }
 }
 
 impl Driver<'_> {

@@ -2,7 +2,7 @@
 //!
 //! A *skim* runs instructions without the model, and takes their time and their counts from the
 //! latest *window*, which is timed. It marks the lines that it uses, so that the caches can be warmed
-//! before the next. The work of the emulator's kernel is always timed.
+//! before the next, and may train the branch predictor. The work of the emulator's kernel is always timed.
 
 mod counters;
 mod skim;
@@ -25,8 +25,8 @@ use crate::{Config, Timing};
 const LINGER: u64 = 200_000;
 /// Marks are collected after at most so many instructions, which gives their lines a rough order.
 const EPOCH: u64 = 1 << 21;
-/// The last epoch of a skim is short, for the smaller caches.
-const LAST_EPOCH: u64 = 1 << 17;
+/// Epochs grow shorter towards the end of a skim, for the smaller caches.
+const LAST_EPOCHS: [u64; 3] = [400_000, 120_000, 30_000];
 
 /// What a run may leave untimed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -102,7 +102,7 @@ impl Sampler {
             self.stats.windows += u64::from(track.phase == Phase::Window);
             track.advance(config, &mut self.random);
         }
-        let rest = if track.left > LAST_EPOCH { LAST_EPOCH } else { 0 };
+        let rest = LAST_EPOCHS.into_iter().find(|&rest| rest < track.left).unwrap_or(0);
         (self.epoch, self.left_in_epoch) =
             (self.epoch.wrapping_add(1), EPOCH.min(track.left - rest));
     }
@@ -113,6 +113,8 @@ impl Timing {
     pub fn take_shortcuts(&mut self, shortcuts: Shortcuts, seed: u64, stream: u64) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(stream);
+        // Fast-forward alone can do without: a predictor soon learns, if it gets longer than a window.
+        self.shared.trains = shortcuts.sample;
         let exact = if shortcuts.sample { self.shared.config.sample_exact } else { u64::MAX };
         let outside = if shortcuts.fast_forward { Track::sparse() } else { Track::dense(exact) };
         self.shared.sampler = Some(Box::new(Sampler {
@@ -135,6 +137,11 @@ impl Timing {
     #[inline]
     pub fn takes_shortcuts(&self) -> bool {
         self.shared.sampler.is_some()
+    }
+
+    /// Whether its skims train the branch predictor.
+    pub fn trains(&self) -> bool {
+        self.shared.trains
     }
 
     #[inline]

@@ -1,10 +1,11 @@
-//! What an engine asks of the model during a skim: the time, and whether a jump matters.
+//! What an engine asks of the model during a skim: the time, and what to make of a branch.
 
-use machine::hart::Hart;
+use machine::hart::{Bus, Flow, Hart};
 use machine::isa::Operands;
 use machine::memory::Access;
 use machine::memory::marks::Mark;
 
+use crate::pipeline::{Direct, Fetched, Lesson};
 use crate::{Driver, Kind, Shape};
 
 const SP: u8 = 2;
@@ -70,9 +71,32 @@ impl Driver<'_> {
 
     /// A `jal` or `jalr` lands on `target`, and leaves the integer registers as `x` gives them.
     #[inline(always)]
-    pub fn land(&mut self, target: u64, x: impl Fn(u8) -> u64) {
+    pub fn land(&mut self, jump: Fetched, target: u64, x: impl Fn(u8) -> u64) {
+        if self.shared.trains && jump.is_indirect() {
+            self.core.predictor.indirect(jump.pc, target);
+        }
         if self.shared.probes.land(target, x) {
             (self.core.probed, self.core.deadline) = (true, 0);
+        }
+    }
+
+    /// Follows an instruction that has run.
+    #[inline(always)]
+    pub fn skim(&mut self, hart: &Hart, bus: &Bus, instruction: Fetched, flow: Flow) {
+        let Fetched { shape, operands, pc, length } = instruction;
+        let lesson = match shape.kind {
+            Kind::Branch if flow == Flow::Next => Lesson::NotTaken,
+            Kind::Branch => Lesson::Taken,
+            Kind::Jal | Kind::Jalr => {
+                let target = flow.destination(pc, length, operands);
+                self.land(instruction, target, |register| hart.x(register.into()));
+                Lesson::Jump
+            }
+            _ => return,
+        };
+        if self.shared.trains {
+            let index = self.core.constants.local_index(pc);
+            lesson.teach(&mut Direct(self.model(hart, bus)), index);
         }
     }
 }

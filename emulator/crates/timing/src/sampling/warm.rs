@@ -1,4 +1,4 @@
-//! Warms the L2, the LLC and the TLBs with the lines that a skim has marked, the oldest first.
+//! Warms the caches and TLBs with the lines that a skim has marked, the oldest first.
 
 use machine::hart::{Bus, Hart};
 use machine::memory::marks::{Mark, SLOTS};
@@ -94,9 +94,10 @@ impl Timing {
         model.settle_skim();
         model.in_no_time(|model| {
             let mut kernel = recent.kernel.drain(..).peekable();
-            // The older ones would only pass through the L2.
-            let first_near =
-                recent.uses.len().saturating_sub((model.config().l2_size / LINE * 3 / 2) as usize);
+            // Older lines would only pass through the nearer caches.
+            let (config, count) = (model.config(), recent.uses.len() as u64);
+            let firsts = [config.l1i_size + config.l1d_size, config.l2_size * 3 / 2];
+            let firsts = firsts.map(|bytes| count.saturating_sub(bytes / LINE) as usize);
             for (index, old) in recent.uses.drain(..).enumerate() {
                 let is_older = |(_, epoch): &(Code, u32)| {
                     now.wrapping_sub(*epoch) > now.wrapping_sub(old.epoch)
@@ -104,7 +105,7 @@ impl Timing {
                 while let Some((code, _)) = kernel.next_if(is_older) {
                     model.bring_in(code, 0);
                 }
-                model.warm_line(old.mark, index >= first_near);
+                model.warm_line(old.mark, firsts.map(|first| index >= first));
             }
             kernel.for_each(|(code, _)| _ = model.bring_in(code, 0));
         });
@@ -134,14 +135,18 @@ impl Model<'_> {
     }
 
     #[inline]
-    fn warm_line(&mut self, mark: Mark, is_near: bool) {
+    fn warm_line(&mut self, mark: Mark, [in_l1, in_l2]: [bool; 2]) {
         let side = if mark.access == Access::Fetch { Access::Fetch } else { Access::Load };
         let physical = self.translate(mark.address(), side, 0).map(|(physical, _)| physical);
         let in_ram = physical.filter(|&physical| self.bus.ram.contains(PhysAddr(physical), 1));
         let Some(line) = in_ram.map(|physical| physical / LINE) else { return };
         let (hart, write) = (self.core.id, mark.access == Access::Store);
-        let fill = if is_near && side == Access::Load { self.fill_of(line) } else { Fill::Dram };
-        self.shared.memory.warm(Request { hart, line, write, fill, time: 0 }, is_near);
+        let fill = if in_l2 && side == Access::Load { self.fill_of(line) } else { Fill::Dram };
+        match (in_l1, side) {
+            (true, Access::Fetch) => _ = self.fetch_line(line, 0),
+            (true, _) => _ = self.request(line, write, fill, 0),
+            _ => self.shared.memory.warm(Request { hart, line, write, fill, time: 0 }, in_l2),
+        }
     }
 
     /// The ticks that the kernel waits for a piece of its code. In a skim, nothing has pushed that
