@@ -108,3 +108,25 @@ fn sensitivity_varies_the_assumed_parameters_as_runs_by_hand_do() {
     assert!(parameters.iter().all(|own| own["key"] != "hot.latency"));
     assert!(memento().arg("config").finish().stdout.matches("assumed").count() >= parameters.len());
 }
+
+#[test]
+fn the_error_of_sampling_is_part_of_the_interval() {
+    use crate::timing::sampling::{SAMPLE, phases};
+    let (_, exact) = compare(&["--runs=1"], &phases(), "");
+    let (outcome, sampled) =
+        compare(&[&SAMPLE[..], &["--runs=1", "--full"]].concat(), &phases(), "");
+    assert_holds(&outcome.assert_code(0).stdout, &["With --sample, all cycles are estimates"]);
+    assert!(!outcome.stdout.contains("larger objects"));
+    assert_eq!([&exact, &sampled].map(|own| &own["options"]["sample"]), [false, true]);
+
+    let reach = |heap: usize| {
+        let stats = &sampled["heaps"][heap]["run"]["stats"];
+        stats["sampling"]["cycles_interval"][1].as_f64().unwrap()
+            / stats["cycles"].as_f64().unwrap()
+            - 1.0
+    };
+    let [low, high] =
+        [0, 1].map(|end| sampled["heaps"][1]["speedup_interval"][end].as_f64().unwrap());
+    assert!((low..high).contains(&exact["heaps"][1]["speedup"].as_f64().unwrap()));
+    assert!(((high / low).ln() / 2.0 - reach(0).hypot(reach(1))).abs() < 1e-9);
+}

@@ -203,3 +203,40 @@ fn a_speedup_with_other_output_is_doubted() {
     bench.sweep(&[]).finish().assert_code(0);
     assert_eq!(bench.jobs("plan-results")[1]["note"], "its output differs from its baseline's");
 }
+
+#[test]
+fn jobs_that_take_shortcuts_are_marked() {
+    let plan = r#"version = 1
+        runs = 1
+        roi = "handler"
+        [[program]]
+        name = "phases"
+        command = ["phases", "handler"]
+        [[variant]]
+        name = "quick"
+        heaps = "memento"
+        sample = true
+        fast_forward = true"#;
+    let bench = Bench::new(plan);
+    std::fs::copy(crate::timing::sampling::phases(), bench.folder.join("phases")).unwrap();
+    let printed = bench.sweep(&[]).finish().assert_code(0).stdout.clone();
+    for report in [printed, bench.read("plan-results/report.html")] {
+        assert!(report.contains("1 of them used sampling or fast-forward") && report.contains('±'));
+    }
+    let [_, exact, quick] = &bench.jobs("plan-results")[..] else { panic!("expected three jobs") };
+    assert_eq!(
+        [exact, quick].map(|job| job["sample"] == true && job["fast_forward"] == true),
+        [false, true]
+    );
+    assert_eq!([exact, quick].map(|job| job["whole_cycles"].is_null()), [false, true]);
+    let [low, high] = ["speedup_low", "speedup_high"].map(|key| quick[key].as_f64().unwrap());
+    assert!((low..high).contains(&exact["speedup"].as_f64().unwrap()));
+    assert!(
+        bench
+            .read("plan-results/results.csv")
+            .contains("sample,fast_forward,cycles_low,cycles_high")
+    );
+
+    let refused = Bench::new(&format!("{plan}\nprofile = true")).sweep(&[]).finish();
+    refused.assert_code(2).assert_message(&["a profile needs exact timing"]);
+}

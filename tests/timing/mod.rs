@@ -9,6 +9,7 @@ mod objects;
 mod peer;
 mod pipeline;
 mod prefetch;
+pub mod sampling;
 mod sharing;
 mod unit;
 

@@ -14,6 +14,7 @@ mod kernel;
 mod lint;
 mod manual;
 mod programs;
+mod sampling;
 mod seams;
 mod setup;
 mod shell;
@@ -47,6 +48,7 @@ usage: cargo xtask TASK
   kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
   bench-offload    measure only what --heap offload costs the host
+  bench-timing     measure only what the timing model costs the host, and rewrite those tables
   bench-studies    measure only training, and the replay of a long trace
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
@@ -55,12 +57,13 @@ usage: cargo xtask TASK
   papers           check that the program builds without each paper in turn
   calibrate        derive the kernel costs of Linux mode from real kernels
   validate         compare the model with other simulators, and Linux mode with real kernels
+  sampling         compare sampled and fast-forwarded runs with exact ones
   record [GEM5]    time the cases of that comparison again on rvsim, or on this build of gem5
   evaluate [PLAN [FOLDER]]
                    run the plans evaluation, faas, replay and training, or one, or take its results from FOLDER
   images           rebuild the guest images that the emulator embeds
 
-bench, calibrate, validate and evaluate rewrite their tables in the manual.";
+bench, calibrate, validate, sampling and evaluate rewrite their tables in the manual.";
 
 /// The stages of `cargo xtask test`. Quick ones come first, so that a slip shows early, and then
 /// those that the tests wait for.
@@ -113,6 +116,7 @@ fn main() -> ExitCode {
         ["bench", ref others @ ..] => &|| bench::run(others),
         ["bench-offload"] => &|| bench::alone(bench::offload::table),
         ["bench-studies"] => &|| bench::alone(bench::studies::table),
+        ["bench-timing"] => &bench::timing::run,
         ["bench-boot"] => &|| bench::alone(bench::boot::table),
         ["kernel"] => &|| show(kernel::ensure()),
         ["stock"] => &|| show(stock::ensure()),
@@ -122,6 +126,7 @@ fn main() -> ExitCode {
         ["programs", ref chosen @ ..] => &|| programs::run(&release()?, chosen),
         ["calibrate"] => &|| calibrate::run(&release()?),
         ["validate"] => &|| validate::run(&release()?),
+        ["sampling"] => &|| sampling::run(&release()?),
         ["record"] | ["record", _] => &|| validate::cases::record(args.get(1).copied()),
         ["evaluate"] | ["evaluate", _] | ["evaluate", _, _] => {
             &|| evaluate::run(args.get(1).copied(), args.get(2).copied())

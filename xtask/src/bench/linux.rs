@@ -4,7 +4,7 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use super::measure::{all_in_turn, in_turn};
+use super::measure::all_in_turn;
 use super::programs::{self, Program};
 use super::{instructions, memento, on};
 use crate::shell::command;
@@ -12,7 +12,7 @@ use crate::tables::Table;
 
 const RUNS: usize = 5;
 const HEAD: &str = "Instructions | memento | qemu-user | Speed over qemu-user's | Time over native | \
-                    On the unit, time over that | Peak memory, and qemu-user's | With timing";
+                    On the unit, time over that | Peak memory, and qemu-user's";
 
 pub fn tables() -> Result<[Table; 2]> {
     let [profiled, held_out] = programs::all(1)?;
@@ -28,7 +28,7 @@ fn table(title: &str, programs: &[Program]) -> Result<Table> {
         product *= ratio;
     }
     let mean = product.powf(1.0 / programs.len() as f64);
-    table.push(format!("Geometric mean | | | | {mean:.2} | | | |"));
+    table.push(format!("Geometric mean | | | | {mean:.2} | | |"));
     Ok(table)
 }
 
@@ -54,16 +54,15 @@ fn measure(Program { name, tree, file, arguments, native }: &Program) -> Result<
     let over_native = measures
         .get(3)
         .map_or(String::new(), |native| format!("{:.1}", ours.seconds / native.seconds));
-    let (timed, ratio) = (in_turn(1, [own(&["--timing"])])?[0], theirs.seconds / ours.seconds);
+    let ratio = theirs.seconds / ours.seconds;
     let row = format!(
-        "{name} | {:.2} G | {:.2} s | {:.2} s | {ratio:.2} | {over_native} | {:.2} | {:.0} MB, {:.0} MB | {:.0} MIPS",
+        "{name} | {:.2} G | {:.2} s | {:.2} s | {ratio:.2} | {over_native} | {:.2} | {:.0} MB, {:.0} MB",
         count / 1e9,
         ours.seconds,
         theirs.seconds,
         measures[2].seconds / ours.seconds,
         ours.peak_megabytes,
         theirs.peak_megabytes,
-        count / timed.seconds / 1e6
     );
     Ok((row, ratio))
 }

@@ -4,8 +4,9 @@ pub mod boot;
 mod linux;
 mod measure;
 pub mod offload;
-mod programs;
+pub mod programs;
 pub mod studies;
+pub mod timing;
 
 use std::ffi::OsStr;
 use std::fs;
@@ -31,9 +32,6 @@ const BARE: &[&str] = &[
     "examples/bench/start.S",
 ];
 
-/// The model's L1I, L1D and L2, as sets, ways and line size.
-const SPIKE_CACHES: &[&str] = &["--ic=64:8:64", "--dc=64:8:64", "--l2=512:8:64"];
-
 /// Only prints the table, so that those in the manual all come from one host.
 pub fn alone(table: fn() -> Result<Table>) -> Result<()> {
     crate::release().and_then(|_| table()).map(|table| print!("{}", markdown(&table)))
@@ -48,6 +46,7 @@ pub fn run(others: &[&str]) -> Result<()> {
     let (model, cores) = (model.map_or("unknown", |(_, name)| name), available_parallelism()?);
     let find = |other| fs::canonicalize(other).with_context(|| format!("cannot find {other}"));
     let others = others.iter().map(find).collect::<Result<Vec<_>>>()?;
+    timing::run()?;
     let [profiled, held_out] = linux::tables()?;
     let tables = [
         vec!["Host | Cores".into(), format!("{model} | {cores}")],
@@ -57,10 +56,6 @@ pub fn run(others: &[&str]) -> Result<()> {
         boot::table()?,
         compile("riscv64-unknown-elf-gcc", BARE, "integer.c")
             .and_then(|own| against_spike("Bare metal", &[vec![own], others].concat(), &[], &[]))?,
-        compile("riscv64-unknown-elf-gcc", &[BARE, &["-DROUNDS=40"]].concat(), "integer.c")
-            .and_then(|short| {
-                against_spike("With timing", &[short], &["--timing"], SPIKE_CACHES)
-            })?,
         start_up(&compile("riscv64-linux-gnu-gcc", &["-static"], "hello.c")?)?,
         // Last, because it raises our peak memory, which every later child would report as its own.
         studies::table()?,

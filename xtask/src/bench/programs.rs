@@ -123,3 +123,14 @@ pub fn all(times: usize) -> Result<[Vec<Program>; 2]> {
     ];
     Ok([profiled, held_out])
 }
+
+/// Ten runs of about two billion instructions or more. Only the first five took part in developing sampling.
+pub fn long() -> Result<Vec<Program>> {
+    let mut all = Vec::from_iter(all(2)?.into_iter().flatten());
+    let names =
+        ["C++", "C with", "CPython,", "sqlite3", "Ruby", "PHP", "gawk", "Perl", "jq", "bzip2"];
+    let place = |program: &Program| names.iter().position(|name| program.name.starts_with(name));
+    all.retain(|program| place(program).is_some());
+    all.sort_by_key(place);
+    Ok(all)
+}

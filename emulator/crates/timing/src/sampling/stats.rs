@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 /// skimmed cycles for it.
 const BIAS: f64 = 0.005;
 /// It allows so many cycles for each resumption, up to this share of all.
-const RESUMPTION: f64 = 200_000.0;
+const RESUMPTION: f64 = 300_000.0;
 const RESUMPTIONS_SHARE: f64 = 0.1;
 
 /// How much of a run, or of its region of interest, was estimated.

@@ -1,0 +1,115 @@
+//! `cargo xtask sampling`: sampled and fast-forwarded runs beside exact ones.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use crate::bench::programs::{Program, long};
+use crate::calibrate::rig::for_all;
+use crate::shell::{Run, command};
+use crate::tables::{Table, percent, publish};
+use crate::{sysroot, workloads};
+
+const HEAPS: [&str; 2] = ["system", "memento"];
+/// Shortcuts leave these exact.
+const COUNTS: [&str; 4] = ["/instructions", "/small_objects/allocs", "/os/page_faults", "/memento"];
+const HANDLERS: [&str; 6] = [
+    "python/graph_search.py",
+    "python/aes.py",
+    "python/mako_table.py",
+    "cpp/user_mentions",
+    "cpp/movie_id",
+    "servers/sqlite",
+];
+
+/// The cycles of an exact run, and the estimate with its interval.
+struct Pair {
+    instructions: f64,
+    exact: f64,
+    estimate: f64,
+    interval: [f64; 2],
+}
+
+impl Pair {
+    /// `scope` points at the counts in the statistics.
+    fn measure(emulator: &Path, shortcut: &str, scope: &str, words: &[OsString]) -> Result<Self> {
+        let run = |option| -> Result<Value> {
+            let file = tempfile::NamedTempFile::new()?;
+            let mut run = command(emulator);
+            run.env_clear().args(["run", "-EPYTHONHASHSEED=0", option, "--stats"]).arg(file.path());
+            run.args(words).stdout(std::process::Stdio::null()).run()?;
+            let stats: Value = serde_json::from_reader(file)?;
+            stats.pointer(scope).cloned().context("the run has no region of interest")
+        };
+        let (exact, quick) = (run("--timing")?, run(shortcut)?);
+        // A program that reads the clock, or has threads, may go another way by other cycles.
+        for key in COUNTS.iter().filter(|&key| exact.pointer(key) != quick.pointer(key)) {
+            eprintln!("{key} differs with {shortcut} for {:?}", &words[..words.len().min(5)]);
+        }
+        let number = |stats: &Value, key| stats.pointer(key).and_then(Value::as_f64).context(key);
+        let end = |key| number(&quick, key);
+        Ok(Self {
+            instructions: number(&exact, "/instructions")?,
+            exact: number(&exact, "/cycles")?,
+            estimate: number(&quick, "/cycles")?,
+            interval: [end("/sampling/cycles_interval/0")?, end("/sampling/cycles_interval/1")?],
+        })
+    }
+
+    fn is_covered(&self) -> bool {
+        (self.interval[0]..=self.interval[1]).contains(&self.exact)
+    }
+
+    fn cell(&self) -> String {
+        let reach = 100.0 * (self.interval[1] / self.estimate - 1.0);
+        let remark = if self.is_covered() { "" } else { ", missed" };
+        format!("{} ± {reach:.1}%{remark}", percent(self.estimate, self.exact))
+    }
+}
+
+/// Runs each named command on both heaps. Also tells whether the intervals hold often enough.
+fn table(
+    emulator: &Path,
+    shortcut: &str,
+    scope: &str,
+    programs: &[(&str, Vec<OsString>)],
+) -> Result<(Table, bool)> {
+    let runs = Vec::from_iter(programs.iter().flat_map(|(_, words)| {
+        HEAPS.map(|heap| [vec!["--heap".into(), heap.into()], words.clone()].concat())
+    }));
+    let pairs = for_all(&runs, |words| Pair::measure(emulator, shortcut, scope, words))?;
+    let head =
+        "Instructions | Error and interval: system heap | On the unit | Exact speedup | Its error";
+    let mut table = vec![format!("With `{shortcut}` | {head}")];
+    for ((name, _), [system, unit]) in programs.iter().zip(pairs.as_chunks().0) {
+        let (speedup, cells) =
+            (system.exact / unit.exact, [system, unit].map(Pair::cell).join(" | "));
+        let (error, millions) =
+            (system.estimate / unit.estimate - speedup, system.instructions / 1e6);
+        table.push(format!("{name} | {millions:.0} M | {cells} | {speedup:.3} | {error:+.3}"));
+    }
+    // Honest intervals miss over three times in twenty with a chance of 1.6%.
+    Ok((table, pairs.iter().filter(|pair| !pair.is_covered()).count() <= 3))
+}
+
+pub fn run(emulator: &Path) -> Result<()> {
+    let words = |tree: &Path, file: &Path| vec!["-L".into(), tree.into(), file.into()];
+    let long = Vec::from_iter(long()?.into_iter().map(
+        |Program { name, tree, file, arguments, .. }| {
+            (name, [words(&tree, &file), arguments.iter().map(OsString::from).collect()].concat())
+        },
+    ));
+    let (tree, folder) = (sysroot::ensure()?, workloads::build()?);
+    let handlers = HANDLERS.map(|name| {
+        let mut words = words(&tree, &folder.join(name));
+        words.splice(2..2, name.ends_with(".py").then(|| "python3".into()));
+        (name, words)
+    });
+    let (sampled, first) = table(emulator, "--sample", "", &long)?;
+    let (forwarded, second) = table(emulator, "--fast-forward", "/roi", &handlers)?;
+    publish("sampling", &[sampled, forwarded])?;
+    ensure!(first && second, "the intervals miss the exact cycles too often");
+    Ok(())
+}
