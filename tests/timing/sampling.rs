@@ -10,8 +10,8 @@ use crate::bare::assemble;
 use crate::support::{Guest, Outcome, run_with_stats};
 
 /// The guests here are a hundredth of the runs that the defaults are for.
-const SHORT: [&str; 2] = ["sample.exact=500000", "sample.skim=600000"];
-pub const SAMPLE: [&str; 5] = ["--sample", "--set", SHORT[0], "--set", SHORT[1]];
+const SHORT: [&str; 3] = ["sample.exact=500000", "sample.skim=600000", "sample.error=1000"];
+pub const SAMPLE: [&str; 7] = ["--sample", "--set", SHORT[0], "--set", SHORT[1], "--set", SHORT[2]];
 
 pub fn phases() -> PathBuf {
     Guest::linux("timing/phases.cpp").flag("-pthread").build()
@@ -62,6 +62,15 @@ fn a_sampled_run_keeps_its_counts_and_covers_the_exact_cycles() {
         assert!(quick["small_objects"]["fragmentation"].is_null());
         assert!(quick["timing"].get("large_objects").is_none());
     }
+}
+
+#[test]
+fn a_smaller_error_takes_more_windows() {
+    let windows = ["--set=sample.error=1000", "--set=sample.error=1"].map(|error| {
+        let options = [&SAMPLE[..], &["--set=sample.skim=3000000", error]].concat();
+        number(&run_with_stats(&options, &phases(), &[]).1, "sampling.windows")
+    });
+    assert!(windows[1] > 3.0 * windows[0], "{windows:?}");
 }
 
 #[test]

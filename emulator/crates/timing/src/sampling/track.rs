@@ -6,9 +6,11 @@ use rand_chacha::rand_core::Rng;
 use super::counters::{Counters, Rates};
 use crate::Config;
 
-/// `sample.skim` holds after so many instructions. It grows with their square root, so a longer run
-/// gets both more windows and a smaller timed share.
+/// `sample.skim` holds after so many instructions. It grows with their square root. It is for the
+/// phases of a program that no window has met yet.
 const REFERENCE: u64 = 1 << 30;
+/// `sample.error` holds for a run of so many or more.
+const HORIZON: u64 = 2_000_000_000;
 /// Under fast-forward, a skim is so many times all that went before it, up to [`LONGEST_SPARSE`].
 const SPARSE_GROWTH: u64 = 3;
 const LONGEST_SPARSE: u64 = 1 << 24;
@@ -39,6 +41,9 @@ pub struct Track {
     /// The variance of the latest window's ticks for an instruction, and that of all earlier skims' ticks.
     doubt: f64,
     variance: f64,
+    /// The instructions of those skims, and the sum of their doubts over these.
+    skimmed: u64,
+    doubts: f64,
 }
 
 impl Track {
@@ -62,6 +67,10 @@ impl Track {
     /// Begins the next phase.
     pub fn advance(&mut self, config: &Config, random: &mut ChaCha8Rng) {
         (self.variance, self.seen) = (self.variance(), self.seen + self.done);
+        if self.phase == Phase::Skim {
+            self.skimmed += self.done;
+            self.doubts += self.doubt * self.done as f64;
+        }
         (self.phase, self.left) = match self.phase {
             Phase::Exact | Phase::Skim => (Phase::WarmUp, config.sample_warm_up),
             Phase::WarmUp => (Phase::Window, config.sample_window),
@@ -79,9 +88,16 @@ impl Track {
     }
 
     fn mean_skim(&self, config: &Config) -> u64 {
-        match self.is_sparse {
-            true => (SPARSE_GROWTH * self.seen).min(LONGEST_SPARSE),
-            false => config.sample_skim * self.seen.isqrt() / REFERENCE.isqrt(),
+        if self.is_sparse {
+            return (SPARSE_GROWTH * self.seen).min(LONGEST_SPARSE);
         }
+        // Skims of a length L over N instructions add a variance of L × N times the mean doubt.
+        let (skimmed, horizon) = (self.skimmed as f64, self.seen.max(HORIZON) as f64);
+        let deviation = config.sample_error as f64 / 2000.0 * self.ticks as f64 / skimmed;
+        let enough = deviation * deviation * horizon * skimmed / self.doubts;
+        // Much shorter ones would cost more than timing them.
+        let least = 2 * (config.sample_warm_up + config.sample_window);
+        let most = config.sample_skim * self.seen.isqrt() / REFERENCE.isqrt();
+        (enough as u64).max(least).min(most)
     }
 }
