@@ -115,7 +115,7 @@ fn the_error_of_sampling_is_part_of_the_interval() {
     let (_, exact) = compare(&["--runs=1"], &phases(), "");
     let (outcome, sampled) =
         compare(&[&SAMPLE[..], &["--runs=1", "--full"]].concat(), &phases(), "");
-    assert_holds(&outcome.assert_code(0).stdout, &["With --sample, all cycles are estimates"]);
+    assert_holds(&outcome.assert_code(0).stdout, &["With --sample, the cycles are not exact"]);
     assert!(!outcome.stdout.contains("larger objects"));
     assert_eq!([&exact, &sampled].map(|own| &own["options"]["sample"]), [false, true]);
 

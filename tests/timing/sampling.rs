@@ -83,6 +83,23 @@ fn one_long_system_call_is_not_lost_between_windows() {
 }
 
 #[test]
+fn the_kernels_code_competes_for_the_caches_in_a_skim() {
+    let (exact, _, quick) = both(&SAMPLE, &[], "remap");
+    assert_near(&exact, &quick, "timing.cycles.page_management", 0.02);
+    assert_near(&exact, &quick, "timing.l1i.misses", 0.05);
+    assert!(interval(&quick).contains(&number(&exact, "cycles")));
+}
+
+#[test]
+fn brief_regions_get_a_warning_and_an_interval_that_holds() {
+    for shortcuts in [&SAMPLE[..], &["--fast-forward"]] {
+        let (exact, outcome, quick) = both(shortcuts, &["--roi=brief"], "brief");
+        outcome.assert_message(&["resumed so often", "use --timing"]);
+        assert!(interval(&quick["roi"]).contains(&number(&exact, "roi.cycles")));
+    }
+}
+
+#[test]
 fn the_guests_clock_follows_the_estimate() {
     let (exact, _, quick) = both(&SAMPLE, &[], "clock");
     assert_near(&exact, &quick, "cycles", 0.05);

@@ -39,8 +39,8 @@ impl Pair {
             let file = tempfile::NamedTempFile::new()?;
             let mut run = command(emulator);
             run.env_clear().args(["run", "-EPYTHONHASHSEED=0", option, "--stats"]).arg(file.path());
-            run.args(words).stdout(std::process::Stdio::null()).run()?;
-            let stats: Value = serde_json::from_reader(file)?;
+            run.args(words).finish(std::process::Stdio::null())?;
+            let stats: Value = serde_json::from_slice(&std::fs::read(file.path())?)?;
             stats.pointer(scope).cloned().context("the run has no region of interest")
         };
         let (exact, quick) = (run("--timing")?, run(shortcut)?);

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include <cstdlib>
+#include <cstring>
 #include <ctime>
 #include <map>
 #include <string>
@@ -36,6 +37,8 @@ extern "C" __attribute__((noinline)) void handler() {
     churn(1);
 }
 
+extern "C" __attribute__((noinline)) void brief() { stir(3); }
+
 extern "C" __attribute__((noinline)) void together() {
     std::thread other(stir, 20000);
     stir(20000);
@@ -51,6 +54,16 @@ int main(int argc, char **argv) {
     if (task == "populate") {
         const int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE;
         return mmap(nullptr, 32 << 20, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED;
+    }
+    // The pages and the kernel's code together just overflow the L2.
+    for (int n = 0; task == "remap" && n < 200; n++) {
+        constexpr std::size_t BYTES = 200000;
+        void *pages = mmap(nullptr, BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+        munmap(std::memset(pages, 1, BYTES), BYTES);
+    }
+    for (unsigned long n = 0; task == "brief" && n < 3000; n++) {
+        stir(100 + n % 50);
+        brief();
     }
     if (task == "handler") handler();
     if (task == "together") together();

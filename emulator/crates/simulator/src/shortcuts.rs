@@ -13,6 +13,13 @@ pub fn warning(whole: &Counts, region: Option<&Counts>) -> Option<String> {
         );
     }
     let (sampled, part) = region.map_or((whole, "the run"), |own| (own, "the region of interest"));
+    if sampled.sampling?.is_choppy(sampled.cycles?) {
+        return Some(format!(
+            "timing resumed so often in {part} that its cycles may be far too low: \
+             use --timing in place of {}, or longer regions",
+            options.options()
+        ));
+    }
     let own = sampled.sampling.filter(|own| own.sample)?;
     let percent =
         100 * u128::from(own.contested_instructions) / u128::from(sampled.instructions.max(1));
@@ -21,7 +28,7 @@ pub fn warning(whole: &Counts, region: Option<&Counts>) -> Option<String> {
             "--sample timed {percent}% of {part} exactly, because several harts were busy at once"
         ))
     } else {
-        (own.skimmed_instructions == 0).then(|| {
+        (own.skimmed_instructions + own.windows + own.resumptions == 0).then(|| {
             format!("--sample timed all of {part} exactly, because it is too short to sample")
         })
     }

@@ -48,7 +48,7 @@ impl Comparison {
         let sampling = baseline.run.stats.sampling.zip(entry.sampling_interval);
         details.extend(sampling.map(|(own, interval)| {
             let (options, interval) = (own.options(), between(Some(interval)));
-            format!("With {options}, all cycles are estimates, which alone gives an interval of {interval}.")
+            format!("With {options}, the cycles are not exact, which alone gives an interval of {interval}.")
         }));
         details.extend(entry.sensitivity.iter().flat_map(|sensitivity| sensitivity.sentences()));
         let elapsed = i128::from(baseline.figures.cycles) - i128::from(entry.figures.cycles);

@@ -157,12 +157,12 @@ impl<'a> Row<'a> {
         add("speedup_high", json!(self.interval().map(|[_, high]| high)));
         add("runs", json!(is_done.then_some(1 + self.own.repeats.len())));
         add("build", json!(self.own.origin.build.get(..16)));
-        add("schema", json!(SCHEMA));
         let sampling = self.stats().sampling;
         add("sample", json!(job.task.sample));
         add("fast_forward", json!(job.task.fast_forward));
         add("cycles_low", json!(sampling.map(|own| own.cycles_interval[0])));
         add("cycles_high", json!(sampling.map(|own| own.cycles_interval[1])));
+        add("schema", json!(SCHEMA));
         cells
     }
 }

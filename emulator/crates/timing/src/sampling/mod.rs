@@ -240,6 +240,8 @@ impl Timing {
             sample: sampler.shortcuts.sample,
             fast_forward: sampler.shortcuts.fast_forward,
             skimmed_cycles: sampler.tracks.iter().map(|track| track.ticks).sum::<u64>() / cycle,
+            kernel_wait_cycles: sampler.tracks.iter().map(|own| own.kernel_waits).sum::<u64>()
+                / cycle,
             variance: sampler.tracks.iter().map(Track::variance).sum::<f64>() / cycle.pow(2) as f64,
             ..sampler.stats
         };

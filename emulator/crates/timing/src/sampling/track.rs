@@ -14,6 +14,9 @@ const HORIZON: u64 = 2_000_000_000;
 /// Under fast-forward, a skim is so many times all that went before it, up to [`LONGEST_SPARSE`].
 const SPARSE_GROWTH: u64 = 3;
 const LONGEST_SPARSE: u64 = 1 << 24;
+/// The kernel's waits for its code are a guess in a skim. If they were over a tenth of its time,
+/// so many times its length is timed after it. That costs little, for the kernel is timed anyway.
+const AFTER_KERNEL: u64 = 9;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Phase {
@@ -38,6 +41,9 @@ pub struct Track {
     pub rates: Rates,
     /// The ticks that skims have been given.
     pub ticks: u64,
+    /// Those that the kernel has waited for its code in them, and both as the present phase began.
+    pub kernel_waits: u64,
+    before: (u64, u64),
     /// The variance of the latest window's ticks for an instruction, and that of all earlier skims' ticks.
     doubt: f64,
     variance: f64,
@@ -71,7 +77,10 @@ impl Track {
             self.skimmed += self.done;
             self.doubts += self.doubt * self.done as f64;
         }
+        let (ticks, waits) = std::mem::replace(&mut self.before, (self.ticks, self.kernel_waits));
+        let was_guessed = !self.is_sparse && self.kernel_waits - waits > (self.ticks - ticks) / 10;
         (self.phase, self.left) = match self.phase {
+            Phase::Skim if was_guessed => (Phase::Exact, AFTER_KERNEL * self.done),
             Phase::Exact | Phase::Skim => (Phase::WarmUp, config.sample_warm_up),
             Phase::WarmUp => (Phase::Window, config.sample_window),
             Phase::Window => {

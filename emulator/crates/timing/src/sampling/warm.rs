@@ -149,19 +149,21 @@ impl Model<'_> {
         }
     }
 
-    /// The ticks that the kernel waits for a piece of its code. In a skim, nothing has pushed that
-    /// out of the caches since its last use, so it takes its usual time.
+    /// The ticks that the kernel waits for a piece of its code. In a skim, only the kernel has pushed
+    /// that out of the caches since its last use, so it takes its usual time.
     pub(crate) fn wait_for(&mut self, code: Code) -> u64 {
-        let sampler = self.shared.sampler.as_deref().filter(|_| self.shared.is_skimming);
-        if let Some(sampler) = sampler
-            && let Some(&(KNOWN.., mean)) = sampler.usual.0.get(&code.text)
+        let start = self.core.dispatch;
+        let ticks = self.bring_in(code, start) - start;
+        if let Some(sampler) = self.shared.sampler.as_deref_mut()
+            && self.shared.is_skimming
         {
             self.core.recent.kernel.retain(|(other, _)| other.text != code.text);
             self.core.recent.kernel.push((code, sampler.epoch));
-            return mean;
+            let usual = sampler.usual.0.get(&code.text).filter(|(count, _)| *count >= KNOWN);
+            let ticks = usual.map_or(ticks, |&(_, mean)| mean);
+            sampler.track().kernel_waits += ticks;
+            return ticks;
         }
-        let start = self.core.dispatch;
-        let ticks = self.bring_in(code, start) - start;
         if let Some(sampler) = self.shared.sampler.as_deref_mut()
             && matches!(sampler.phase(), Phase::Exact | Phase::Window)
         {
