@@ -97,7 +97,9 @@ fn the_mode_is_read_from_the_program() {
     let (outcome, stats) = run_with_stats(&[], &plain, &[]);
     outcome.assert_code(9);
     assert_eq!((&stats["mode"], &stats["instructions"]), (&"linux".into(), &3.into()));
-    run(&["--mode", "bare"], &plain).finish().assert_code(125).assert_message(&["does not fit"]);
+    run(&["--mode", "bare"], &plain).finish().assert_code(159).assert_message(&["from M mode"]);
+    let outcome = run(&["--mode=bare", "--ram-base=0x8000_0000"], &plain).finish();
+    outcome.assert_code(125).assert_message(&["does not fit"]);
 }
 
 #[test]
@@ -195,7 +197,9 @@ fn a_bad_output_is_refused_before_the_run_and_nothing_is_lost() {
 #[test]
 fn a_full_disk_is_an_error() {
     for (option, program) in [("--stats", hello()), ("--trace", assemble("j ."))] {
-        let outcome = run(&[option, "/dev/full"], &program).finish();
+        // With a limit, which is never reached, the spin gets no warning.
+        let outcome =
+            run(&["--max-instructions=1000000000000", option, "/dev/full"], &program).finish();
         outcome.assert_code(125).assert_message(&["cannot write /dev/full"]);
     }
 }

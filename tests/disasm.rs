@@ -7,12 +7,20 @@ use std::process::Command;
 use crate::support::{Finish, Guest, memento, root, scratch};
 
 const OBJDUMP: &str = "riscv64-linux-gnu-objdump";
+const MARCH: &str = "-Wa,-march=rv64gcv_zba_zbb_zbs_zbc_zbkb_zbkx_zfh_zicbom_zicbop_zicboz_zawrs_zihintpause_svinval";
 
 /// Each instruction's text by address, without the symbols and comments after it.
 fn instructions(listing: &str) -> BTreeMap<u64, String> {
     let parse = |line: &str| {
         let (address, rest) = line.split_once(":\t")?;
         let text = rest.split(['<', '#']).next()?.split_whitespace().collect::<Vec<_>>().join(" ");
+        // With V, objdump 2.40 takes every word that it does not know for one of its macros.
+        let text = match text.split_once(" vmsge.vx") {
+            Some((bits, _)) => {
+                format!("{bits} .{}byte 0x{}", bits.len() / 2, bits.trim_start_matches('0'))
+            }
+            None => text,
+        };
         Some((u64::from_str_radix(address.trim(), 16).ok()?, text))
     };
     listing.lines().filter_map(parse).collect()
@@ -33,7 +41,9 @@ fn assert_agreement(file: &Path, at_least: usize, excused: impl Fn(&str, &str) -
         assert!(theirs.len() >= at_least && ours.keys().eq(theirs.keys()));
         let mut kinds = BTreeSet::new();
         let differences: Vec<_> = (ours.values().zip(theirs.values()))
-            .filter(|(ours, theirs)| ours != theirs && !excused(ours, theirs))
+            .filter(|(ours, theirs)| {
+                ours != theirs && !is_newer(ours, theirs) && !excused(ours, theirs)
+            })
             .filter(|(ours, theirs)| {
                 kinds.insert([ours, theirs].map(|text| text.split(' ').nth(1)))
             })
@@ -44,7 +54,16 @@ fn assert_agreement(file: &Path, at_least: usize, excused: impl Fn(&str, &str) -
 
 fn assemble(words: impl Iterator<Item = u32>) -> std::path::PathBuf {
     let lines: String = words.map(|word| format!(".insn {word:#x}\n")).collect();
-    Guest::bare(Guest::source("S", &lines)).flag("-c").build()
+    Guest::bare(Guest::source("S", &lines)).flag("-c").flag(MARCH).build()
+}
+
+/// Whether objdump 2.40 does not know an instruction because it is of Zcb, Zcmop, Zfa, Zicond, Zimop or Zvbb.
+fn is_newer(ours: &str, theirs: &str) -> bool {
+    let names = "c.mop. mop. czero. fli. fminm. fmaxm. fround fcvtmod. fleq. fltq. vandn. vro vwsll. vbrev vrev8. vclz. vctz. vcpop.v";
+    let (bits, name) = ours.split_once(' ').unwrap();
+    let is_zcb = bits.len() == 4
+        && matches!(u16::from_str_radix(bits, 16).unwrap(), half if half & 0xf003 == 0x8000 || half & 0xfc43 == 0x9c41);
+    theirs.contains("byte") && (is_zcb || names.split(' ').any(|start| name.starts_with(start)))
 }
 
 #[test]
@@ -97,10 +116,11 @@ fn agrees_with_objdump_on_every_opcode_and_function() {
         let unknown_to = |text: &str| text.contains(".4byte");
         // Harts ignore the reserved fields of a fence, and accept any rounding mode for an exact
         // conversion. objdump also knows CSRs and privileged instructions that we lack.
-        (unknown_to(theirs) && (name.starts_with("fence") || name.starts_with("fcvt.d.")))
+        (unknown_to(theirs)
+            && (name.starts_with("fence") || name.starts_with("fcvt.d.") || name == "fcvt.s.h"))
             || (name.starts_with("csr") && ours.contains("0x"))
             || (unknown_to(ours)
-                && ["uret", "hret", "dret", "sfence.vm"]
+                && ["uret", "hret", "dret", "sfence.vm", "hinval.vvma", "hinval.gvma"]
                     .contains(&theirs.split(' ').nth(1).unwrap()))
     });
 }

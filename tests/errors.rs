@@ -107,7 +107,8 @@ fn no_damage_to_a_file_makes_the_library_panic() {
 fn a_trap_with_no_handler_is_reported() {
     for (body, status, what) in [
         ("ld a0, 8(zero)", 139, "load from address 0x8"),
-        (".word 0x02000057", 132, "extension V"),
+        (".word 0x02000057", 132, "mstatus.VS is off"),
+        (".word 0x06000053", 132, "extension Q"),
         ("ebreak", 133, "breakpoint"),
         ("ecall", 159, "environment call"),
     ] {

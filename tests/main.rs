@@ -10,6 +10,7 @@ mod errors;
 mod faas;
 mod gdb;
 mod heap;
+mod isa;
 mod library;
 mod lifetime;
 mod linux;

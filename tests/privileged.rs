@@ -55,6 +55,70 @@ fn sv39_permissions_and_accessed_and_dirty_bits() {
 }
 
 #[test]
+fn memory_types_and_pages_of_64_kib() {
+    let mut cases = vec![paging()];
+    for (has_types, top) in (0..2).flat_map(|on| (0..8).map(move |top| (on, top))) {
+        for (entry, address, low) in
+            [("leaves + 24", 0x3008, 8), ("leaves + 24", 0x3008, 4), ("middle + 8", 1 << 21, 0)]
+        {
+            cases.push(format!(
+                "li t0, 1 << 61 | {has_types} << 62; csrw 0x30a, t0; li t0, {top} << 61 | 0x200000cf | {low} << 10
+                sd t0, {entry}, t1; sfence.vma; li s0, {address}; {} ld a0, (s0)",
+                enter(1, 0)
+            ));
+        }
+    }
+    assert_same_as_spike(&cases);
+}
+
+#[test]
+fn what_the_environment_allows_of_blocks_tags_and_waits() {
+    // cbo.inval, clean, flush and zero on s0, the three of Svinval, wrs.sto, and a tagged load.
+    let words = [
+        0x4200f,
+        0x14200f,
+        0x24200f,
+        0x44200f,
+        0x1600_0073,
+        0x1800_0073,
+        0x1810_0073,
+        0x1d0_0073,
+        0x4b503,
+    ];
+    let fields = [0, 0x10, 0x30, 0x40, 0x80, 0xf0 | 2 << 32, 3u64 << 32];
+    let mut cases = Vec::new();
+    for (mode, word) in [0, 1, 3].into_iter().flat_map(|mode| words.map(|word| (mode, word))) {
+        for (machine, supervisor) in
+            fields.into_iter().flat_map(|own| [(own, own), (own, 0), (0xf0, own)])
+        {
+            cases.push(format!(
+                "li t0, {machine}; csrw 0x30a, t0; li t0, {supervisor}; csrw 0x10a, t0; csrr a2, 0x30a; csrr a3, 0x10a
+                la s0, area + 8; sd s0, (s0); bseti s1, s0, {}; {} .word {word:#x}; ld a1, -8(s0); ld a1, (s0)",
+                50 + 10 * (cases.len() % 2),
+                enter(mode, 0)
+            ));
+        }
+    }
+    assert_same_as_spike(&cases);
+}
+
+#[test]
+fn the_vector_unit_is_off_or_gets_dirty() {
+    let uses = [
+        ".word 0xcd027057",
+        ".word 0x02000057",
+        "csrr a1, 0xc22",
+        "csrwi 0x008, 0",
+        "csrwi 0x00f, 7",
+        "nop",
+    ];
+    let cases = (0..4).flat_map(|state| {
+        uses.map(|code| format!("li t0, {state} << 9; csrw mstatus, t0; {code}; csrr a0, sstatus"))
+    });
+    assert_same_as_spike(&Vec::from_iter(cases));
+}
+
+#[test]
 fn pmp_permissions() {
     let mut cases = vec![TARGET.to_string()];
     for permissions in [0, 1, 3, 4, 5, 7] {

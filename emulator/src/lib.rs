@@ -42,6 +42,7 @@ pub use linux::census::FootprintStats;
 pub use linux::stats::{OsStats, PageStats, SmallObjectStats};
 pub use machine::Mode;
 pub use machine::error::Error;
+pub use machine::isa::Standard;
 pub use options::{Heap, Options, TimingConfig};
 pub use simulator::{Counts, HostStats};
 pub use stats::Stats;

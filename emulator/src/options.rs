@@ -69,6 +69,10 @@ pub struct Options {
     pub memory: u64,
     /// The number of harts.
     pub harts: usize,
+    /// The standard extensions and VLEN, which parse from what `--isa` takes. The default has them all.
+    pub isa: crate::Standard,
+    /// Where a bare-metal program has its RAM. The default goes by its segments.
+    pub ram_base: Option<u64>,
     /// The seed of the guest's random bytes.
     pub seed: u64,
     /// What a Linux guest's wall clock shows at the start.
@@ -113,6 +117,8 @@ impl Default for Options {
             sysroot: base.sysroot,
             memory: base.memory,
             harts: base.harts,
+            isa: base.isa,
+            ram_base: None,
             seed: base.seed,
             date: base.date,
             heap: Heap::default(),
@@ -142,6 +148,8 @@ impl Options {
             sysroot,
             memory,
             harts,
+            isa,
+            ram_base,
             seed,
             date,
             heap,
@@ -167,6 +175,8 @@ impl Options {
             sysroot,
             memory,
             harts,
+            isa,
+            ram_base,
             seed,
             date,
             strace,

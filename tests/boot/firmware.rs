@@ -45,9 +45,10 @@ fn tree(options: &[&str]) -> String {
 #[test]
 fn the_device_tree_follows_the_options() {
     let source = tree(&["--harts", "3", "--memory", "6G", "--append", "quiet"]);
-    assert_eq!(source.matches("_zbs_xmemento\";").count(), 3, "{source}");
+    assert_eq!(source.matches("_svpbmt_xmemento\";").count(), 3, "{source}");
     assert!(source.contains("reg = <0x00 0x80000000 0x01 0x80000000>;"), "{source}");
     assert!(source.contains("\"console=ttyS0 panic=-1 quiet\""), "{source}");
+    assert!(tree(&["--isa=rv64gc_zbs"]).contains("\"rv64imafdc_zicsr_zifencei_zbs_xmemento\""));
     assert!(!tree(&["--heap", "system"]).contains("xmemento"));
     assert_eq!(tree(&["--seed", "1"]), tree(&["--seed", "1"]));
     assert_ne!(tree(&["--seed", "1"]), tree(&["--seed", "2"]));

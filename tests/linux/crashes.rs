@@ -15,7 +15,7 @@ fn a_crash_names_its_cause_and_exits_as_under_qemu() {
         ("abort", 134, &["SIGABRT", "abort()", "pc 0x"]),
     ];
     for (name, code, words) in cases {
-        case(&[], name).assert_code(code).assert_message(words);
+        case(&[support::AS_QEMU], name).assert_code(code).assert_message(words);
         let folder = support::scratch();
         support::qemu_user(&guest("kernel.c"))
             .arg(name)

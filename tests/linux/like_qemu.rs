@@ -7,8 +7,8 @@ use crate::support::{self, Finish, Guest};
 
 #[track_caller]
 pub fn compare(program: &Path, args: &[&str], code: i32) {
-    let [ours, qemu] =
-        [support::run(&[], program), support::qemu_user(program)].map(|mut command| {
+    let [ours, qemu] = [support::run(&[support::AS_QEMU], program), support::qemu_user(program)]
+        .map(|mut command| {
             let folder = support::scratch();
             command.args(args).env("GREETING", "a b=c").current_dir(&folder);
             command.finish_with_input("some input\n".repeat(1000).as_bytes())

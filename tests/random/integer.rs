@@ -59,3 +59,26 @@ pub fn instruction(random: &mut Random, registers: &'static str) -> String {
         _ => format!("{} {d}, {a}, {b}", random.word(BINARY)),
     }
 }
+
+/// The words of Zbc, Zbkb, Zbkx, Zicond and Zcb, with their neighbours.
+pub fn word(random: &mut Random) -> String {
+    let (opcode, funct7) =
+        random.pick(&[(0x33, 4), (0x33, 5), (0x33, 7), (0x33, 0x14), (0x3b, 4), (0x13, 0x34)]);
+    let word = funct7 << 25 | 7 << 20 | 10 << 15 | random.below(8) << 12 | 12 << 7 | opcode;
+    let short = random.pick(&[0x8000, 0x8400, 0x8800, 0x8c00]) | random.below(4) << 5 | 2 << 2;
+    let (access, unary) =
+        (format!("ld a3, (s0); .half {short:#x}; ld a4, (s0)"), 0x9d41 | random.below(16) << 2);
+    let [a, b] = [random.integer(), random.integer()];
+    let operation = random
+        .pick(&[
+            format!(".word {word:#x}").as_str(),
+            &format!(".word {word:#x}"),
+            &access,
+            &format!(".half {unary:#x}"),
+        ])
+        .to_owned();
+    format!(
+        "la s0, area; li a0, {a:#x}; li t2, {:#x}; {operation}",
+        random.pick(&[0, b, b, b & 0x0707_0707_0707_0707])
+    )
+}

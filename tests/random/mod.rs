@@ -5,6 +5,7 @@
 mod float;
 mod integer;
 mod programs;
+mod vector;
 
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -12,10 +13,11 @@ use std::path::PathBuf;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use crate::support::{Finish, Guest, run_with_stats, spike};
+use crate::support::{Finish, Guest, ISA, run_with_stats, spike};
 
 fn recorder(cases: &[String]) -> PathBuf {
-    let mut text = String::from("#include \"bare/record.h\"\n");
+    let vector = if cases[0].contains("pool:") { "#define VECTOR\n" } else { "" };
+    let mut text = format!("{vector}#include \"bare/record.h\"\n");
     for case in cases {
         writeln!(text, "begin_case; {case}; ecall").unwrap();
     }
@@ -25,11 +27,15 @@ fn recorder(cases: &[String]) -> PathBuf {
 
 /// Runs each piece of assembly up to its first trap, and compares the states after each.
 pub fn assert_same_as_spike(cases: &[String]) {
+    assert_same_with_vlen(128, cases);
+}
+
+fn assert_same_with_vlen(vlen: usize, cases: &[String]) {
     let program = recorder(cases);
-    let isa = "--isa=rv64gc_zicntr_zba_zbb_zbs_zicclsm_svadu";
-    let expected = spike().args([isa, "--triggers=0"]).arg(&program).finish();
+    let (isa, vlen) = (format!("--isa={ISA}_zicclsm_svadu_zvl{vlen}b"), format!("--vlen={vlen}"));
+    let expected = spike().args([&isa, "--triggers=0"]).arg(&program).finish();
     let mut counts = Vec::new();
-    for options in crate::engine::every_engine(&["--heap", "system"]) {
+    for options in crate::engine::every_engine(&["--heap", "system", "--memory=2G", &vlen]) {
         let (actual, stats) = run_with_stats(&options, &program, &[]);
         for outcome in [&expected, &actual] {
             assert_eq!(
@@ -77,10 +83,13 @@ impl Random {
     }
 }
 
-fn campaign(count: usize, case: fn(&mut Random) -> String) {
+fn seeded() -> impl Iterator<Item = Random> {
     let seeds = std::env::var("MEMENTO_SEEDS").map_or(1, |n| n.parse().expect("a number of seeds"));
-    for seed in 0..seeds {
-        let mut random = Random(ChaCha8Rng::seed_from_u64(seed));
+    (0..seeds).map(|seed| Random(ChaCha8Rng::seed_from_u64(seed)))
+}
+
+fn campaign(count: usize, case: fn(&mut Random) -> String) {
+    for mut random in seeded() {
         assert_same_as_spike(&(0..count).map(|_| case(&mut random)).collect::<Vec<_>>());
     }
 }
@@ -118,6 +127,27 @@ fn the_engines_agree_wherever_a_hot_program_is_stopped() {
 #[test]
 fn float_operations() {
     campaign(10_000, float::case);
+}
+
+#[test]
+fn float_words_of_every_format() {
+    campaign(10_000, float::word);
+}
+
+#[test]
+fn integer_words_of_the_newer_extensions() {
+    campaign(3000, integer::word);
+}
+
+#[test]
+fn vector_words() {
+    for mut random in seeded() {
+        for (vlen, count) in [(128, 20_000), (256, 4000), (1024, 1000)] {
+            let mut cases = vec![vector::pool(&mut random)];
+            cases.extend((0..count).map(|_| vector::case(&mut random)));
+            assert_same_with_vlen(vlen, &cases);
+        }
+    }
 }
 
 /// Points every base register at nothing, so that accesses and jumps fault.

@@ -141,10 +141,17 @@ pub fn qemu_system(program: &Path) -> Command {
     command
 }
 
+/// Narrows our machine to that of qemu-user 7.2.
+pub const AS_QEMU: &str = "--isa=rv64gcb_zbc_zicntr";
+
+/// All that the emulator has, by Spike's names.
+pub const ISA: &str = "rv64gcv_zicntr_zihpm_zba_zbb_zbs_zbc_zbkb_zbkx_zicond_zcb_zfa_zfh_zicbom_zicbop_zicboz_zimop_zcmop_zawrs_\
+    zvfhmin_zvbb_svnapot_svpbmt_svinval_ssnpm_smnpm";
+
 /// Spike with our instruction set. Add its options, then the program.
 pub fn spike() -> Command {
     let mut command = Command::new(built("MEMENTO_TOOLS", "tools", "bin/spike", "setup"));
-    command.arg("--isa=rv64gc_zicntr_zba_zbb_zbs");
+    command.arg(format!("--isa={ISA}"));
     command
 }
 

@@ -10,6 +10,7 @@ use engine::options::{Engine, parse_size};
 use linux::heap::Heap;
 use machine::Mode;
 use machine::error::Error;
+use machine::isa::Standard;
 use simulator::Options;
 
 use super::config::Parameters;
@@ -115,9 +116,22 @@ pub struct Observers {
     /// Log every instruction
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
+    /// The form of that log
+    #[arg(long, value_enum, value_name = "FORMAT", default_value = "memento", requires = "trace")]
+    pub trace_format: TraceFormat,
+    /// Write the words from begin_signature to end_signature at the end, as RISCOF expects them
+    #[arg(long, value_name = "FILE")]
+    pub signature: Option<PathBuf>,
     /// Wait for gdb on this loopback port; 0 picks a free one
     #[arg(long, value_name = "PORT")]
     pub gdb: Option<u16>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum TraceFormat {
+    Memento,
+    /// As from spike --log-commits
+    Spike,
 }
 
 /// A program and the machine that it runs on.
@@ -154,6 +168,9 @@ pub struct Guest {
     oracle: Option<PathBuf>,
     #[command(flatten)]
     machine: Machine,
+    /// Where a bare-metal program's RAM begins [default: 0x80000000, or where the program is linked]
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    ram_base: Option<u64>,
     /// Log system calls, or semihosting calls, to standard error
     #[arg(long)]
     strace: bool,
@@ -173,6 +190,12 @@ pub struct Machine {
     /// The number of harts
     #[arg(long, value_name = "N", default_value_t = 1)]
     harts: usize,
+    /// The standard extensions, such as rv64gc_zba or rva22u64 [default: all, which includes rva23u64]
+    #[arg(long, value_name = "STRING")]
+    isa: Option<Standard>,
+    /// The bits of a vector register [default: 128, or what --isa says with zvlNb]
+    #[arg(long, value_name = "BITS")]
+    vlen: Option<usize>,
     /// Stop with status 124 after this many instructions
     #[arg(long, value_name = "N")]
     max_instructions: Option<u64>,
@@ -208,6 +231,14 @@ enum EngineName {
 impl Machine {
     pub fn options(&self, mut options: Options) -> Result<Options, Error> {
         options.memory = self.memory.unwrap_or(options.memory);
+        let isa = self.isa.unwrap_or_default();
+        options.isa = isa.with_vlen(self.vlen.unwrap_or(isa.vlen())).map_err(Error::Options)?;
+        if options.isa.vlen() < isa.vlen() {
+            return Err(Error::Options(format!(
+                "--isa asks for a --vlen of {} or more",
+                isa.vlen()
+            )));
+        }
         (options.harts, options.seed) = (self.harts, self.seed);
         options.engine = self.engine.map_or(options.engine, |name| match name {
             EngineName::Interpreter => Engine::Interpreter,
@@ -243,6 +274,7 @@ impl Guest {
             env: self.environment(),
             sysroot: self.sysroot(),
             date: self.date.unwrap_or_default(),
+            ram_base: self.ram_base,
             strace: self.strace,
             roi: self.roi.clone(),
             ..Default::default()
@@ -306,6 +338,14 @@ fn parse_heap(text: OsString) -> Result<Heap, String> {
     let heap = study::designs().heap(&text).filter(|heap| *heap != Heap::Unchanged);
     let names = || study::designs().heap_names().join(", ");
     heap.ok_or_else(|| format!("expected {}, or the path of a malloc library", names()))
+}
+
+fn parse_address(text: &str) -> Result<u64, &'static str> {
+    let text = text.replace('_', "");
+    let number = text
+        .strip_prefix("0x")
+        .map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16));
+    number.map_err(|_| "expected a number such as 0x20000000")
 }
 
 fn parse_variable(text: OsString) -> Result<(OsString, OsString), &'static str> {

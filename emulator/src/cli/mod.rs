@@ -8,6 +8,7 @@ mod config;
 mod disasm;
 mod profile;
 mod run;
+mod signature;
 mod sysroot;
 
 use std::io::Write;

@@ -14,7 +14,8 @@ use study::console::{FASTER, LONG_RUN, announce, say};
 use study::output::Output;
 use study::signals;
 
-use super::arguments::{Observers, Run};
+use super::arguments::{Observers, Run, TraceFormat};
+use super::signature::Signature;
 
 /// Instructions between looks at the signals: milliseconds, or a fraction of a second with a trace.
 const SLICE: u64 = 1 << 20;
@@ -52,21 +53,27 @@ pub fn observe(
     for_gdb: &str,
 ) -> Result<u8, Error> {
     let listener = observers.gdb.map(Listener::bind).transpose()?;
-    let outputs = [&observers.stats, &observers.trace, &observers.roi_log, core_path];
-    let [stats, trace, regions, core] = Output::prepare(outputs, inputs)?;
+    let outputs =
+        [&observers.stats, &observers.trace, &observers.roi_log, core_path, &observers.signature];
+    let [stats, trace, regions, core, signature] = Output::prepare(outputs, inputs)?;
+    let signature = signature.map(|output| Signature::find(&emulator, output)).transpose()?;
     if core.is_some() {
         let refusal = || Error::Options("--core is for Linux guests".into());
         kernel(&mut emulator).ok_or_else(refusal)?.keep_cores();
     }
     let forwards = listener.is_none() && emulator.system_mut().expect_signals();
-    if forwards || stats.is_some() || trace.is_some() {
+    if forwards || stats.is_some() || trace.is_some() || signature.is_some() {
         signals::catch();
     }
     if forwards {
         signals::catch_for_jobs();
     }
     if let Some(trace) = &trace {
-        emulator.start_trace(trace.stream()?);
+        let format = match observers.trace_format {
+            TraceFormat::Memento => engine::TraceFormat::Memento,
+            TraceFormat::Spike => engine::TraceFormat::Spike,
+        };
+        emulator.system_mut().machine_mut().set_trace(Box::new(trace.stream()?), format);
     }
     if let Some(regions) = &regions {
         emulator.log_regions(regions.stream()?);
@@ -91,6 +98,7 @@ pub fn observe(
     if let Some(stats) = stats.filter(|_| exit.is_some()) {
         stats.write_whole(emulator.stats().to_json().as_bytes())?;
     }
+    signature.filter(|_| exit.is_some()).map_or(Ok(()), |own| own.write(&emulator))?;
     if let Some((core, path)) = core.zip(core_path.as_deref()) {
         write_core(&mut emulator, &core, path)?;
     }

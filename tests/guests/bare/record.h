@@ -1,6 +1,7 @@
 /* Runs cases and prints a line for each: digests of the x and f registers, fcsr, mcause and mtval,
    in hexadecimal with the lowest digit first. A case ends at its first trap, and the next starts in
-   machine mode after the following marker. t5 and t6 belong to the recorder. */
+   machine mode after the following marker. t5 and t6 belong to the recorder. With VECTOR, a line also has
+   the vector CSRs, and digests of the vector registers and of the middle of the area. */
 #include "bare/board.h"
 #define MARKER 0x7ab0007f /* No instruction, so no case holds it. */
     .option norelax
@@ -11,6 +12,10 @@
     li x\n, \n - 16; fcvt.d.l f\n, x\n
     .endr
     fmv.d.x f0, zero
+#ifdef VECTOR
+    .option arch, +v
+    li t0, 0x200; csrs mstatus, t0
+#endif
     j cases + 4
 
 .macro begin_case
@@ -21,6 +26,13 @@
 
 .macro fold
     add a0, a0, t5; mul a0, a0, a1; rori a0, a0, 29
+.endm
+
+/* Of the memory from a2 to ra. */
+.macro digest
+    li a1, 0x9e3779b97f4a7c15
+1:  ld t5, (a2); fold; addi a2, a2, 8; bne a2, ra, 1b
+    jal hex
 .endm
 
     .balign 4
@@ -37,6 +49,17 @@ record:
     fmv.x.d t5, f\n; fold
     .endr
     jal hex
+#ifdef VECTOR
+    .irp name, vstart, vl, vtype, vcsr
+    csrr a0, \name; jal hex
+    .endr
+    csrw vstart, zero; la a2, vectors; csrr a1, vlenb; mv ra, a2
+    .irp n,0,8,16,24
+    vs8r.v v\n, (ra); sh3add ra, a1, ra
+    .endr
+    digest
+    la a2, area + 3584; addi ra, a2, 1024; digest
+#endif
     frcsr a0; jal hex
     csrr a0, mcause; jal hex
     csrr a0, mtval; jal hex
@@ -70,6 +93,7 @@ root: .zero 4096
 middle: .zero 4096
 leaves: .zero 4096
     .bss
+vectors: .zero 4096
 output: .zero 8 << 20
     .text
 cases:

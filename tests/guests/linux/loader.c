@@ -47,7 +47,7 @@ static void machine(void) {
     pthread_join(thread, NULL);
     assert(threads == 2);
     long probe[] = {4, 0, 1000, 1};
-    assert(syscall(258, probe, 2, 0, 0, 0) == 0 && probe[1] == 0x3b && probe[2] == -1);
+    assert(syscall(258, probe, 2, 0, 0, 0) == 0 && (probe[1] & 0x7ff) == 0x7ff && probe[2] == -1);
 }
 
 static void execute(char *self) {

@@ -12,6 +12,8 @@ use tempfile::TempDir;
 use crate::shell::{Run, command, root};
 use crate::{initrd, kernel, stock, sysroot};
 
+/// With Zicboz a real kernel would zero pages in another way than Linux mode does by default.
+const ISA: &str = "rv64gc_zicntr_zba_zbb_zbs";
 /// Far beyond any measurement, so that a kernel that hangs is an error.
 const LIMIT: &str = "100000000000";
 
@@ -179,6 +181,7 @@ impl Rig {
         let mut emulator = command(&self.emulator);
         emulator.args([mode, "--timing", "--memory", "1G", "--max-instructions", LIMIT]);
         emulator.args(["--harts", &jobs[0].setup.harts.to_string(), "--roi-log"]).arg(log.path());
+        emulator.args(["--isa", ISA]);
         finish(&mut emulator);
         let output = emulator.stdin(Stdio::null()).read()?;
         let mut results = output.lines().filter(|line| line.starts_with("result: "));

@@ -32,14 +32,16 @@ impl Htif {
     pub fn attach(program: &Program, bus: &mut Bus) -> Result<Option<Self>, Error> {
         // Stripping a test removes the symbol, but leaves the section of the same name.
         let tohost = program.symbol("tohost").or_else(|| program.section_address(".tohost"));
-        let Some(tohost) = tohost.map(|address| loader::physical(program, address)) else {
+        let Some(tohost) = tohost.map(|address| loader::physical(program, &bus.ram, address))
+        else {
             return Ok(None);
         };
         if !bus.ram.contains(tohost, 8) {
             return Err(program.error(format!("tohost is at {tohost}, outside RAM")));
         }
         bus.watch_store(tohost);
-        let fromhost = program.symbol("fromhost").map(|address| loader::physical(program, address));
+        let fromhost =
+            program.symbol("fromhost").map(|address| loader::physical(program, &bus.ram, address));
         Ok(Some(Self { tohost, fromhost, reading: false, warned: false }))
     }
 

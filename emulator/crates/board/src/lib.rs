@@ -11,6 +11,7 @@ mod loader;
 mod plic;
 mod region;
 mod semihosting;
+mod spin;
 mod threads;
 mod turns;
 mod uart;
@@ -24,7 +25,7 @@ use engine::{Machine, Stop};
 use machine::elf::Program;
 use machine::error::Error;
 use machine::hart::Trap;
-use machine::memory::{Ram, VirtAddr};
+use machine::memory::{RAM_BASE, Ram, VirtAddr};
 
 pub use self::boot::Boot;
 use self::boot::Start;
@@ -37,6 +38,7 @@ use self::turns::Turns;
 use self::virtio::{Block, Disk};
 use self::watchdog::{Event, Watchdog};
 
+const SP: usize = 2;
 const A0: usize = 10;
 const A1: usize = 11;
 const A2: usize = 12;
@@ -51,6 +53,8 @@ pub struct Board {
     semihosting: Option<Semihosting>,
     /// One for each hart.
     watchdogs: Vec<Watchdog>,
+    /// Until it has warned of one.
+    watches_for_spin: bool,
     probe: Probe,
     /// The crash that a debugger was last told of.
     held_crash: Option<Exit>,
@@ -77,12 +81,22 @@ impl From<Exit> for Halt {
 
 impl Board {
     pub fn new(program: Program, options: &Options) -> Result<Self, Error> {
-        let mut ram = reserve(options)?;
+        let mut ram = reserve(loader::ram_base(&program, options)?, options)?;
         let entry = loader::load(&program, &mut ram)?;
         let start = Start { entry, arguments: [0; 2], program };
         let mut board = Self::start(ram, Virt::new(options.harts, None, None), start, options)?;
         board.htif = Htif::attach(&board.program, &mut board.machine.bus)?;
         board.semihosting = Some(Semihosting::new(&board.program, options));
+        board.watches_for_spin = options.max_instructions.is_none();
+        let ram = &board.machine.bus.ram;
+        if ram.base() < RAM_BASE && board.program.is_semihosted() {
+            // It was linked as a user program, whose start-up code expects a stack with no arguments on it.
+            let stack = ram.base() + ram.size() - 32;
+            for hart in &mut board.machine.harts {
+                hart.set_x(SP, stack);
+                hart.turn_units_on();
+            }
+        }
         if let Some(symbol) = &options.roi {
             board.calls = region::Calls::watch(&mut board.machine, &board.program, symbol);
         }
@@ -90,7 +104,7 @@ impl Board {
     }
 
     pub fn boot(boot: &Boot, options: &Options) -> Result<Self, Error> {
-        let mut ram = reserve(options)?;
+        let mut ram = reserve(RAM_BASE, options)?;
         let start = boot::load(boot, options, &mut ram)?;
         let block = boot.disk.as_deref().map(Disk::open).transpose()?.map(Block::new);
         let keyboard = console::with_streams(&options.streams, Keyboard::new);
@@ -116,6 +130,7 @@ impl Board {
             semihosting: None,
             turns: Turns::new(options.harts),
             watchdogs: vec![Watchdog::default(); options.harts],
+            watches_for_spin: false,
             calls: region::Calls::default(),
             probe: Probe::default(),
             held_crash: None,
@@ -155,6 +170,14 @@ impl Board {
             let is_over = self.machine.harts[hart].nanos() >= until;
             if let Some(htif) = self.htif.as_mut().filter(|_| is_over) {
                 htif.offer_input(&mut self.machine.bus.ram);
+            }
+            if is_over
+                && self.watches_for_spin
+                && !self.probe.attached
+                && spin::is_endless(&self.machine)
+            {
+                self.watches_for_spin = false;
+                spin::warn(&self.machine, &self.program, self.htif.is_some());
             }
             budget -= retired;
         }
@@ -238,8 +261,8 @@ impl System for Board {
     }
 }
 
-fn reserve(options: &Options) -> Result<Ram, Error> {
-    Ram::new(options.memory).map_err(|error| Error::host("reserve guest RAM", error))
+fn reserve(base: u64, options: &Options) -> Result<Ram, Error> {
+    Ram::at(base, options.memory).map_err(|error| Error::host("reserve guest RAM", error))
 }
 
 /// The end of a guest that reports failure. A status has only 8 bits, and must not come out as 0.

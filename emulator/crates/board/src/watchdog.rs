@@ -5,7 +5,6 @@ use engine::system::Exit;
 use machine::elf::Program;
 use machine::hart::{Bus, Cause, Hart, Interrupt, Privilege, Trap};
 use machine::isa::csr;
-use machine::memory::RAM_BASE;
 
 /// A handler that traps at one place so many times in a row, and never returns, is given up.
 const MAX_REPEATS: u32 = 1 << 16;
@@ -101,11 +100,12 @@ impl Chain {
             format!("{what} at pc {}", program.locate(entry.pc))
         };
         let who = if machine.harts.len() > 1 { format!("hart {hart}: ") } else { String::new() };
-        let sequel = if first.handler < RAM_BASE && first.retired == last.retired {
-            format!("there is no trap handler at {:#x}", first.handler)
-        } else {
-            format!("its handler then traps for ever: {}", describe(last))
-        };
+        let sequel =
+            if first.handler < machine.bus.ram.base().max(1) && first.retired == last.retired {
+                format!("there is no trap handler at {:#x}", first.handler)
+            } else {
+                format!("its handler then traps for ever: {}", describe(last))
+            };
         Exit::signal(signal(first.event) as u8)
             .because(format!("{who}{}; {sequel}", describe(first)))
     }

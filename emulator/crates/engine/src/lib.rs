@@ -3,6 +3,7 @@
 // Layouts and counters that only generated code uses.
 #![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
 
+mod commit_log;
 mod date;
 pub mod debuggee;
 mod hardware;
@@ -35,6 +36,7 @@ use self::observer::Observers;
 pub use self::region::Frame;
 use self::region::{Marker, Region};
 use self::trace::Trace;
+pub use self::trace::TraceFormat;
 pub use self::turn::Turn;
 use crate::options::{Engine, Options, ServiceCore};
 
@@ -83,6 +85,7 @@ impl Machine {
         let extensions = Extensions {
             isa: Isa::new(hardware.clone().map(|design| &design.additions).collect())?,
             states: hardware.clone().map(|design| (design.state)(harts, timing)).collect(),
+            standard: options.isa,
             ..Extensions::default()
         };
         let timers = |config| hardware.map(|design| (design.timer)(harts, config)).collect();
@@ -90,7 +93,7 @@ impl Machine {
         check_room_for_tlbs(harts)
             .map_err(|error| Error::host("reserve the TLBs of the harts", error))?;
         let mut machine = Self {
-            harts: (0..harts).map(Hart::new).collect(),
+            harts: (0..harts).map(|id| Hart::new(id, options.isa)).collect(),
             bus: Bus::new(ram, extensions, devices),
             timing: timing.map(|config| Timing::new(config, harts, timers(config))),
             region: Region::default(),
@@ -186,8 +189,8 @@ impl Machine {
     }
 
     /// Logs every instruction from now on.
-    pub fn set_trace(&mut self, output: Box<dyn Write + Send>) {
-        self.trace = Some(Trace::new(output));
+    pub fn set_trace(&mut self, output: Box<dyn Write + Send>, format: TraceFormat) {
+        self.trace = Some(Trace::new(output, format));
     }
 
     /// Ends the log, and reports the first error in writing it.
@@ -248,7 +251,7 @@ impl Machine {
                     };
                     next.filter(|_| hart.retired() > retired)
                         .into_iter()
-                        .for_each(|seen| self.observers.retired(seen));
+                        .for_each(|seen| self.observers.retired(hart, seen));
                     stop
                 }
                 (_, Some(jit)) => jit.run(&mut self.interpreter, (harts, hart), bus, left, driver),

@@ -1,6 +1,7 @@
 //! What a user of the library can watch of a run. Nothing here costs time while nobody watches.
 
 use machine::hart::Hart;
+use machine::hart::vector::{Transfer, VectorInstruction};
 use machine::isa;
 use timing::{Kind, Shape};
 
@@ -16,7 +17,8 @@ pub struct Executed {
     pub bits: u32,
 }
 
-/// The access of a standard load, store or atomic operation that has retired.
+/// The access of a standard load, store or atomic operation that has retired. A vector instruction has
+/// one for each run of neighbouring bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MemoryAccess {
@@ -86,8 +88,22 @@ impl Observers {
         (by, access)
     }
 
-    pub(crate) fn retired(&mut self, (executed, access): (Executed, Option<MemoryAccess>)) {
+    pub(crate) fn retired(
+        &mut self,
+        hart: &Hart,
+        (executed, access): (Executed, Option<MemoryAccess>),
+    ) {
         self.instruction.iter_mut().for_each(|observer| observer(executed));
-        self.access.iter_mut().zip(access).for_each(|(observer, access)| observer(access));
+        let Some(observer) = &mut self.access else { return };
+        access.into_iter().for_each(&mut *observer);
+        let vector = isa::decode(executed.bits).filter(|own| own.opcode == isa::Opcode::Vector);
+        if let Some(own) = vector
+            .map(|own| VectorInstruction::of(own.operands))
+            .filter(|own| own.addressing().is_some())
+        {
+            for &Transfer { address, bytes } in hart.vector.transfers() {
+                observer(MemoryAccess { by: executed, address, bytes, is_write: own.is_store() });
+            }
+        }
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use machine::Mode;
 use machine::error::Error;
+use machine::isa::Standard;
 
 use crate::{Date, Hardware};
 
@@ -39,6 +40,9 @@ pub struct Options {
     pub sysroot: Option<std::path::PathBuf>,
     pub memory: u64,
     pub harts: usize,
+    pub isa: Standard,
+    /// Where a bare-metal program has its RAM, if not where it is linked.
+    pub ram_base: Option<u64>,
     pub seed: u64,
     pub date: Date,
     pub strace: bool,
@@ -72,6 +76,8 @@ impl Default for Options {
             sysroot: None,
             memory: 4 << 30,
             harts: 1,
+            isa: Standard::default(),
+            ram_base: None,
             seed: 0,
             date: Date::default(),
             hardware: Vec::new(),

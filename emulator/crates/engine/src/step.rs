@@ -15,7 +15,7 @@ pub fn step(hart: &mut Hart, bus: &mut Bus, timing: Option<&mut Driver>) -> Opti
     if let Some(hit) = hart.trigger(Access::Fetch, VirtAddr(hart.pc), 1) {
         return Some(Stop::Trigger(hit));
     }
-    match hart.fetch(bus).map(|bits| (bits, isa::decode(bits))) {
+    match hart.fetch(bus).map(|bits| (bits, hart.standard().decode(bits))) {
         Ok((_, Some(instruction))) => execute(hart, bus, instruction, timing),
         Ok((bits, None)) => Some(Stop::Trap(Trap { tval: bits.into(), ..Trap::ILLEGAL })),
         Err(trap) => Some(Stop::Trap(trap)),
@@ -68,6 +68,7 @@ fn skim(
     shape.mark(hart, pc, operands);
     // It may read the time, from a CSR or from a device.
     timing.catch_up(hart);
+    timing.show_events(hart);
     timing.set_clock(hart);
     let flow = run(hart, bus, instruction)?;
     timing.skim(hart, bus, Fetched { shape, operands, pc, length }, flow);
@@ -84,9 +85,9 @@ fn run_timed(
     let Instruction { opcode, operands, length } = instruction;
     let (shape, pc, base) = (Shape::of(opcode), hart.pc, hart.x(operands.rs1.into()));
     timing.fetch(hart, bus, pc, length);
-    let uses_float_csr = (1..=i32::from(isa::csr::FCSR)).contains(&operands.imm);
-    if shape.kind == Kind::System && !uses_float_csr {
+    if shape.kind == Kind::System && !isa::csr::is_of_a_unit(operands.imm as u16) {
         timing.drain();
+        timing.show_events(hart);
     }
     timing.set_clock(hart);
     let flow = run(hart, bus, instruction)?;

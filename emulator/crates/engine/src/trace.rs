@@ -7,21 +7,30 @@ use machine::hart::{Bus, Hart, Privilege};
 use machine::isa::{self, Disassembly, FLOAT_NAMES, Field, INTEGER_NAMES, X0_SINK};
 use timing::Driver;
 
+use super::commit_log::Commit;
 use super::{Stop, step};
 
 const HEADING: &str = "# memento trace 1: hart mode pc bits instruction ; result";
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum TraceFormat {
+    Memento,
+    Spike,
+}
+
 pub struct Trace {
+    format: TraceFormat,
     output: BufWriter<Box<dyn Write + Send>>,
     /// Writing stops at the first error, and the guest goes on.
     status: io::Result<()>,
 }
 
 impl Trace {
-    pub fn new(output: Box<dyn Write + Send>) -> Self {
+    pub fn new(output: Box<dyn Write + Send>, format: TraceFormat) -> Self {
         let mut output = BufWriter::with_capacity(1 << 16, output);
-        let status = writeln!(output, "{HEADING}");
-        Self { output, status }
+        let status =
+            if format == TraceFormat::Spike { Ok(()) } else { writeln!(output, "{HEADING}") };
+        Self { format, output, status }
     }
 
     pub fn finish(mut self) -> io::Result<()> {
@@ -36,6 +45,13 @@ impl Trace {
         bus: &mut Bus,
         timing: Option<&mut Driver>,
     ) -> Option<Stop> {
+        if self.format == TraceFormat::Spike {
+            let commit = Commit::begin(hart, bus);
+            let stop = step::step(hart, bus, timing);
+            let written = commit.map_or(Ok(()), |commit| commit.end(hart, bus, &mut self.output));
+            self.status = std::mem::replace(&mut self.status, Ok(())).and(written);
+            return stop;
+        }
         let (mode, pc, bits) = (hart.privilege(), hart.pc, hart.fetch(bus).ok());
         let stop = step::step(hart, bus, timing);
         if self.status.is_ok() && !matches!(stop, Some(Stop::Trigger(_))) {

@@ -149,7 +149,13 @@ impl Unpaid {
         }
         for Traffic { cost, access, range } in self.traffic.drain(..).chain(self.copies.drain(..)) {
             let (before, bytes) = (model.cycles(), range.end - range.start);
-            model.sweep(COSTS[cost as usize].1, PhysAddr(range.start), bytes, access);
+            let (activity, start) = (COSTS[cost as usize].1, PhysAddr(range.start));
+            match cost {
+                Cost::ZeroPage if model.config().zeroes_blocks != 0 => {
+                    model.zero_blocks(activity, start, bytes)
+                }
+                _ => model.sweep(activity, start, bytes, access),
+            }
             paid.0.0[cost as usize].cycles += model.cycles() - before;
         }
     }

@@ -245,6 +245,8 @@ impl Isa {
 /// The extensions of one machine.
 #[derive(Default)]
 pub struct Extensions {
+    /// The standard ones, which each hart has a copy of.
+    pub standard: crate::isa::Standard,
     pub isa: Isa,
     /// In the order of the additions.
     pub states: Vec<Box<dyn Extension>>,

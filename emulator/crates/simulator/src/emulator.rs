@@ -81,6 +81,10 @@ impl<F: Face> EmulatorOf<F> {
         if options.roi.is_some() || !matches!(options.heap, Heap::Unchanged | Heap::System) {
             let reason = "a booted kernel runs its own programs: they choose their heaps, and mark their regions";
             return Err(Error::Options(reason.into()));
+        } else if options.ram_base.is_some() {
+            return Err(Error::Options(
+                "a booted kernel has its RAM where the board has it".into(),
+            ));
         } else if options.shortcuts.any() {
             let reason = "a booted kernel's rare work would be lost between windows, so it is timed exactly or not at all";
             return Err(Error::Options(reason.into()));
@@ -102,6 +106,9 @@ impl<F: Face> EmulatorOf<F> {
                 return Err(program.error(reason));
             }
             Mode::Bare => Box::new(Board::new(program, &options.machine())?),
+            _ if options.ram_base.is_some() => {
+                return Err(program.error("runs in Linux mode, and --ram-base is for --mode bare"));
+            }
             _ => Box::new(options.kernel(program)?),
         };
         Self::around(system, mode, options)
@@ -213,7 +220,7 @@ impl<F: Face> EmulatorOf<F> {
 
     /// Logs each instruction from now on, as `--trace` does.
     pub fn start_trace(&mut self, output: impl Write + Send + 'static) {
-        self.system.machine_mut().set_trace(Box::new(output));
+        self.system.machine_mut().set_trace(Box::new(output), engine::TraceFormat::Memento);
     }
 
     /// Ends and flushes the log, and reports the first error in writing it.

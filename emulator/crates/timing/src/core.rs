@@ -79,6 +79,7 @@ pub struct Core {
     pub commit: u64,
     /// When each [`Unit`] can take the next instruction.
     pub units: [u64; 4],
+    pub vector_unit: u64,
     pub lsq: Lsq,
     /// The virtual line that instructions are coming from.
     pub fetch_line: u64,
@@ -117,6 +118,7 @@ impl Core {
             rob: Queue::new(config.rob),
             commit: 0,
             units: [0; 4],
+            vector_unit: 0,
             lsq: Lsq::new(config),
             fetch_line: u64::MAX,
             deadline: u64::MAX,

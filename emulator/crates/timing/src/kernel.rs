@@ -55,6 +55,18 @@ impl Model<'_> {
         self.core.stall(activity, done - self.core.constants.l1d);
     }
 
+    /// The kernel's loop of `cbo.zero` over `bytes` at `start`.
+    pub fn zero_blocks(&mut self, activity: Activity, start: PhysAddr, bytes: u64) {
+        let mut time = self.core.dispatch;
+        for line in start.0 / LINE..(start.0 + bytes).div_ceil(LINE) {
+            time = (time + self.core.constants.store_interval)
+                .max(self.core.lsq.stores.next_vacancy());
+            let arrival = self.write_line(PhysAddr(line * LINE), time);
+            queue_store(&mut Direct(self.lend()), arrival);
+        }
+        self.core.stall(activity, time);
+    }
+
     /// The kernel's loop of 8-byte loads or stores over `bytes` at `start`.
     pub fn sweep(&mut self, activity: Activity, start: PhysAddr, bytes: u64, access: Access) {
         let (mut time, mut end) = (self.core.dispatch, self.core.dispatch);

@@ -27,8 +27,9 @@ mod stats;
 mod timer;
 pub mod toml_file;
 mod translation;
+mod vector;
 
-use machine::hart::{Bus, Hart};
+use machine::hart::{Bus, Event, Hart};
 
 use self::contention::Contention;
 pub use self::core::Constants;
@@ -45,6 +46,7 @@ pub use self::settings::Setting;
 pub use self::shape::{Kind, Shape, is_link, is_return, last_parcel};
 pub use self::stats::{Cycles, HartStats, LargeObjects, TimingStats};
 pub use self::timer::{Issued, Timer};
+pub use self::vector::mark_vector;
 pub use self::{cache::CacheStats, dram::DramStats, hierarchy::Fill, predictor::BranchStats};
 
 /// What a cycle was spent on.
@@ -207,6 +209,25 @@ impl Driver<'_> {
     #[inline]
     pub fn drain(&mut self) {
         self.core.drain();
+    }
+
+    /// Brings the hart's event counters up to date.
+    pub fn show_events(&self, hart: &mut Hart) {
+        let (core, caches) = (&*self.core, &self.shared.memory.private[self.core.id]);
+        let hits = self.shared.timers.iter().map(|timer| timer.hits(core.id));
+        let [allocs, frees] = hits.fold([0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
+        for (event, total) in [
+            (Event::L1iMiss, caches.l1i.stats.misses),
+            (Event::L1dMiss, caches.l1d.stats.misses),
+            (Event::L2Miss, caches.l2.stats.misses),
+            (Event::LlcMiss, caches.llc_misses),
+            (Event::L2tlbMiss, core.l2tlb.stats.misses),
+            (Event::Misprediction, core.predictor.stats.mispredictions),
+            (Event::AllocHit, allocs),
+            (Event::FreeHit, frees),
+        ] {
+            hart.events.set_total(event, total);
+        }
     }
 
     /// Whether the run has reached its deadline or a probe.

@@ -143,6 +143,8 @@ parameters! {
     float_divide_latency "core.float_divide_latency" Cycles = 15, LATENCIES, "A floating-point division or square root, likewise", ASSUMED;
     atomic_latency "core.atomic_latency" Cycles = 10, LATENCIES, "An AMO or sc, on top of its cache access", "midway between the 3 of rvsim and the 17 of gem5";
 
+    vector_width "vector.width" Count = 128, 64..=4096, "Bits that the vector unit computes, loads or stores in a cycle; a power of two", "the default VLEN; the paper has no vector unit";
+
     branch_penalty "branch.penalty" Cycles = 14, LATENCIES, "From resolving a mispredicted branch to the next dispatch", ASSUMED;
     branch_entries "branch.entries" Count = 16384, 1..=MAX_COUNTERS, "Counters in each global table of the tournament predictor, and four times those in a local one; a power of two", ASSUMED;
     branch_targets "branch.targets" Count = 4096, 1..=1 << 16, "Entries in each table of indirect targets; a power of two", ASSUMED;
@@ -191,6 +193,7 @@ parameters! {
     dram_controller "dram.controller" Picoseconds = 20_000, DELAYS, "From the LLC through the controller and back", ASSUMED;
 
     huge_pages "os.huge_pages" Choice(["never", "madvise", "always"]) = 0, 0..=2, "Transparent 2 MiB pages in Linux mode: never, madvise or always. A heap may ask for them anyway", "Linux's setting of that name";
+    zeroes_blocks "os.cbo_zero" Switch = 0, 0..=1, "Linux mode zeroes pages with cbo.zero, which reads no line first", "Table 3 of the paper, whose machine is x86-64";
     populate "os.populate" Switch = 0, 0..=1, "Linux mode adds MAP_POPULATE to every anonymous mmap but a stack's", "a study in section 6.6 of the paper";
 
     price_gb_second "price.gb_second" Count = 16_670, 0..=1 << 40, "Billionths of a dollar for holding 1 GiB for a second", LAMBDA;
@@ -279,6 +282,7 @@ impl Config {
             (self.l2tlb_ways > self.l2tlb_entries, "l2tlb.ways exceeds l2tlb.entries"),
             (2 * self.dram_rfc > self.dram_refi, "dram.rfc exceeds half of dram.refi"),
             (!self.branch_entries.is_power_of_two(), "branch.entries must be a power of two"),
+            (!self.vector_width.is_power_of_two(), "vector.width must be a power of two"),
             (!self.branch_targets.is_power_of_two(), "branch.targets must be a power of two"),
             (
                 !self.dram_row.is_multiple_of(LINE),

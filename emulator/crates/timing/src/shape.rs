@@ -17,13 +17,17 @@ pub enum Kind {
     Branch,
     Jal,
     Jalr,
+    /// `cbo.zero`.
+    Zero,
+    /// One of the vector unit, but for those that configure it.
+    Vector,
     /// Of an extension, whose timer knows how long it takes.
     Custom,
     System,
 }
 
 /// Where floating-point registers start in the scoreboard.
-const FLOATS: u8 = 64;
+pub(crate) const FLOATS: u8 = 64;
 
 #[derive(Clone, Copy)]
 pub struct Shape {
@@ -41,6 +45,10 @@ impl Shape {
         let (major, funct3, funct7) = (row.bits & 0x7f, row.bits >> 12 & 7, row.bits >> 25);
         let kind = match (opcode, major) {
             (Opcode::Custom, _) => Kind::Custom,
+            (Opcode::Vector, _) => Kind::Vector,
+            (Opcode::CboZero, _) => Kind::Zero,
+            (Opcode::MopR | Opcode::MopRr | Opcode::WrsNto | Opcode::WrsSto, _) => Kind::Simple,
+            (Opcode::Clmul | Opcode::Clmulh | Opcode::Clmulr, _) => Kind::Multiply,
             (Opcode::LrW | Opcode::LrD, _) | (_, 0x03 | 0x07) => Kind::Load,
             (_, 0x23 | 0x27) => Kind::Store,
             (_, 0x2f) => Kind::Atomic,
@@ -61,7 +69,9 @@ impl Shape {
             match field {
                 Field::Rd => files[0] = Some(0),
                 Field::Fd => files[0] = Some(FLOATS),
-                Field::Rs1 | Field::LoadAt | Field::StoreAt | Field::AtomicAt => files[1] = Some(0),
+                Field::Rs1 | Field::LoadAt | Field::StoreAt | Field::AtomicAt | Field::BlockAt => {
+                    files[1] = Some(0)
+                }
                 Field::Fs1 => files[1] = Some(FLOATS),
                 Field::Rs2 => files[2] = Some(0),
                 Field::Fs2 => files[2] = Some(FLOATS),

@@ -39,6 +39,12 @@ pub trait Timer: Send {
         false
     }
 
+    /// For an allocator, the allocations and the frees that it has served on a hart at once. The guest's
+    /// event counters show them.
+    fn hits(&self, hart: usize) -> [u64; 2] {
+        [0; 2]
+    }
+
     /// Adds its counters to `timing` in the statistics. A key that the model has gets `added_` before it.
     fn stats(&self, timing: &mut Map<String, Value>) {}
 }

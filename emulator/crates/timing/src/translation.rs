@@ -119,7 +119,9 @@ impl Model<'_> {
             *time = self.access_physical(slot, false, *time);
             ram.read_u64(slot).ok_or(AccessFault)
         });
-        let (level, base) = leaf.ok()?.map(|leaf| (leaf.level, leaf.pte.address().0))?;
+        let (level, base) =
+            leaf.ok()?.map(|leaf| (leaf.level, leaf.translate(VirtAddr(address)).0))?;
+        let base = base - base % sv39::page_bytes(level);
         self.core.l2tlb.insert(Entry::new(key(address, level, self.core.context.0), base, false));
         Some((level, base))
     }
@@ -129,9 +131,9 @@ impl Model<'_> {
         self.access_l1d(address.0 / LINE, write, time)
     }
 
-    /// A store of all of a line, which therefore is not fetched.
-    pub fn write_line(&mut self, address: PhysAddr, time: u64) {
-        self.request(address.0 / LINE, true, Fill::Whole, time);
+    /// A store of all of a line, which therefore is not fetched. Returns when it is done.
+    pub fn write_line(&mut self, address: PhysAddr, time: u64) -> u64 {
+        self.request(address.0 / LINE, true, Fill::Whole, time)
     }
 
     #[inline(always)]
@@ -226,7 +228,8 @@ impl Model<'_> {
         write: bool,
         time: u64,
     ) -> u64 {
-        let contended = self.shared.memory.contended;
+        let (contended, address) =
+            (self.shared.memory.contended, self.hart.untagged(VirtAddr(address)).0);
         let mut done = self.access_line(address, write, time);
         if address % LINE + bytes > LINE {
             done = done.max(self.access_line(address.wrapping_add(bytes - 1), write, time));

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use engine::options::Options;
 use machine::hart::Interrupt::{self, *};
+use machine::isa::Extension;
 use machine::memory::RAM_BASE;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
@@ -11,9 +12,6 @@ use vm_fdt::{FdtWriter, FdtWriterResult};
 
 use crate::devices::{DISK_INTERRUPT, Device, UART_INTERRUPT};
 use crate::plic::SOURCES;
-
-const LETTERS: [&str; 6] = ["i", "m", "a", "f", "d", "c"];
-const EXTENSIONS: [&str; 6] = ["zicntr", "zicsr", "zifencei", "zba", "zbb", "zbs"];
 
 // Handles. Each hart's interrupt controller has one from `FIRST_HART` on.
 const PLIC: u32 = 1;
@@ -84,17 +82,28 @@ pub fn build(
 fn cpu(tree: &mut FdtWriter, hart: u32, options: &Options) -> Written {
     let present = options.hardware.iter().filter(|design| !options.hides(design));
     let added = Vec::from_iter(present.map(|design| format!("x{}", design.additions.name)));
-    let extensions = Vec::from_iter(EXTENSIONS.into_iter().chain(added.iter().map(String::as_str)));
+    let extensions = Vec::from_iter(options.isa.names().chain(added.iter().cloned()));
     node(tree, &format!("cpu@{hart:x}"), |tree| {
         tree.property_string("device_type", "cpu")?;
         tree.property_string("compatible", "riscv")?;
         tree.property_u32("reg", hart)?;
         tree.property_string("status", "okay")?;
         tree.property_string("mmu-type", "riscv,sv39")?;
-        let isa = format!("rv64{}_{}", LETTERS.concat(), extensions.join("_"));
+        let isa = [vec![options.isa.to_string()], added].concat().join("_");
         tree.property_string("riscv,isa", &isa)?;
         tree.property_string("riscv,isa-base", "rv64i")?;
-        strings(tree, "riscv,isa-extensions", &[&LETTERS[..], &extensions].concat())?;
+        strings(
+            tree,
+            "riscv,isa-extensions",
+            &Vec::from_iter(extensions.iter().map(String::as_str)),
+        )?;
+        for (extension, kind) in
+            [(Extension::Zicbom, 'm'), (Extension::Zicbop, 'p'), (Extension::Zicboz, 'z')]
+        {
+            if options.isa.has(extension) {
+                tree.property_u32(&format!("riscv,cbo{kind}-block-size"), 64)?;
+            }
+        }
         node(tree, "interrupt-controller", |tree| {
             tree.property_string("compatible", "riscv,cpu-intc")?;
             interrupt_controller(tree, FIRST_HART + hart)

@@ -18,9 +18,6 @@ use self::files::Files;
 use super::console::{self, Stream};
 use super::{A0, A1, Halt, failure};
 
-/// `slli x0, x0, 0x1f`, `ebreak`, `srai x0, x0, 7`.
-const SEQUENCE: [u32; 3] = [0x01f0_1013, 0x0010_0073, 0x4070_5013];
-
 const APPLICATION_EXIT: u64 = 0x20026;
 /// picolibc's `clock` returns these ticks as they are, and its `CLOCKS_PER_SEC` is a million.
 const TICKS_PER_SECOND: u64 = 1_000_000;
@@ -95,7 +92,7 @@ pub fn is_call(hart: &Hart, bus: &Bus, trap: Trap) -> bool {
     let mut code = [[0; 4]; 3];
     trap.cause == Cause::BREAKPOINT
         && hart.peek(bus, VirtAddr(hart.pc.wrapping_sub(4)), code.as_flattened_mut()).is_some()
-        && code.map(u32::from_le_bytes) == SEQUENCE
+        && code.map(u32::from_le_bytes) == machine::isa::SEMIHOSTING
 }
 
 impl Semihosting {
@@ -196,7 +193,7 @@ impl Semihosting {
 
     /// The heap grows up from the program's end, and the stack down from the end of RAM.
     fn heap_info(&self, caller: &mut Caller) -> Reply {
-        let top = machine::memory::RAM_BASE + caller.bus.ram.size();
+        let top = caller.bus.ram.base() + caller.bus.ram.size();
         let ends = self.program.segments.iter().flat_map(|segment| {
             [segment.physical_address, segment.virtual_address].map(|at| at + segment.memory_size)
         });

@@ -6,7 +6,7 @@
 use std::cell::Cell;
 
 use machine::hart::Hart;
-use machine::isa::{self, Instruction, Opcode, Operands};
+use machine::isa::{self, Instruction, Opcode, Operands, Standard};
 use machine::memory::{PAGE_SIZE, PhysAddr, Ram};
 use rustc_hash::FxHashMap;
 
@@ -28,15 +28,17 @@ const IN_TRACE: u8 = 0x40;
 const HAS_CODE: u8 = 0x80;
 
 /// An index that no op has.
-pub const NO_OP: u32 = u32::MAX;
+pub const NO_OP: u32 = (1 << HEAT) - 1;
+/// The bits of an index.
+const HEAT: u32 = 24;
 
 /// One decoded instruction, or the link that ends a run of them.
 #[derive(Clone)]
 pub struct Op {
     pub run: Handler,
     pub imm: i32,
-    /// The op at the target of a branch within the page, once the branch has been taken.
-    pub link: Cell<u32>,
+    /// Its link, and its heat above that. They share a word to keep an op at 24 bytes.
+    notes: Cell<u32>,
     /// The offset in the page.
     pub offset: u16,
     pub rd: u8,
@@ -44,8 +46,6 @@ pub struct Op {
     pub rs2: u8,
     pub length: u8,
     pub opcode: Opcode,
-    /// For the JIT: a count of its runs, and two flags.
-    heat: Cell<u8>,
 }
 
 impl Op {
@@ -54,14 +54,13 @@ impl Op {
         Self {
             run,
             imm,
-            link: Cell::new(NO_OP),
+            notes: Cell::new(NO_OP),
             offset: offset as u16,
             rd,
             rs1,
             rs2,
             length,
             opcode,
-            heat: Cell::new(0),
         }
     }
 
@@ -76,31 +75,52 @@ impl Op {
         Self::new(handlers::always_slow, PAGE - 2, instruction)
     }
 
+    /// The op at the target of a branch within the page, once the branch has been taken.
+    #[inline(always)]
+    pub fn link(&self) -> u32 {
+        self.notes.get() & NO_OP
+    }
+
+    pub fn set_link(&self, op: u32) {
+        self.notes.set(self.notes.get() & !NO_OP | op);
+    }
+
+    /// For the JIT: a count of its runs, and two flags.
+    #[inline]
+    fn heat(&self) -> u8 {
+        (self.notes.get() >> HEAT) as u8
+    }
+
+    #[inline]
+    fn set_heat(&self, heat: u8) {
+        self.notes.set(u32::from(heat) << HEAT | self.link());
+    }
+
     /// How often it has been interpreted since it was last translated.
     #[inline]
     pub fn runs(&self) -> u8 {
-        self.heat.get() & MAX_RUNS
+        self.heat() & MAX_RUNS
     }
 
     #[inline]
     pub fn count_run(&self) {
-        self.heat.set(self.heat.get() + u8::from(self.runs() < MAX_RUNS));
+        self.set_heat(self.heat() + u8::from(self.runs() < MAX_RUNS));
     }
 
     /// It also starts the count afresh.
     pub fn note_trace(&self, is_first: bool) {
-        self.heat.set(self.heat.get() & HAS_CODE | IN_TRACE | if is_first { HAS_CODE } else { 0 });
+        self.set_heat(self.heat() & HAS_CODE | IN_TRACE | if is_first { HAS_CODE } else { 0 });
     }
 
     /// Whether generated code may start here. It may be for another address of the frame.
     #[inline]
     pub fn has_code(&self) -> bool {
-        self.heat.get() & HAS_CODE != 0
+        self.heat() & HAS_CODE != 0
     }
 
     #[inline]
     pub fn is_within_trace(&self) -> bool {
-        self.heat.get() & !MAX_RUNS == IN_TRACE
+        self.heat() & !MAX_RUNS == IN_TRACE
     }
 
     #[inline(always)]
@@ -168,7 +188,13 @@ impl Code {
 
     /// The op at `start`, decoded now with the run after it if need be. There is none for an
     /// illegal instruction, nor for one that crosses into the next page.
-    pub fn decode(&mut self, ram: &mut Ram, page: usize, start: usize) -> Option<usize> {
+    pub fn decode(
+        &mut self,
+        ram: &mut Ram,
+        standard: Standard,
+        page: usize,
+        start: usize,
+    ) -> Option<usize> {
         let (frame, entries) = (self.frames[page], &mut self.entries[page]);
         if entries[start / 2] != NO_OP {
             return Some(entries[start / 2] as usize);
@@ -181,7 +207,7 @@ impl Code {
             self.ops[index] = op;
         };
         while index - first < MAX_RUN
-            && let Some(instruction) = instruction_at(bytes, offset)
+            && let Some(instruction) = instruction_at(bytes, offset, standard)
             && entries[offset / 2] == NO_OP
         {
             let target = offset.wrapping_add(instruction.operands.imm as usize);
@@ -213,6 +239,6 @@ impl Code {
     }
 }
 
-fn instruction_at(page: &[u8], offset: usize) -> Option<Instruction> {
-    isa::decode(isa::bits_at(page.get(offset..)?)?)
+fn instruction_at(page: &[u8], offset: usize, standard: Standard) -> Option<Instruction> {
+    standard.decode(isa::bits_at(page.get(offset..)?)?)
 }

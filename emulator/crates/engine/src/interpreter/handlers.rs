@@ -26,9 +26,9 @@ pub struct Env<'a> {
 pub type Handler = for<'a> fn(&mut Hart, &'a [Op], &mut Env<'a>) -> usize;
 
 macro_rules! singles {
-    ($($opcode:ident $name:literal $bits:literal $fields:tt $run:path;)*) => {
+    ($(@$needs:tt $($opcode:ident $name:literal $bits:literal $fields:tt $run:path;)*)*) => {
         /// Indexed by opcode.
-        static SINGLES: &[Handler] = &[$(single::<{ Opcode::$opcode as usize }, false>),*];
+        static SINGLES: &[Handler] = &[$($(single::<{ Opcode::$opcode as usize }, false>,)*)*];
     };
 }
 for_each_instruction!(singles);
@@ -140,7 +140,7 @@ fn chain_at<'a>(env: &Env<'a>, entry: usize, length: usize) -> Option<&'a [Op]> 
 
 #[inline(always)]
 fn branch(hart: &mut Hart, op: &Op, length: usize, env: &mut Env) -> usize {
-    match chain_at(env, op.link.get() as usize, length) {
+    match chain_at(env, op.link() as usize, length) {
         Some(ops @ [target, ..]) => (target.run)(hart, ops, env),
         _ => link(hart, op, length, env),
     }
@@ -153,7 +153,7 @@ fn link(hart: &mut Hart, op: &Op, length: usize, env: &mut Env) -> usize {
     if VirtAddr(target).page() == VirtAddr(hart.pc).page()
         && let Some(entry) = env.code.find(hart, target)
     {
-        op.link.set(entry as u32);
+        op.set_link(entry as u32);
     }
     jump(hart, target, length, env)
 }

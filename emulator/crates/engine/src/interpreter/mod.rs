@@ -113,7 +113,7 @@ impl Interpreter {
             }
         };
         guard(harts, bus, self.code.frame_of(page));
-        self.code.decode(&mut bus.ram, page, pc.offset() as usize)
+        self.code.decode(&mut bus.ram, harts[id].standard(), page, pc.offset() as usize)
     }
 
     /// The pages, the bits and the op of the instruction at `pc`, if it lies in two pages that the
@@ -131,7 +131,7 @@ impl Interpreter {
         let half = |at| Some(u32::from(u16::from_le_bytes(*bus.ram.bytes(at, 2)?.first_chunk()?)));
         let bits =
             half(halves[0]).filter(|&low| isa::length_of(low) == 4)? | half(halves[1])? << 16;
-        let op = Op::alone(isa::decode(bits)?);
+        let op = Op::alone(harts[id].standard().decode(bits)?);
         for at in halves {
             guard(harts, bus, at.page());
             bus.ram.mark_code(at, 2);

@@ -17,10 +17,10 @@ use crate::Marker;
 type Handler = fn(&mut Hart, &mut Bus, Driver, &Op, u64) -> Option<Flow>;
 
 macro_rules! handlers {
-    ($($opcode:ident $name:literal $bits:literal $fields:tt $run:path;)*) => {
-        const SHAPES: &[Shape] = &[$(Shape::of(Opcode::$opcode)),*];
+    ($(@$needs:tt $($opcode:ident $name:literal $bits:literal $fields:tt $run:path;)*)*) => {
+        const SHAPES: &[Shape] = &[$($(Shape::of(Opcode::$opcode),)*)*];
         /// Indexed by opcode.
-        static HANDLERS: &[Handler] = &[$(execute::<{ Opcode::$opcode as usize }>),*];
+        static HANDLERS: &[Handler] = &[$($(execute::<{ Opcode::$opcode as usize }>,)*)*];
     };
 }
 for_each_instruction!(handlers);
@@ -126,14 +126,14 @@ pub fn run<const SKIMS: bool>(
             break;
         }
         // Only a direct jump ever has a link.
-        entry = op.link.get() as usize;
-        if op.link.get() == NO_OP {
+        entry = op.link() as usize;
+        if op.link() == NO_OP {
             let Some(target) = code.find(hart, pc) else { break };
             // The op that ends a run may stand for the first address of the next page.
             let stays =
                 VirtAddr(pc).page() == VirtAddr(from).page() && u64::from(op.offset) < PAGE_SIZE;
             if flow == Flow::Branch && stays {
-                op.link.set(target as u32);
+                op.set_link(target as u32);
             }
             entry = target;
         }

@@ -69,6 +69,7 @@ pub struct Cache {
     pub buffer: Buffer,
     pub thunks: Thunks,
     pub teacher: Option<Teacher>,
+    pub vector: Option<super::vector::Guess>,
     /// The first are those of the standard homes.
     pub ties: Vec<Ties>,
     tie_indices: FxHashMap<Homes, u16>,
@@ -93,6 +94,7 @@ impl Cache {
             thunks: Thunks::new(&mut buffer, edition, layout),
             buffer,
             teacher: None,
+            vector: None,
             ties: Vec::new(),
             tie_indices: FxHashMap::default(),
             exits: Vec::new(),

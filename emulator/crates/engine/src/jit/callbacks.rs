@@ -66,6 +66,10 @@ pub extern "sysv64" fn execute(hart: *mut Hart, index: u64, _: u64) -> u64 {
             )
             .ok(),
         };
+        let skims = context.timing.as_ref().is_some_and(|timing| timing.is_skimming());
+        if skims && op.opcode == Opcode::Vector && flow.is_some() {
+            timing::mark_vector(hart, op.operands());
+        }
         hart.note_float_state();
         hart.pc = flow.map_or(pc, |flow| flow.destination(pc, op.length, op.operands()));
         u64::from(flow.is_none() && !context.execute_slowly(hart, op))

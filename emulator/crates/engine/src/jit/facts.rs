@@ -1,5 +1,6 @@
 //! What is known at a point of a trace, because the instructions before it have shown it.
 
+use machine::hart::vector::VectorInstruction;
 use machine::isa::Opcode::*;
 
 use super::plan::Step;
@@ -71,6 +72,8 @@ impl Facts {
         // An extension may write any register.
         if op.opcode == Custom {
             return self.forget();
+        } else if op.opcode == Vector && VectorInstruction::of(op.operands()).writes_integer() {
+            return self.overwrite(op.rd);
         }
         let Some(written @ 1..32) = op.shape().destination(op.operands()) else { return };
         let result = self.result(step);

@@ -42,6 +42,13 @@ impl<'a> Emitter<'a> {
             And => self.binary(site.op, Alu::And, Qword),
             Or => self.binary(site.op, Alu::Or, Qword),
             Xor => self.binary(site.op, Alu::Xor, Qword),
+            CzeroEqz | CzeroNez => {
+                self.read(RAX, rs1);
+                self.ops.alu_immediate(Alu::Cmp, Qword, self.place(rs2), 0);
+                let clears = if opcode == CzeroEqz { Condition::EQUAL } else { Condition::UNEQUAL };
+                self.ops.move_if(clears, Qword, RAX, self.place(0));
+                self.write(rd, RAX);
+            }
             Mul | Mulw => {
                 let size = if opcode == Mul { Qword } else { Dword };
                 let (d, b) = self.prepare(site.op, true);

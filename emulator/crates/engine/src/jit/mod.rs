@@ -24,6 +24,7 @@ mod select;
 mod skim;
 mod timed;
 mod translate;
+mod vector;
 mod x86;
 
 use std::io;
@@ -73,8 +74,14 @@ impl Arrival {
 impl Jit {
     pub fn new(timing: Option<&Timing>, threshold: u8) -> io::Result<Self> {
         use std::is_x86_feature_detected as has;
-        if !(has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt") && has!("fma")) {
-            return Err(io::Error::other("it needs a processor with BMI2 and FMA"));
+        if !(has!("bmi1")
+            && has!("bmi2")
+            && has!("lzcnt")
+            && has!("popcnt")
+            && has!("fma")
+            && has!("avx2"))
+        {
+            return Err(io::Error::other("it needs a processor with AVX2, BMI2 and FMA"));
         }
         let (layout, skims) =
             (timing.map(Timing::layout), timing.is_some_and(Timing::takes_shortcuts));
@@ -204,6 +211,7 @@ impl Jit {
             } else {
                 Purpose::Near
             };
+            self.cache.vector = vector::Guess::of(hart);
             is_hot.then(|| self.translate(code, (page, visa), pc, purpose))?
         })?;
         Some(self.admit(hart, visa, entry, from))
@@ -245,6 +253,7 @@ impl Jit {
         let exit = &mut self.cache.exits[index];
         exit.heat = exit.heat.saturating_add(1);
         let exit = *exit;
+        self.cache.vector = vector::Guess::of(hart);
         if exit.heat > self.threshold
             && let Some(page) = hart.tlb.fetch(exit.pc)
             && let Some(entry) = self.translate(code, (page, exit.visa), exit.pc, Purpose::Careful)

@@ -30,8 +30,8 @@ impl Reach {
     /// That of a load or a store, as offsets on its base register.
     pub fn of(op: &Op) -> Option<Self> {
         let shape = op.shape();
-        let is_plain =
-            matches!(shape.kind, Kind::Load | Kind::Store) && !matches!(op.opcode, LrW | LrD);
+        let is_plain = matches!(shape.kind, Kind::Load | Kind::Store)
+            && !matches!(op.opcode, LrW | LrD | Flh | Fsh);
         let (high, writes) = (op.imm + shape.bytes as i32, shape.kind == Kind::Store);
         is_plain.then_some(Self { low: op.imm, high, writes })
     }

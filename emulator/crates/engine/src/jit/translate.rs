@@ -148,7 +148,11 @@ impl<'a> Emitter<'a> {
             Jal | Jalr => self.jump_and_link(site),
             _ if site.is_branch() => self.branch(site),
             _ if self.straight(site) || self.atomic(site) || self.float_csr(site) => {}
-            _ => self.generic(site),
+            _ if self.layout.is_none() && !self.skims() && self.vector(site) => {}
+            _ => {
+                self.mark_data(site);
+                self.generic(site);
+            }
         }
         self.end_instruction();
     }

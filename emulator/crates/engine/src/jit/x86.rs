@@ -101,7 +101,7 @@ pub enum Transfer {
 
 impl Place {
     /// The X and B bits of a prefix.
-    fn extensions(self) -> u8 {
+    pub fn extensions(self) -> u8 {
         match self {
             Self::Register(base) | Self::At(base, _) => base >> 3,
             Self::Indexed(base, index, ..) => index >> 3 << 1 | base >> 3,

@@ -34,7 +34,7 @@ fn map_segment(mm: &mut Mm, object: &Arc<Object>, segment: &Segment) -> Result<u
     }
     if in_file > 0 && offset % PAGE_SIZE != address % PAGE_SIZE {
         return Err(format!(
-            "the segment at {address:#x} is not aligned in the file as it is in memory"
+            "the segment at {address:#x} is not aligned in the file as it is in memory; bare-metal code needs --mode bare"
         ));
     }
     let (start, zeros) = (VirtAddr(address).page().0, address + in_file);

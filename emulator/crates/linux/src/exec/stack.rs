@@ -33,11 +33,17 @@ pub fn build_stack(
     let pointers: Vec<u64> = offsets.iter().map(|offset| text_address + offset).collect();
     let (argv, rest) = pointers.split_at(args.len());
     let (envp, name) = rest.split_at(env.len());
+    let standard = mm.machine.harts[0].standard();
     let layout = &mut mm.space_mut().layout;
     layout.arguments = argv[0]..rest[0];
     layout.environment = rest[0]..name[0];
-    let auxiliary =
-        auxiliary_vector(program, credentials, [layout.linker.start, text_address, name[0]]);
+    let mut auxiliary = auxiliary_vector(
+        program,
+        credentials,
+        [layout.linker.start, text_address, name[0], standard.letters()],
+    );
+    let frame = crate::signal::unusual_frame_bytes(standard.vlen());
+    auxiliary.splice(1..1, frame.map(|bytes| [libc::AT_MINSIGSTKSZ, bytes]));
     let auxiliary = Record::of(auxiliary.as_flattened());
     let vectors =
         Record::of(&[&[args.len() as u64], argv, &[0], envp, &[0]].concat()).bytes(&auxiliary);
@@ -56,10 +62,9 @@ pub fn build_stack(
 fn auxiliary_vector(
     program: &Program,
     Credentials { users, groups, .. }: &Credentials,
-    [linker, random, name]: [u64; 3],
+    [linker, random, name, extensions]: [u64; 4],
 ) -> Vec<[u64; 2]> {
     use libc::*;
-    let extensions = b"imafdc".iter().map(|letter| 1 << (letter - b'a')).sum();
     vec![
         [AT_HWCAP, extensions],
         [AT_PAGESZ, PAGE_SIZE],

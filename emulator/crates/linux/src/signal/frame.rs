@@ -19,10 +19,26 @@ const FCSR: usize = FLOATS + 32;
 /// The float state has room for the Q extension.
 const WORDS: usize = FLOATS + 66;
 
+/// The header of the first further state: its magic number, and its size with the header.
+const VECTOR: usize = WORDS - 1;
+const VECTOR_MAGIC: u32 = 0x5346_5457;
+/// Four CSRs, `vlenb` and the address of the registers, which follow.
+const VECTOR_WORDS: usize = 6;
+
+fn vector_bytes(registers: usize) -> usize {
+    8 * (1 + VECTOR_WORDS) + registers
+}
+
 /// `li a7, 139` and `ecall`. Unwinders and gdb know a signal frame by these very words.
 const SIGRETURN: [u32; 2] = [0x08b0_0893, 0x0000_0073];
 
 const MINSIGSTKSZ: u64 = 2048;
+
+/// The room for a frame with vector registers of `vlen` bits, if that is more than C libraries assume.
+pub fn unusual_frame_bytes(vlen: usize) -> Option<u64> {
+    let bytes = (8 * WORDS + vector_bytes(32 * vlen / 8)).next_multiple_of(16) as u64 + 16;
+    (bytes > MINSIGSTKSZ).then_some(bytes)
+}
 
 impl AltStack {
     fn holds(self, sp: u64) -> bool {
@@ -77,11 +93,12 @@ impl Kernel {
         let (stack, sp) = (signals.stack, registers.x[SP]);
         let switches = action.has(Action::ONSTACK) && stack.size != 0 && !stack.holds(sp);
         let top = if switches { stack.start.wrapping_add(stack.size) } else { sp };
-        let address = top.wrapping_sub(8 * WORDS as u64) & !15;
+        let vector_bytes = registers.vector.as_ref().map_or(0, |own| vector_bytes(own.bytes.len()));
+        let address = top.wrapping_sub((8 * WORDS + vector_bytes) as u64) & !15;
         if stack.holds(sp) && !stack.holds(address) {
             return Err(Fault::Unmapped);
         }
-        let frame = (info.record(signal).pad_to(8 * STACK))
+        let mut frame = (info.record(signal).pad_to(8 * STACK))
             .words(&stack.words(sp))
             .u64(signals.saved_mask.unwrap_or(signals.blocked))
             .pad_to(8 * INTEGERS)
@@ -89,7 +106,16 @@ impl Kernel {
             .words(&registers.x[1..])
             .words(&registers.f)
             .u32(registers.fcsr)
-            .pad_to(8 * WORDS);
+            .pad_to(8 * VECTOR);
+        if let Some(own) = &registers.vector {
+            let data = address + 8 * (WORDS + VECTOR_WORDS) as u64;
+            let state =
+                [own.vstart, own.vl, own.vtype, own.vcsr, own.bytes.len() as u64 / 32, data];
+            frame =
+                frame.u32(VECTOR_MAGIC).u32(vector_bytes as u32).words(&state).bytes(&own.bytes);
+        }
+        // A header of zeros ends the list.
+        let frame = frame.u64(0);
         let mut mm = self.mm(tid);
         let trampoline = map_trampoline(&mut mm)?;
         mm.write(address, &frame)?;
@@ -111,11 +137,22 @@ impl Kernel {
     pub(crate) fn pop_frame(&mut self, hart: usize, tid: Tid) -> Result<(), Fault> {
         let address = self.machine.harts[hart].x(SP);
         let frame: [u64; WORDS] = self.mm(tid).read_words(address)?;
+        let mut before = self.machine.harts[hart].registers();
+        let mut blank = self.machine.harts[hart].vector.blank();
+        if frame[VECTOR] == (vector_bytes(blank.bytes.len()) as u64) << 32 | u64::from(VECTOR_MAGIC)
+        {
+            let data;
+            [blank.vstart, blank.vl, blank.vtype, blank.vcsr, _, data] =
+                self.mm(tid).read_words(address.wrapping_add(8 * WORDS as u64))?;
+            self.mm(tid).read(data, &mut blank.bytes)?;
+            before.vector = Some(Box::new(blank));
+        }
         let registers = Registers {
             x: std::array::from_fn(|n| if n == 0 { 0 } else { frame[INTEGERS + n] }),
             f: std::array::from_fn(|n| frame[FLOATS + n]),
             pc: frame[INTEGERS] & !1,
             fcsr: frame[FCSR] as u32,
+            ..before
         };
         self.machine.harts[hart].set_registers(&registers);
         self.set_signal_mask(tid, frame[MASK]);

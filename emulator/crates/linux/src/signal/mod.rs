@@ -9,6 +9,7 @@ mod state;
 
 use std::fmt;
 
+pub use frame::unusual_frame_bytes;
 pub use info::SigInfo;
 pub use state::{Action, Actions, AltStack, Effect, ThreadSignals};
 

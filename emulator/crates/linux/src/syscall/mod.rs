@@ -14,6 +14,7 @@ mod epoll;
 mod exec;
 mod family;
 mod futex;
+mod hwprobe;
 mod identity;
 mod inotify;
 mod interrupt;
@@ -32,6 +33,7 @@ mod pipe;
 mod poll;
 mod prctl;
 mod process;
+mod proxy;
 mod sched;
 mod signal;
 mod socket;
@@ -63,6 +65,7 @@ const FAMILIES: &[&[Syscall]] = &[
     exec::CALLS,
     family::CALLS,
     futex::CALLS,
+    hwprobe::CALLS,
     identity::CALLS,
     inotify::CALLS,
     io::CALLS,
@@ -185,6 +188,7 @@ impl Kernel {
             return;
         }
         let args = std::array::from_fn(|n| self.machine.harts[hart].x(A0 + n));
+        let (number, args) = proxy::translate(number, args);
         let syscall = BY_NUMBER.get(number as usize).copied().flatten();
         let earlier = std::mem::take(&mut self.thread_mut(tid).restart.work);
         self.work().resume(earlier);

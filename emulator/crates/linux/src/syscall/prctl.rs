@@ -1,6 +1,7 @@
 //! `prctl`.
 
 use libc::*;
+use machine::isa::Extension;
 use rustix::thread::CapabilitySet;
 
 use super::Arg::Hex;
@@ -12,10 +13,14 @@ use crate::{Errno, REGION, Record, Signal};
 pub const CALLS: &[Syscall] = &[syscall(167, "prctl", &[Hex, Hex, Hex, Hex, Hex], prctl)];
 
 const DEFAULT_TIMER_SLACK: u64 = 50_000;
+const SET_TAGS: i32 = 55;
+const GET_TAGS: i32 = 56;
+const SET_VECTOR: i32 = 69;
+const GET_VECTOR: i32 = 70;
 const SECBIT_KEEP_CAPS: u64 = 0x10;
-/// Asked for by libraries that do without: names for mappings, controls of speculation, of tagged
-/// addresses and of the vector unit, the auxiliary vector, and Yama. Linux too may lack them.
-const ABSENT: [i32; 9] = [PR_SET_VMA, 52, 53, 55, 56, 69, 70, 0x4155_5856, PR_SET_PTRACER];
+/// Asked for by libraries that do without: names for mappings, controls of speculation, the
+/// auxiliary vector, and Yama. Linux too may lack them.
+const ABSENT: [i32; 5] = [PR_SET_VMA, 52, 53, 0x4155_5856, PR_SET_PTRACER];
 
 fn prctl(call: &mut Call) -> Outcome {
     let [option, value, third, fourth, fifth, _] = call.args;
@@ -99,12 +104,36 @@ fn prctl(call: &mut Call) -> Outcome {
             let address = call.thread().ties.clear_tid;
             call.write_words(value, &[address])?;
         }
+        SET_TAGS | GET_TAGS => return control_tags(call, option == SET_TAGS, value),
+        SET_VECTOR | GET_VECTOR => {
+            // The unit is on, for the next program too, and cannot be turned off.
+            require(call.kernel.machine.harts[0].standard().has(Extension::V), Errno::INVAL)?;
+            require(option == GET_VECTOR || value & 3 != 1 && value >> 2 & 3 != 1, Errno::PERM)?;
+            return Ok(if option == GET_VECTOR { 2 } else { 0 });
+        }
         PR_GET_SECCOMP | PR_GET_TIMING => {}
         PR_SET_TIMING => require(value == 0, Errno::INVAL)?,
         PR_SET_MM | PR_SET_SECUREBITS => return Err(Errno::PERM.into()),
         _ if ABSENT.contains(&option) => return Err(Errno::INVAL.into()),
         _ => return Err(call.unknown(format_args!("prctl option {option}"), Errno::INVAL)),
     }
+    Ok(0)
+}
+
+/// Pointer masking for the thread's own accesses. System calls take no tagged pointers, as on a Linux
+/// whose `abi.tagged_addr_disabled` is set.
+fn control_tags(call: &mut Call, sets: bool, value: u64) -> Outcome {
+    const SHIFT: u32 = 24;
+    let hart = &mut call.kernel.machine.harts[call.hart];
+    require(hart.standard().has(Extension::Supm), Errno::INVAL)?;
+    let mut registers = hart.registers();
+    if !sets {
+        return Ok(u64::from(registers.tag_bits) << SHIFT);
+    }
+    let fitting = [0, 7, 16].into_iter().find(|&bits| u64::from(bits) >= value >> SHIFT);
+    registers.tag_bits =
+        fitting.filter(|_| value.is_multiple_of(1 << SHIFT)).ok_or(Errno::INVAL)?;
+    hart.set_registers(&registers);
     Ok(0)
 }
 

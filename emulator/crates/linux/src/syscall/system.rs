@@ -12,7 +12,6 @@ pub const CALLS: &[Syscall] = &[
     syscall(168, "getcpu", &[Hex, Hex], getcpu),
     syscall(179, "sysinfo", &[Hex], sysinfo),
     syscall(278, "getrandom", &[Hex, Long, Hex], getrandom),
-    syscall(258, "riscv_hwprobe", &[Hex, Long, Long, Hex, Hex], riscv_hwprobe),
     // Linux 6.1 does not have it on RISC-V. Newer C libraries try it, which is worth no warning.
     syscall(293, "rseq", &[Hex, Long, Hex, Hex], |_| Err(Errno::NOSYS.into())),
     // As on a Linux built without NUMA, io_uring and Landlock. Runtimes try these, and do without.
@@ -29,22 +28,6 @@ fn uname(call: &mut Call) -> Outcome {
         record.bytes(field.as_bytes()).pad_to(65 * count)
     });
     call.write(call.args[0], &record)
-}
-
-/// All harts are alike, so the set that the caller asks about does not matter.
-fn riscv_hwprobe(call: &mut Call) -> Outcome {
-    /// The values of keys 0 to 5: no vendor, architecture or implementation number; the IMA base;
-    /// F and D, C, Zba, Zbb and Zbs; and misaligned accesses that are fast.
-    const VALUES: [u64; 6] = [0, 0, 0, 1, 0b11_1011, 3];
-    const MAX_PAIRS: u64 = 1 << 16;
-    let [pairs, count, _, _, flags, _] = call.args;
-    require(flags as u32 == 0 && count <= MAX_PAIRS, Errno::INVAL)?;
-    for address in (0..count).map(|index| pairs.wrapping_add(16 * index)) {
-        let [key] = call.read_words(address)?;
-        let pair = VALUES.get(key as usize).map_or([u64::MAX, 0], |&value| [key, value]);
-        call.write_words(address, &pair)?;
-    }
-    Ok(0)
 }
 
 fn getcpu(call: &mut Call) -> Outcome {

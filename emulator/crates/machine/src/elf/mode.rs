@@ -19,11 +19,24 @@ impl Program {
         // Only firmware is loaded at one address to run at another.
         let copied = self.segments.iter().any(|s| s.physical_address != s.virtual_address);
         let has_htif = || self.interpreter.is_none() && self.symbol("tohost").is_some();
-        if !glibc && (BARE_ADDRESSES.contains(&self.entry) || copied || has_htif()) {
+        if !glibc
+            && (BARE_ADDRESSES.contains(&self.entry)
+                || copied
+                || has_htif()
+                || self.is_semihosted())
+        {
             Mode::Bare
         } else {
             Mode::Linux
         }
+    }
+
+    /// Whether its code holds a semihosting call.
+    pub fn is_semihosted(&self) -> bool {
+        let call = crate::isa::SEMIHOSTING.map(u32::to_le_bytes);
+        let holds = |code: &[u8]| code.windows(12).step_by(2).any(|own| own == call.as_flattened());
+        self.interpreter.is_none()
+            && self.segments.iter().any(|own| own.executable && holds(self.contents(own)))
     }
 
     pub fn section_address(&self, name: &str) -> Option<u64> {

@@ -1,14 +1,32 @@
 //! The slow path of fetches, loads and stores: walk, check PMP, reach RAM or a device, and fill
 //! the TLB so that the next access is fast.
 
+use super::csrs::envcfg;
 use super::mmu::pieces;
-use super::{Bus, Hart, Trap};
+use super::{Bus, Hart, Privilege, Trap};
 use crate::isa;
-use crate::memory::{Access, PAGE_SIZE, PhysAddr, VirtAddr};
+use crate::memory::{Access, PAGE_SIZE, PhysAddr, VirtAddr, sv39};
 
 impl Hart {
     fn pmp_allows(&self, address: PhysAddr, length: u64, access: Access) -> bool {
         self.pmp.allows(address, length, access, self.rights(access).mode)
+    }
+
+    /// The address of a load or a store, without the bits that pointer masking ignores. An address
+    /// with a tag is in no TLB, so each such access comes this way.
+    #[inline]
+    pub fn untagged(&self, address: VirtAddr) -> VirtAddr {
+        let rights = self.rights(Access::Load);
+        let bits = match rights.mode {
+            _ if rights.read_executable => 0,
+            Privilege::User => envcfg::tag_bits(self.csrs.supervisor.envcfg),
+            Privilege::Supervisor => envcfg::tag_bits(self.csrs.machine.envcfg),
+            Privilege::Machine => 0,
+        };
+        match sv39::root_of(self.csrs.satp) {
+            Some(_) => VirtAddr(((address.0 as i64) << bits >> bits) as u64),
+            None => VirtAddr(address.0 << bits >> bits),
+        }
     }
 
     /// The physical address of `length` bytes in one page, if the hart may access them.
@@ -19,6 +37,7 @@ impl Hart {
         length: usize,
         access: Access,
     ) -> Result<PhysAddr, Trap> {
+        let address = if access == Access::Fetch { address } else { self.untagged(address) };
         if let Some(physical) = self.tlb.recall(&bus.ram, access, address) {
             return Ok(physical);
         }

@@ -10,6 +10,8 @@ pub mod status {
     pub const SPIE: u64 = 1 << 5;
     pub const MPIE: u64 = 1 << 7;
     pub const SPP: u64 = 1 << 8;
+    pub const VS_SHIFT: u32 = 9;
+    pub const VS: u64 = 3 << VS_SHIFT;
     pub const MPP_SHIFT: u32 = 11;
     pub const MPP: u64 = 3 << MPP_SHIFT;
     pub const FS_SHIFT: u32 = 13;
@@ -26,12 +28,34 @@ pub mod status {
     pub const SD: u64 = 1 << 63;
 
     /// The writable fields of `sstatus`.
-    pub const SUPERVISOR: u64 = SIE | SPIE | SPP | FS | SUM | MXR;
+    pub const SUPERVISOR: u64 = SIE | SPIE | SPP | VS | FS | SUM | MXR;
     /// The writable fields of `mstatus`.
     pub const MACHINE: u64 = SUPERVISOR | MIE | MPIE | MPP | MPRV | TVM | TW | TSR;
 }
 
-/// `mstatus.FS`, kept apart since every floating-point instruction uses it.
+/// The fields of `menvcfg` and `senvcfg`.
+pub mod envcfg {
+    /// It has nothing to order here.
+    pub const FIOM: u64 = 1;
+    pub const CBIE: u64 = 3 << 4;
+    /// The value of that with which `cbo.inval` flushes.
+    pub const FLUSHES: u64 = 1 << 4;
+    pub const CBCFE: u64 = 1 << 6;
+    pub const CBZE: u64 = 1 << 7;
+    pub const PMM: u64 = 3 << 32;
+    pub const PBMTE: u64 = 1 << 62;
+
+    /// PMLEN.
+    pub fn tag_bits(envcfg: u64) -> u8 {
+        [0, 0, 7, 16][(envcfg >> 32 & 3) as usize]
+    }
+
+    pub fn with_tag_bits(envcfg: u64, bits: u8) -> u64 {
+        envcfg & !PMM | (u64::from(bits > 0) * 2 + u64::from(bits > 7)) << 32
+    }
+}
+
+/// `mstatus.FS` or `VS`, kept apart since every instruction of their units uses them.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 #[repr(u8)]
 pub enum FloatState {
@@ -59,7 +83,7 @@ pub struct Csrs {
     pub fflags: u8,
     pub frm: u8,
     pub float_state: FloatState,
-    /// The writable fields of `mstatus`, except FS.
+    /// The writable fields of `mstatus`, except FS and VS.
     pub status: u64,
     pub machine: ModeCsrs,
     pub supervisor: ModeCsrs,
@@ -84,21 +108,26 @@ impl Csrs {
         (self.frm, self.fflags) = (value as u8 >> 5, value as u8 & 31);
     }
 
-    pub fn mstatus(&self) -> u64 {
-        let summary = if self.float_state == FloatState::Dirty { status::SD } else { 0 };
-        let float = (self.float_state as u64) << status::FS_SHIFT;
-        self.status | float | status::UXL_64 | status::SXL_64 | summary
+    /// `vector` is VS.
+    pub fn mstatus(&self, vector: FloatState) -> u64 {
+        let summary =
+            if [self.float_state, vector].contains(&FloatState::Dirty) { status::SD } else { 0 };
+        let units =
+            (self.float_state as u64) << status::FS_SHIFT | (vector as u64) << status::VS_SHIFT;
+        self.status | units | status::UXL_64 | status::SXL_64 | summary
     }
 
-    /// Writes the fields in `mask`.
-    pub fn set_mstatus(&mut self, mask: u64, value: u64) {
+    /// Writes the fields in `mask`, and gives the new VS.
+    pub fn set_mstatus(&mut self, vector: FloatState, mask: u64, value: u64) -> FloatState {
         use FloatState::*;
-        let mut value = self.mstatus() & !mask | value & mask;
+        let mut value = self.mstatus(vector) & !mask | value & mask;
         if Privilege::from_bits(value >> status::MPP_SHIFT & 3).is_none() {
             value &= !status::MPP;
         }
-        self.float_state = [Off, Initial, Clean, Dirty][(value >> status::FS_SHIFT & 3) as usize];
-        self.status = value & status::MACHINE & !status::FS;
+        let state = |shift: u32| [Off, Initial, Clean, Dirty][(value >> shift & 3) as usize];
+        self.float_state = state(status::FS_SHIFT);
+        self.status = value & status::MACHINE & !(status::FS | status::VS);
+        state(status::VS_SHIFT)
     }
 
     #[inline]

@@ -43,6 +43,10 @@ pub const HOST_STACK: i32 = offset_of!(Hart, native.host_stack) as i32 - ORIGIN;
 pub const STACK_BASE: i32 = offset_of!(Hart, native.stack_base) as i32 - ORIGIN;
 pub const CORE: i32 = offset_of!(Hart, native.core) as i32 - ORIGIN;
 pub const HINTS: i32 = offset_of!(Hart, native.hints) as i32 - ORIGIN;
+pub const VECTORS: i32 = offset_of!(Hart, vector.bytes) as i32 - ORIGIN;
+pub const VTYPE: i32 = offset_of!(Hart, vector.vtype) as i32 - ORIGIN;
+pub const VL: i32 = offset_of!(Hart, vector.length) as i32 - ORIGIN;
+pub const VECTOR_KEY: i32 = offset_of!(Hart, vector.key) as i32 - ORIGIN;
 pub const RESERVATION: i32 = offset_of!(Hart, reservation) as i32 - ORIGIN;
 /// No `lr` or `sc` can have an odd address.
 pub const NO_RESERVATION: u64 = u64::MAX;

@@ -1,6 +1,8 @@
 //! Address translation: from `satp`, or from the table of an extension that claims the address.
 
+use super::csrs::envcfg;
 use super::{Bus, Hart, Privilege, Trap};
+use crate::isa::Extension;
 use crate::memory::sv39::{self, Pte, Rights};
 use crate::memory::{Access, PAGE_SIZE, PhysAddr, Port, VirtAddr};
 
@@ -123,7 +125,12 @@ impl Hart {
         };
         let mut port = Port { ram: &mut bus.ram, pmp: &self.pmp };
         let leaf = sv39::find_leaf(root, address, |slot| port.read(slot)).map_err(access_fault)?;
-        let leaf = leaf.filter(|leaf| rights.permit(leaf.pte, access)).ok_or(page_fault)?;
+        let napot = if self.standard.has(Extension::Svnapot) { 0 } else { Pte::N };
+        let absent =
+            napot | if self.csrs.machine.envcfg & envcfg::PBMTE == 0 { Pte::PBMT } else { 0 };
+        let leaf = leaf
+            .filter(|leaf| leaf.pte.0 & absent == 0 && rights.permit(leaf.pte, access))
+            .ok_or(page_fault)?;
         sv39::mark_used(&mut port, leaf, access).map_err(access_fault)?;
         Ok((leaf.translate(address), leaf.level))
     }

@@ -7,6 +7,7 @@ mod counter;
 mod cpu;
 mod csr_access;
 mod csrs;
+mod events;
 pub mod execute;
 mod float;
 mod interrupt;
@@ -14,16 +15,21 @@ pub mod layout;
 mod mmu;
 mod trap;
 mod triggers;
+pub mod vector;
 
 pub use self::bus::{Bus, Devices, NoDevices};
 use self::clock::Clock;
 pub use self::cpu::{Cpu, Flow, Outcome};
-use self::csrs::{Csrs, FloatState};
+use self::csrs::{Csrs, FloatState, envcfg};
+pub use self::events::Event;
+use self::events::Events;
+pub(crate) use self::float::CONSTANTS;
 pub use self::interrupt::Interrupt;
 pub use self::mmu::{Fence, Root, pieces};
 pub use self::trap::{Cause, Trap};
 pub use self::triggers::{Hit, Trigger, TriggerKind};
-use crate::isa::csr;
+use self::vector::{Vector, VectorRegisters};
+use crate::isa::{Extension, Standard, csr};
 pub use crate::memory::Privilege;
 use crate::memory::{Pmp, Tlb};
 
@@ -34,6 +40,10 @@ pub struct Registers {
     pub f: [u64; 32],
     pub pc: u64,
     pub fcsr: u32,
+    /// None for a thread that has not used the vector unit.
+    pub vector: Option<Box<VectorRegisters>>,
+    /// The high bits of an address that loads and stores ignore in U mode: 0, 7 or 16.
+    pub tag_bits: u8,
 }
 
 pub struct Hart {
@@ -43,7 +53,10 @@ pub struct Hart {
     pub pc: u64,
     id: usize,
     privilege: Privilege,
+    standard: Standard,
     csrs: Csrs,
+    pub vector: Vector,
+    pub events: Events,
     pmp: Pmp,
     pub tlb: Tlb,
     /// The address that `lr` reserved, or [`layout::NO_RESERVATION`].
@@ -62,7 +75,7 @@ pub struct Hart {
 
 impl Hart {
     /// A hart as after reset: in M mode, with every register 0.
-    pub fn new(id: usize) -> Self {
+    pub fn new(id: usize, standard: Standard) -> Self {
         let (privilege, csrs) = (Privilege::Machine, Csrs::default());
         Self {
             x: [0; 256],
@@ -71,7 +84,10 @@ impl Hart {
             id,
             privilege,
             tlb: Tlb::new(privilege, csrs.data_rights(privilege)),
+            standard,
             csrs,
+            vector: Vector::new(standard.vlen()),
+            events: Events::default(),
             pmp: Pmp::default(),
             reservation: layout::NO_RESERVATION,
             retired: 0,
@@ -86,6 +102,11 @@ impl Hart {
 
     pub fn id(&self) -> usize {
         self.id
+    }
+
+    #[inline]
+    pub fn standard(&self) -> Standard {
+        self.standard
     }
 
     pub fn x(&self, number: usize) -> u64 {
@@ -104,13 +125,18 @@ impl Hart {
 
     pub fn registers(&self) -> Registers {
         let x = std::array::from_fn(|number| self.x[number]);
-        Registers { x, f: self.f, pc: self.pc, fcsr: self.csrs.fcsr() as u32 }
+        let (vector, tag_bits) =
+            (self.vector.save(), envcfg::tag_bits(self.csrs.supervisor.envcfg));
+        Registers { x, f: self.f, pc: self.pc, fcsr: self.csrs.fcsr() as u32, vector, tag_bits }
     }
 
     pub fn set_registers(&mut self, registers: &Registers) {
         self.x[1..32].copy_from_slice(&registers.x[1..]);
         (self.f, self.pc) = (registers.f, registers.pc);
         self.csrs.set_fcsr(registers.fcsr.into());
+        self.vector.restore(registers.vector.as_deref());
+        self.csrs.supervisor.envcfg =
+            envcfg::with_tag_bits(self.csrs.supervisor.envcfg, registers.tag_bits);
         self.drop_reservation();
     }
 
@@ -135,15 +161,35 @@ impl Hart {
     }
 
     /// Does what firmware and a kernel do before the first user instruction: opens PMP, turns on
-    /// the FPU and the counters, and enters U mode.
+    /// the units, the counters and the operations on cache blocks, and enters U mode.
     pub fn open_to_user(&mut self, bus: &mut Bus) {
         self.pmp = Pmp::open();
-        self.csrs.float_state = FloatState::Dirty;
+        self.turn_units_on();
+        self.events.count_all();
+        for own in [csr::MENVCFG, csr::SENVCFG] {
+            self.write_csr(bus, own, envcfg::FLUSHES | envcfg::CBCFE | envcfg::CBZE);
+        }
         for enable in [csr::MCOUNTEREN, csr::SCOUNTEREN] {
             self.write_csr(bus, enable, u64::MAX);
         }
         self.flush_tlb();
         self.set_privilege(Privilege::User);
+    }
+
+    pub fn has_reserved(&self, address: u64) -> bool {
+        self.reservation == address
+    }
+
+    /// Replaces `fflags` with no other effect, and returns the old ones.
+    pub fn swap_float_flags(&mut self, flags: u8) -> u8 {
+        std::mem::replace(&mut self.csrs.fflags, flags)
+    }
+
+    /// Those for floating point and for vectors, where it has them.
+    pub fn turn_units_on(&mut self) {
+        let state = |own| if self.standard.has(own) { FloatState::Dirty } else { FloatState::Off };
+        self.csrs.float_state = state(Extension::F);
+        self.vector.set_state(state(Extension::V));
     }
 
     /// The number of instructions retired. Unlike `minstret`, the guest cannot change it.

@@ -2,8 +2,8 @@
 
 use super::csrs::{ModeCsrs, status};
 use super::{Hart, Privilege};
-use crate::extension::{Extensions, Isa};
-use crate::isa::{self, Disassembly, Field};
+use crate::extension::Extensions;
+use crate::isa::{self, Disassembly, Extension, Field};
 use crate::memory::Access;
 
 /// An exception, numbered as in `mcause`. Extensions have the numbers from 24 to 31, and from 48 to 63.
@@ -58,7 +58,7 @@ impl Trap {
     pub fn describe(self, extensions: &Extensions) -> String {
         let what = match self.cause {
             Cause::ILLEGAL_INSTRUCTION => {
-                return describe_illegal(&extensions.isa, self.tval as u32);
+                return describe_illegal(extensions, self.tval as u32);
             }
             Cause::BREAKPOINT => return "breakpoint (ebreak)".into(),
             Cause::USER_ECALL => return "environment call from U mode".into(),
@@ -82,7 +82,7 @@ impl Trap {
     }
 }
 
-fn describe_illegal(isa: &Isa, bits: u32) -> String {
+fn describe_illegal(Extensions { isa, standard, .. }: &Extensions, bits: u32) -> String {
     let width = 2 + 2 * usize::from(isa::length_of(bits));
     let what = format!("illegal instruction {bits:#0width$x}");
     if let Some(extension) = isa::unsupported_extension(bits) {
@@ -90,9 +90,22 @@ fn describe_illegal(isa: &Isa, bits: u32) -> String {
     }
     let instruction = isa::decode(bits);
     let has = |field| instruction.is_some_and(|found| found.opcode.row().fields.contains(&field));
+    let csr = instruction.filter(|_| has(Field::Csr)).map(|own| own.operands.imm as u16);
+    let of_csr = csr.and_then(super::csr_access::extension_of).filter(|&own| !standard.has(own));
+    let missing = instruction.and_then(|own| standard.lacks(bits, own)).or(of_csr);
+    let needs =
+        missing.map(|own| format!("it needs the extension {}, which --isa leaves out", own.name()));
+    let is_vector = instruction.is_some_and(|own| own.opcode.row().extensions == [Extension::V]);
     let reason = match isa.find(bits) {
+        None if let Some(needs) = &needs => needs,
         Some(known) => isa.additions[known.owner].refusal,
         None if instruction.is_none() || isa::is_custom(bits) => return what,
+        _ if is_vector => {
+            "mstatus.VS is off, or it is illegal with this vtype, vstart or rounding mode"
+        }
+        _ if csr.is_some_and(|own| own >> 8 & 3 == 3) => {
+            "no such CSR, or this mode may not use it so; bare-metal code needs --mode bare"
+        }
         _ if has(Field::Fd) || has(Field::Fs1) || has(Field::Fs2) => {
             "mstatus.FS is off, or the rounding mode is invalid"
         }

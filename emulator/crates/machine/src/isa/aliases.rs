@@ -67,6 +67,9 @@ pub fn pseudo(opcode: Opcode, word: u32) -> Spelling {
     }
     let same_sources = word >> 15 & 31 == word >> 20 & 31;
     let name = match opcode {
+        FsgnjH => "fmv.h",
+        FsgnjnH => "fneg.h",
+        FsgnjxH => "fabs.h",
         FsgnjS => "fmv.s",
         FsgnjD => "fmv.d",
         FsgnjnS => "fneg.s",
@@ -93,6 +96,18 @@ pub fn compressed(opcode: Opcode, half: u16) -> Spelling {
         if shifts_by_0 { (by_0, &[Rd]) } else { (plain, &[Rd, Shamt]) }
     };
     match opcode {
+        Andi if half & 0xfc7f == 0x9c61 => ("c.zext.b", &[Rd]),
+        SextB => ("c.sext.b", &[Rd]),
+        ZextH => ("c.zext.h", &[Rd]),
+        SextH => ("c.sext.h", &[Rd]),
+        AddUw => ("c.zext.w", &[Rd]),
+        Xori => ("c.not", &[Rd]),
+        Mul => ("c.mul", &[Rd, Rs2]),
+        Lbu => memory("c.lbu", ""),
+        Lhu => memory("c.lhu", ""),
+        Lh => memory("c.lh", ""),
+        Sb => memory("c.sb", ""),
+        Sh => memory("c.sh", ""),
         Addi if quadrant == 0 => ("c.addi4spn", &[Rd, Rs1, Imm]),
         Addi if funct3 == 0 => ("c.addi", &[Rd, Imm]),
         Addi if funct3 == 2 => ("c.li", &[Rd, Imm]),

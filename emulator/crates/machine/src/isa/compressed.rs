@@ -1,5 +1,6 @@
-//! The C extension: each 16-bit instruction stands for a 32-bit one.
+//! C, Zcb and Zcmop: each 16-bit instruction stands for a 32-bit one.
 
+use super::Extension;
 use super::Opcode::{self, *};
 
 const RA: u32 = 1;
@@ -27,6 +28,13 @@ pub fn expand(half: u16) -> Option<u32> {
         (0, 1) => i_type(Fld, low, high, double_offset),
         (0, 2) => i_type(Lw, low, high, word_offset),
         (0, 3) => i_type(Ld, low, high, double_offset),
+        (0, 4) => match (bits(10, 3), bits(6, 1), bits(5, 1) << 1) {
+            (0, odd, even) => i_type(Lbu, low, high, even | odd),
+            (1, is_signed, offset) => i_type([Lhu, Lh][is_signed as usize], low, high, offset),
+            (2, odd, even) => s_type(Sb, high, low, even | odd),
+            (3, 0, offset) => s_type(Sh, high, low, offset),
+            _ => return None,
+        },
         (0, 5) => s_type(Fsd, high, low, double_offset),
         (0, 6) => s_type(Sw, high, low, word_offset),
         (0, 7) => s_type(Sd, high, low, double_offset),
@@ -34,6 +42,7 @@ pub fn expand(half: u16) -> Option<u32> {
         (1, 0) => i_type(Addi, rd, rd, imm),
         (1, 1) if rd != 0 => i_type(Addiw, rd, rd, imm),
         (1, 2) => i_type(Addi, rd, 0, imm),
+        (1, 3) if is_mop(half as u16) => Addi.row().bits,
         (1, 3) if imm == 0 => return None,
         (1, 3) if rd == SP => {
             let step = bits(3, 2) << 7 | bits(5, 1) << 6 | bits(2, 1) << 5 | bits(6, 1) << 4;
@@ -44,10 +53,16 @@ pub fn expand(half: u16) -> Option<u32> {
             0 => i_type(Srli, high, high, imm & 63),
             1 => i_type(Srai, high, high, imm & 63),
             2 => i_type(Andi, high, high, imm),
-            _ => {
-                let index = bits(12, 1) << 2 | bits(5, 2);
-                r_type(*[Sub, Xor, Or, And, Subw, Addw].get(index as usize)?, high, high, low)
-            }
+            _ => match (bits(12, 1) << 2 | bits(5, 2), bits(2, 3)) {
+                (7, 0) => i_type(Andi, high, high, 0xff),
+                (7, 5) => i_type(Xori, high, high, u32::MAX),
+                (7, index) => {
+                    r_type(*[SextB, ZextH, SextH, AddUw].get(index as usize - 1)?, high, high, 0)
+                }
+                (index, _) => {
+                    r_type([Sub, Xor, Or, And, Subw, Addw, Mul][index as usize], high, high, low)
+                }
+            },
         },
         (1, 5) => {
             let upper = sign << 11 | bits(8, 1) << 10 | bits(9, 2) << 8 | bits(6, 1) << 7;
@@ -79,6 +94,21 @@ pub fn expand(half: u16) -> Option<u32> {
         (2, 7) => s_type(Sd, SP, rs2, stack_store),
         _ => return None,
     })
+}
+
+/// Whether it is a `c.mop`, which does nothing.
+pub fn is_mop(half: u16) -> bool {
+    half & 0xf8ff == 0x6081
+}
+
+/// The one that has this encoding of `opcode`.
+pub fn extension(half: u16, opcode: Opcode) -> Extension {
+    match opcode {
+        _ if is_mop(half) => Extension::Zcmop,
+        _ if half & 0xe003 == 0x8000 || half & 0xfc43 == 0x9c41 => Extension::Zcb,
+        Fld | Fsd => Extension::Zcd,
+        _ => Extension::Zca,
+    }
 }
 
 fn r_type(opcode: Opcode, rd: u32, rs1: u32, rs2: u32) -> u32 {

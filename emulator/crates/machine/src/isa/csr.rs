@@ -9,6 +9,7 @@ macro_rules! csrs {
 
 csrs! {
     FFLAGS = 0x001, FRM = 0x002, FCSR = 0x003,
+    VSTART = 0x008, VXSAT = 0x009, VXRM = 0x00a, VCSR = 0x00f, VL = 0xc20, VTYPE = 0xc21, VLENB = 0xc22,
     SSTATUS = 0x100, SIE = 0x104, STVEC = 0x105, SCOUNTEREN = 0x106, SENVCFG = 0x10a,
     SSCRATCH = 0x140, SEPC = 0x141, SCAUSE = 0x142, STVAL = 0x143, SIP = 0x144, SATP = 0x180,
     MSTATUS = 0x300, MISA = 0x301, MEDELEG = 0x302, MIDELEG = 0x303, MIE = 0x304, MTVEC = 0x305,
@@ -27,6 +28,14 @@ pub const PMPADDR0: u16 = 0x3b0;
 pub const PMPADDR63: u16 = 0x3ef;
 pub const MHPMCOUNTER3: u16 = 0xb03;
 pub const MHPMCOUNTER31: u16 = 0xb1f;
+pub const HPMCOUNTER3: u16 = 0xc03;
+pub const HPMCOUNTER31: u16 = 0xc1f;
+
+/// Whether it belongs to the floating-point or the vector unit, and so affects nothing else.
+#[inline(always)]
+pub fn is_of_a_unit(number: u16) -> bool {
+    matches!(number, FFLAGS..=VCSR | VL..=VLENB)
+}
 
 /// The name that assembly gives the CSR.
 pub fn name(number: u16) -> Option<String> {
@@ -36,6 +45,7 @@ pub fn name(number: u16) -> Option<String> {
         PMPCFG0..=PMPCFG15 => numbered("pmpcfg", number - PMPCFG0),
         PMPADDR0..=PMPADDR63 => numbered("pmpaddr", number - PMPADDR0),
         MHPMCOUNTER3..=MHPMCOUNTER31 => numbered("mhpmcounter", number - MHPMCOUNTER3 + 3),
+        HPMCOUNTER3..=HPMCOUNTER31 => numbered("hpmcounter", number - HPMCOUNTER3 + 3),
         _ => Some(NAMED.iter().find(|csr| csr.1 == number)?.0.to_lowercase()),
     }
 }

@@ -3,7 +3,8 @@
 use std::sync::LazyLock;
 
 use super::table::{Row, TABLE};
-use super::{Opcode, Operands, compressed};
+use super::{Opcode, Operands, Standard, compressed};
+use crate::hart::vector::VectorInstruction;
 
 /// A decoded instruction. A compressed one is the instruction that it expands to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,10 +60,22 @@ pub fn decode(bits: u32) -> Option<Instruction> {
             operands.imm = word as i32;
             Opcode::Custom.row()
         }
-        None => return None,
+        None => {
+            let operands = VectorInstruction::decode(word)?;
+            return Some(Instruction { opcode: Opcode::Vector, operands, length });
+        }
     };
     for field in row.fields {
         field.extract(word, &mut operands);
     }
     Some(Instruction { opcode: row.opcode, operands, length })
+}
+
+impl Standard {
+    /// [`decode`], if the machine has the instruction.
+    #[doc(hidden)]
+    #[inline]
+    pub fn decode(self, bits: u32) -> Option<Instruction> {
+        decode(bits).filter(|&found| self.lacks(bits, found).is_none())
+    }
 }

@@ -3,8 +3,10 @@
 use std::fmt;
 
 use super::aliases::{self, Spelling};
-use super::{Field, Opcode, Operands, compressed, decode, length_of};
+use super::{Field, Instruction, Opcode, Operands, X0_SINK, compressed, decode, length_of};
 use crate::extension::Isa;
+use crate::hart::CONSTANTS;
+use crate::hart::vector::{Type, VectorInstruction};
 
 /// ABI names of `x0` to `x31`.
 pub const INTEGER_NAMES: [&str; 32] = [
@@ -42,6 +44,7 @@ pub struct Disassembly<'a> {
 
 /// A write to `cycle`, which assemblers use as an instruction that is sure to trap.
 const UNIMP: u32 = 0xc000_1073;
+const PAUSE: u32 = 0x0100_000f;
 const FENCE_TSO: u32 = 0x8330_000f;
 
 impl Disassembly<'_> {
@@ -66,19 +69,41 @@ impl Disassembly<'_> {
             (_, Some(instruction)) if instruction.opcode == Opcode::FenceI => {
                 return bare("fence.i");
             }
+            (PAUSE, _) => return bare("pause"),
+            _ if is_short && compressed::is_mop(bits as u16) => {
+                return bare(&format!("c.mop.{}", bits >> 7 & 15));
+            }
+            (_, Some(own)) if own.opcode == Opcode::Vector => {
+                return VectorInstruction::of(own.operands).text(style == Style::Aliases);
+            }
+            (_, Some(Instruction { opcode: Opcode::Ori, operands: i, .. }))
+                if i.rd == X0_SINK && matches!(i.imm & 31, 0 | 1 | 3) =>
+            {
+                let (kind, base) = (b"ir w"[i.imm as usize & 3], INTEGER_NAMES[usize::from(i.rs1)]);
+                return (
+                    format!("prefetch.{}", char::from(kind)),
+                    format!("{}({base})", i.imm & !31),
+                );
+            }
             (_, Some(instruction)) => instruction,
             (_, None) => return (format!(".{}byte", length_of(bits)), format!("{bits:#x}")),
         };
         let (name, fields) = spelling(instruction.opcode, bits, style);
         let ordering = if fields.contains(&Field::AtomicAt) { bits >> 25 & 3 } else { 0 };
         // These conversions are exact, so assemblers give them rounding mode 0 unasked.
-        let is_exact =
-            matches!(instruction.opcode, Opcode::FcvtDS | Opcode::FcvtDW | Opcode::FcvtDWu);
+        let is_exact = matches!(
+            instruction.opcode,
+            Opcode::FcvtDS | Opcode::FcvtDW | Opcode::FcvtDWu | Opcode::FcvtSH | Opcode::FcvtDH
+        );
         let hides_rm = is_exact && instruction.operands.rm() == 0;
         let shown = fields.iter().filter(|&&field| !(hides_rm && field == Field::Rm));
         let operands: Vec<_> =
             shown.filter_map(|&field| self.operand(field, instruction.operands)).collect();
-        (format!("{name}{}", ["", ".rl", ".aq", ".aqrl"][ordering as usize]), operands.join(","))
+        let suffix = match instruction.opcode {
+            Opcode::MopR | Opcode::MopRr => &format!(".{}", instruction.operands.imm),
+            _ => ["", ".rl", ".aq", ".aqrl"][ordering as usize],
+        };
+        (format!("{name}{suffix}"), operands.join(","))
     }
 
     /// Where a direct jump or branch leads.
@@ -114,12 +139,30 @@ impl Disassembly<'_> {
             Field::Upper => format!("{:#x}", i.imm as u32 >> 12),
             Field::Shamt | Field::ShamtW => format!("{:#x}", i.imm),
             Field::LoadAt | Field::StoreAt => format!("{}({})", i.imm, x(i.rs1)),
-            Field::AtomicAt => format!("({})", x(i.rs1)),
+            Field::AtomicAt | Field::BlockAt => format!("({})", x(i.rs1)),
             Field::BranchTo | Field::JumpTo => format!("{:x}", self.pc.wrapping_add(i.imm())),
             Field::Csr => self.isa.csr_name(i.imm as u16).unwrap_or(format!("{:#x}", i.imm)),
+            Field::Constant => constant(i.rs1),
+            Field::Rtz => "rtz".into(),
+            Field::MopR | Field::MopRr => return None,
+            Field::Vtype | Field::ShortVtype => Type::text(i.imm as u32),
             Field::Uimm => i.rs1.to_string(),
             Field::Order => format!("{},{}", set(i.imm >> 4), set(i.imm)),
         })
+    }
+}
+
+/// One of `fli`, in hexadecimal.
+fn constant(index: u8) -> String {
+    let value = CONSTANTS[usize::from(index)];
+    let (exponent, digit) =
+        ((value.to_bits() >> 23 & 0xff) as i32 - 127, value.to_bits() >> 19 & 15);
+    match (index, digit) {
+        (1, _) => "min".into(),
+        (30, _) => "inf".into(),
+        (31, _) => "nan".into(),
+        (_, 0) => format!("{}0x1p{exponent:+}", if value < 0.0 { "-" } else { "" }),
+        _ => format!("0x1.{digit:x}p{exponent:+}"),
     }
 }
 

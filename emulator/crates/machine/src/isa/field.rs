@@ -70,6 +70,18 @@ pub enum Field {
     Uimm,
     /// The sets of a `fence`, and the fields that the specification tells harts to ignore.
     Order,
+    /// `(rs1)` of a cache block.
+    BlockAt,
+    /// The index of a constant of `fli`, in the place of `rs1`.
+    Constant,
+    /// The one rounding mode of an instruction that has no choice.
+    Rtz,
+    /// The number of a may-be-operation with one source, and of one with two.
+    MopR,
+    MopRr,
+    /// A `vtype` of 11 bits, and one of 10.
+    Vtype,
+    ShortVtype,
 }
 
 const RD: u32 = 31 << 7;
@@ -81,7 +93,7 @@ impl Field {
     pub const fn mask(self) -> u32 {
         match self {
             Self::Rd | Self::Fd => RD,
-            Self::Rs1 | Self::Fs1 | Self::Uimm => RS1,
+            Self::Rs1 | Self::Fs1 | Self::Uimm | Self::BlockAt | Self::Constant => RS1,
             Self::Rs2 | Self::Fs2 | Self::ShamtW => RS2,
             Self::Fs3 => 31 << 27,
             Self::Rm => 7 << 12,
@@ -93,6 +105,11 @@ impl Field {
             Self::AtomicAt => 3 << 25 | RS1,
             Self::BranchTo => 0x7f << 25 | RD,
             Self::Order => 0xfff << 20 | RS1 | RD,
+            Self::Rtz => 0,
+            Self::MopR => Self::MopRr.mask() | 3 << 20,
+            Self::MopRr => 1 << 30 | 3 << 26,
+            Self::Vtype => 0x7ff << 20,
+            Self::ShortVtype => 0x3ff << 20,
         }
     }
 
@@ -104,7 +121,9 @@ impl Field {
         match self {
             Self::Rd if register(7) == 0 => operands.rd = X0_SINK,
             Self::Rd | Self::Fd => operands.rd = register(7),
-            Self::Rs1 | Self::Fs1 | Self::Uimm => operands.rs1 = register(15),
+            Self::Rs1 | Self::Fs1 | Self::Uimm | Self::BlockAt | Self::Constant => {
+                operands.rs1 = register(15)
+            }
             Self::Rs2 | Self::Fs2 => operands.rs2 = register(20),
             Self::Fs3 => operands.imm |= bits(27, 5) << 3,
             Self::Rm => operands.imm |= bits(12, 3),
@@ -118,6 +137,11 @@ impl Field {
                 operands.imm = sign << 11 | bits(25, 6) << 5 | bits(7, 5);
             }
             Self::AtomicAt => (operands.rs1, operands.imm) = (register(15), bits(25, 2)),
+            Self::Rtz => {}
+            Self::MopR => operands.imm = bits(30, 1) << 4 | bits(26, 2) << 2 | bits(20, 2),
+            Self::MopRr => operands.imm = bits(30, 1) << 2 | bits(26, 2),
+            Self::Vtype => operands.imm = bits(20, 11),
+            Self::ShortVtype => operands.imm = bits(20, 10),
             Self::BranchTo => {
                 operands.imm = sign << 12 | bits(7, 1) << 11 | bits(25, 6) << 5 | bits(8, 4) << 1;
             }

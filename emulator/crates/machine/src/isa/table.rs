@@ -1,14 +1,14 @@
 //! The instruction table. The decoder, the disassembler and the engines are all derived from it.
 
-use super::Field;
+use super::{Extension, Field};
 
-/// Passes every row to `$callback`. A row holds the instruction's [`Opcode`], its mnemonic, its
+/// Passes every row to `$callback`, after the extensions that it needs. A row holds the instruction's [`Opcode`], its mnemonic, its
 /// fixed bits, its operands in assembly order, and the function in `hart::execute` that runs it.
 #[macro_export]
 macro_rules! for_each_instruction {
     ($callback:ident) => {
         $callback! {
-            // RV64I
+            @[]
             Lui       "lui"        0x0000_0037 [Rd Upper]           integer::lui;
             Auipc     "auipc"      0x0000_0017 [Rd Upper]           integer::auipc;
             Jal       "jal"        0x0000_006f [Rd JumpTo]          control::jal;
@@ -74,23 +74,27 @@ macro_rules! for_each_instruction {
             Mret      "mret"       0x3020_0073 []                   system::mret;
             Wfi       "wfi"        0x1050_0073 []                   system::wfi;
             SfenceVma "sfence.vma" 0x1200_0073 [Rs1 Rs2]            system::sfence_vma;
-            // M
+            @[Zmmul]
             Mul       "mul"        0x0200_0033 [Rd Rs1 Rs2]         multiply::mul;
             Mulh      "mulh"       0x0200_1033 [Rd Rs1 Rs2]         multiply::mulh;
             Mulhsu    "mulhsu"     0x0200_2033 [Rd Rs1 Rs2]         multiply::mulhsu;
             Mulhu     "mulhu"      0x0200_3033 [Rd Rs1 Rs2]         multiply::mulhu;
+            Mulw      "mulw"       0x0200_003b [Rd Rs1 Rs2]         multiply::mulw;
+            @[M]
             Div       "div"        0x0200_4033 [Rd Rs1 Rs2]         multiply::div;
             Divu      "divu"       0x0200_5033 [Rd Rs1 Rs2]         multiply::divu;
             Rem       "rem"        0x0200_6033 [Rd Rs1 Rs2]         multiply::rem;
             Remu      "remu"       0x0200_7033 [Rd Rs1 Rs2]         multiply::remu;
-            Mulw      "mulw"       0x0200_003b [Rd Rs1 Rs2]         multiply::mulw;
             Divw      "divw"       0x0200_403b [Rd Rs1 Rs2]         multiply::divw;
             Divuw     "divuw"      0x0200_503b [Rd Rs1 Rs2]         multiply::divuw;
             Remw      "remw"       0x0200_603b [Rd Rs1 Rs2]         multiply::remw;
             Remuw     "remuw"      0x0200_703b [Rd Rs1 Rs2]         multiply::remuw;
-            // A
+            @[Zalrsc]
             LrW       "lr.w"       0x1000_202f [Rd AtomicAt]        atomic::lr::<i32>;
             ScW       "sc.w"       0x1800_202f [Rd Rs2 AtomicAt]    atomic::sc::<i32>;
+            LrD       "lr.d"       0x1000_302f [Rd AtomicAt]        atomic::lr::<i64>;
+            ScD       "sc.d"       0x1800_302f [Rd Rs2 AtomicAt]    atomic::sc::<i64>;
+            @[Zaamo]
             AmoswapW  "amoswap.w"  0x0800_202f [Rd Rs2 AtomicAt]    atomic::amoswap::<i32>;
             AmoaddW   "amoadd.w"   0x0000_202f [Rd Rs2 AtomicAt]    atomic::amoadd::<i32>;
             AmoxorW   "amoxor.w"   0x2000_202f [Rd Rs2 AtomicAt]    atomic::amoxor::<i32>;
@@ -100,8 +104,6 @@ macro_rules! for_each_instruction {
             AmomaxW   "amomax.w"   0xa000_202f [Rd Rs2 AtomicAt]    atomic::amomax::<i32>;
             AmominuW  "amominu.w"  0xc000_202f [Rd Rs2 AtomicAt]    atomic::amominu::<i32>;
             AmomaxuW  "amomaxu.w"  0xe000_202f [Rd Rs2 AtomicAt]    atomic::amomaxu::<i32>;
-            LrD       "lr.d"       0x1000_302f [Rd AtomicAt]        atomic::lr::<i64>;
-            ScD       "sc.d"       0x1800_302f [Rd Rs2 AtomicAt]    atomic::sc::<i64>;
             AmoswapD  "amoswap.d"  0x0800_302f [Rd Rs2 AtomicAt]    atomic::amoswap::<i64>;
             AmoaddD   "amoadd.d"   0x0000_302f [Rd Rs2 AtomicAt]    atomic::amoadd::<i64>;
             AmoxorD   "amoxor.d"   0x2000_302f [Rd Rs2 AtomicAt]    atomic::amoxor::<i64>;
@@ -111,7 +113,7 @@ macro_rules! for_each_instruction {
             AmomaxD   "amomax.d"   0xa000_302f [Rd Rs2 AtomicAt]    atomic::amomax::<i64>;
             AmominuD  "amominu.d"  0xc000_302f [Rd Rs2 AtomicAt]    atomic::amominu::<i64>;
             AmomaxuD  "amomaxu.d"  0xe000_302f [Rd Rs2 AtomicAt]    atomic::amomaxu::<i64>;
-            // F
+            @[F]
             Flw       "flw"        0x0000_2007 [Fd LoadAt]          float::load::<Single, u32>;
             Fsw       "fsw"        0x0000_2027 [Fs2 StoreAt]        float::store::<u32>;
             FmaddS    "fmadd.s"    0x0000_0043 [Fd Fs1 Fs2 Fs3 Rm]  float::fmadd::<Single>;
@@ -142,7 +144,7 @@ macro_rules! for_each_instruction {
             FcvtSLu   "fcvt.s.lu"  0xd030_0053 [Fd Rs1 Rm]          float::from_int::<Single, u64>;
             FmvXW     "fmv.x.w"    0xe000_0053 [Rd Fs1]             float::move_to_int::<i32>;
             FmvWX     "fmv.w.x"    0xf000_0053 [Fd Rs1]             float::move_from_int::<Single, u32>;
-            // D
+            @[D]
             Fld       "fld"        0x0000_3007 [Fd LoadAt]          float::load::<Double, u64>;
             Fsd       "fsd"        0x0000_3027 [Fs2 StoreAt]        float::store::<u64>;
             FmaddD    "fmadd.d"    0x0200_0043 [Fd Fs1 Fs2 Fs3 Rm]  float::fmadd::<Double>;
@@ -175,7 +177,7 @@ macro_rules! for_each_instruction {
             FmvDX     "fmv.d.x"    0xf200_0053 [Fd Rs1]             float::move_from_int::<Double, u64>;
             FcvtSD    "fcvt.s.d"   0x4010_0053 [Fd Fs1 Rm]          float::convert::<Double, Single>;
             FcvtDS    "fcvt.d.s"   0x4200_0053 [Fd Fs1 Rm]          float::convert::<Single, Double>;
-            // Zba
+            @[Zba]
             Sh1add    "sh1add"     0x2000_2033 [Rd Rs1 Rs2]         bits::shadd::<1>;
             Sh2add    "sh2add"     0x2000_4033 [Rd Rs1 Rs2]         bits::shadd::<2>;
             Sh3add    "sh3add"     0x2000_6033 [Rd Rs1 Rs2]         bits::shadd::<3>;
@@ -184,7 +186,7 @@ macro_rules! for_each_instruction {
             Sh2addUw  "sh2add.uw"  0x2000_403b [Rd Rs1 Rs2]         bits::shadd_uw::<2>;
             Sh3addUw  "sh3add.uw"  0x2000_603b [Rd Rs1 Rs2]         bits::shadd_uw::<3>;
             SlliUw    "slli.uw"    0x0800_101b [Rd Rs1 Shamt]       bits::slli_uw;
-            // Zbb
+            @[Zbb]
             Andn      "andn"       0x4000_7033 [Rd Rs1 Rs2]         bits::andn;
             Orn       "orn"        0x4000_6033 [Rd Rs1 Rs2]         bits::orn;
             Xnor      "xnor"       0x4000_4033 [Rd Rs1 Rs2]         bits::xnor;
@@ -209,7 +211,7 @@ macro_rules! for_each_instruction {
             ZextH     "zext.h"     0x0800_403b [Rd Rs1]             bits::zext_h;
             OrcB      "orc.b"      0x2870_5013 [Rd Rs1]             bits::orc_b;
             Rev8      "rev8"       0x6b80_5013 [Rd Rs1]             bits::rev8;
-            // Zbs
+            @[Zbs]
             Bclr      "bclr"       0x4800_1033 [Rd Rs1 Rs2]         bits::bclr;
             Bclri     "bclri"      0x4800_1013 [Rd Rs1 Shamt]       bits::bclri;
             Bext      "bext"       0x4800_5033 [Rd Rs1 Rs2]         bits::bext;
@@ -218,27 +220,134 @@ macro_rules! for_each_instruction {
             Binvi     "binvi"      0x6800_1013 [Rd Rs1 Shamt]       bits::binvi;
             Bset      "bset"       0x2800_1033 [Rd Rs1 Rs2]         bits::bset;
             Bseti     "bseti"      0x2800_1013 [Rd Rs1 Shamt]       bits::bseti;
-            // No word has these bits: the decoder gives it for all of the custom opcodes.
+            @[Zbkc]
+            Clmul     "clmul"      0x0a00_1033 [Rd Rs1 Rs2]         bits::clmul;
+            Clmulh    "clmulh"     0x0a00_3033 [Rd Rs1 Rs2]         bits::clmulh;
+            @[Zbc]
+            Clmulr    "clmulr"     0x0a00_2033 [Rd Rs1 Rs2]         bits::clmulr;
+            @[Zbkb]
+            Pack      "pack"       0x0800_4033 [Rd Rs1 Rs2]         bits::pack;
+            Packh     "packh"      0x0800_7033 [Rd Rs1 Rs2]         bits::packh;
+            Packw     "packw"      0x0800_403b [Rd Rs1 Rs2]         bits::packw;
+            Brev8     "brev8"      0x6870_5013 [Rd Rs1]             bits::brev8;
+            @[Zbkx]
+            Xperm4    "xperm4"     0x2800_2033 [Rd Rs1 Rs2]         bits::xperm4;
+            Xperm8    "xperm8"     0x2800_4033 [Rd Rs1 Rs2]         bits::xperm8;
+            @[Zicond]
+            CzeroEqz  "czero.eqz"  0x0e00_5033 [Rd Rs1 Rs2]         integer::czero_eqz;
+            CzeroNez  "czero.nez"  0x0e00_7033 [Rd Rs1 Rs2]         integer::czero_nez;
+            @[Zimop]
+            MopR      "mop.r"      0x81c0_4073 [Rd Rs1 MopR]        integer::zero;
+            MopRr     "mop.rr"     0x8200_4073 [Rd Rs1 Rs2 MopRr]   integer::zero;
+            @[Zawrs]
+            WrsNto    "wrs.nto"    0x00d0_0073 []                   system::wrs_nto;
+            WrsSto    "wrs.sto"    0x01d0_0073 []                   system::fence;
+            @[Zicbom]
+            CboInval  "cbo.inval"  0x0000_200f [BlockAt]            block::invalidate;
+            CboClean  "cbo.clean"  0x0010_200f [BlockAt]            block::clean;
+            CboFlush  "cbo.flush"  0x0020_200f [BlockAt]            block::clean;
+            @[Zicboz]
+            CboZero   "cbo.zero"   0x0040_200f [BlockAt]            block::zero;
+            @[Svinval]
+            SinvalVma "sinval.vma" 0x1600_0073 [Rs1 Rs2]            system::sfence_vma;
+            SfenceW   "sfence.w.inval" 0x1800_0073 []                   system::order_invalidations;
+            SfenceIr  "sfence.inval.ir" 0x1810_0073 []                   system::order_invalidations;
+            @[Zfhmin]
+            Flh       "flh"        0x0000_1007 [Fd LoadAt]          float::load::<Half, u16>;
+            Fsh       "fsh"        0x0000_1027 [Fs2 StoreAt]        float::store::<u16>;
+            FmvXH     "fmv.x.h"    0xe400_0053 [Rd Fs1]             float::move_to_int::<i16>;
+            FmvHX     "fmv.h.x"    0xf400_0053 [Fd Rs1]             float::move_from_int::<Half, u16>;
+            FcvtSH    "fcvt.s.h"   0x4020_0053 [Fd Fs1 Rm]          float::convert::<Half, Single>;
+            FcvtHS    "fcvt.h.s"   0x4400_0053 [Fd Fs1 Rm]          float::convert::<Single, Half>;
+            @[Zfhmin D]
+            FcvtDH    "fcvt.d.h"   0x4220_0053 [Fd Fs1 Rm]          float::convert::<Half, Double>;
+            FcvtHD    "fcvt.h.d"   0x4410_0053 [Fd Fs1 Rm]          float::convert::<Double, Half>;
+            @[Zfh]
+            FmaddH    "fmadd.h"    0x0400_0043 [Fd Fs1 Fs2 Fs3 Rm]  float::fmadd::<Half>;
+            FmsubH    "fmsub.h"    0x0400_0047 [Fd Fs1 Fs2 Fs3 Rm]  float::fmsub::<Half>;
+            FnmsubH   "fnmsub.h"   0x0400_004b [Fd Fs1 Fs2 Fs3 Rm]  float::fnmsub::<Half>;
+            FnmaddH   "fnmadd.h"   0x0400_004f [Fd Fs1 Fs2 Fs3 Rm]  float::fnmadd::<Half>;
+            FaddH     "fadd.h"     0x0400_0053 [Fd Fs1 Fs2 Rm]      float::fadd::<Half>;
+            FsubH     "fsub.h"     0x0c00_0053 [Fd Fs1 Fs2 Rm]      float::fsub::<Half>;
+            FmulH     "fmul.h"     0x1400_0053 [Fd Fs1 Fs2 Rm]      float::fmul::<Half>;
+            FdivH     "fdiv.h"     0x1c00_0053 [Fd Fs1 Fs2 Rm]      float::fdiv::<Half>;
+            FsqrtH    "fsqrt.h"    0x5c00_0053 [Fd Fs1 Rm]          float::fsqrt::<Half>;
+            FsgnjH    "fsgnj.h"    0x2400_0053 [Fd Fs1 Fs2]         float::fsgnj::<Half>;
+            FsgnjnH   "fsgnjn.h"   0x2400_1053 [Fd Fs1 Fs2]         float::fsgnjn::<Half>;
+            FsgnjxH   "fsgnjx.h"   0x2400_2053 [Fd Fs1 Fs2]         float::fsgnjx::<Half>;
+            FminH     "fmin.h"     0x2c00_0053 [Fd Fs1 Fs2]         float::fmin::<Half>;
+            FmaxH     "fmax.h"     0x2c00_1053 [Fd Fs1 Fs2]         float::fmax::<Half>;
+            FleH      "fle.h"      0xa400_0053 [Rd Fs1 Fs2]         float::fle::<Half>;
+            FltH      "flt.h"      0xa400_1053 [Rd Fs1 Fs2]         float::flt::<Half>;
+            FeqH      "feq.h"      0xa400_2053 [Rd Fs1 Fs2]         float::feq::<Half>;
+            FclassH   "fclass.h"   0xe400_1053 [Rd Fs1]             float::fclass::<Half>;
+            FcvtWH    "fcvt.w.h"   0xc400_0053 [Rd Fs1 Rm]          float::to_int::<Half, i32>;
+            FcvtWuH   "fcvt.wu.h"  0xc410_0053 [Rd Fs1 Rm]          float::to_int::<Half, u32>;
+            FcvtLH    "fcvt.l.h"   0xc420_0053 [Rd Fs1 Rm]          float::to_int::<Half, i64>;
+            FcvtLuH   "fcvt.lu.h"  0xc430_0053 [Rd Fs1 Rm]          float::to_int::<Half, u64>;
+            FcvtHW    "fcvt.h.w"   0xd400_0053 [Fd Rs1 Rm]          float::from_int::<Half, i32>;
+            FcvtHWu   "fcvt.h.wu"  0xd410_0053 [Fd Rs1 Rm]          float::from_int::<Half, u32>;
+            FcvtHL    "fcvt.h.l"   0xd420_0053 [Fd Rs1 Rm]          float::from_int::<Half, i64>;
+            FcvtHLu   "fcvt.h.lu"  0xd430_0053 [Fd Rs1 Rm]          float::from_int::<Half, u64>;
+            @[Zfa]
+            FliS      "fli.s"      0xf010_0053 [Fd Constant]        float::fli::<Single>;
+            FminmS    "fminm.s"    0x2800_2053 [Fd Fs1 Fs2]         float::fminm::<Single>;
+            FmaxmS    "fmaxm.s"    0x2800_3053 [Fd Fs1 Fs2]         float::fmaxm::<Single>;
+            FroundS   "fround.s"   0x4040_0053 [Fd Fs1 Rm]          float::fround::<Single>;
+            FroundnxS "froundnx.s" 0x4050_0053 [Fd Fs1 Rm]          float::froundnx::<Single>;
+            FleqS     "fleq.s"     0xa000_4053 [Rd Fs1 Fs2]         float::fleq::<Single>;
+            FltqS     "fltq.s"     0xa000_5053 [Rd Fs1 Fs2]         float::fltq::<Single>;
+            @[Zfa D]
+            FliD      "fli.d"      0xf210_0053 [Fd Constant]        float::fli::<Double>;
+            FminmD    "fminm.d"    0x2a00_2053 [Fd Fs1 Fs2]         float::fminm::<Double>;
+            FmaxmD    "fmaxm.d"    0x2a00_3053 [Fd Fs1 Fs2]         float::fmaxm::<Double>;
+            FroundD   "fround.d"   0x4240_0053 [Fd Fs1 Rm]          float::fround::<Double>;
+            FroundnxD "froundnx.d" 0x4250_0053 [Fd Fs1 Rm]          float::froundnx::<Double>;
+            FleqD     "fleq.d"     0xa200_4053 [Rd Fs1 Fs2]         float::fleq::<Double>;
+            FltqD     "fltq.d"     0xa200_5053 [Rd Fs1 Fs2]         float::fltq::<Double>;
+            FcvtmodWD "fcvtmod.w.d" 0xc280_1053 [Rd Fs1 Rtz]         float::fcvtmod;
+            @[Zfa Zfh]
+            FliH      "fli.h"      0xf410_0053 [Fd Constant]        float::fli::<Half>;
+            FminmH    "fminm.h"    0x2c00_2053 [Fd Fs1 Fs2]         float::fminm::<Half>;
+            FmaxmH    "fmaxm.h"    0x2c00_3053 [Fd Fs1 Fs2]         float::fmaxm::<Half>;
+            FroundH   "fround.h"   0x4440_0053 [Fd Fs1 Rm]          float::fround::<Half>;
+            FroundnxH "froundnx.h" 0x4450_0053 [Fd Fs1 Rm]          float::froundnx::<Half>;
+            FleqH     "fleq.h"     0xa400_4053 [Rd Fs1 Fs2]         float::fleq::<Half>;
+            FltqH     "fltq.h"     0xa400_5053 [Rd Fs1 Fs2]         float::fltq::<Half>;
+            @[V]
+            Vsetvli   "vsetvli"    0x0000_7057 [Rd Rs1 Vtype]       vector::vsetvli;
+            Vsetivli  "vsetivli"   0xc000_7057 [Rd Uimm ShortVtype] vector::vsetivli;
+            Vsetvl    "vsetvl"     0x8000_7057 [Rd Rs1 Rs2]         vector::vsetvl;
+            // No word has the bits of these two. The decoder gives the first for all that the vector
+            // unit has in its own table, and the second for all of the custom opcodes.
+            Vector    "vector"     0x0000_0001 []                   vector::run;
+            @[]
             Custom    "custom"     0x0000_0000 [Rd Rs1 Rs2]         custom::run;
         }
     };
 }
 
+/// A list of extensions, which the rows after it share.
+macro_rules! extensions {
+    ([$($extension:ident)*]) => { &[$(Extension::$extension),*] };
+}
+
 macro_rules! define_table {
-    ($($opcode:ident $name:literal $bits:literal [$($field:ident)*] $run:path;)*) => {
+    ($(@$needs:tt $($opcode:ident $name:literal $bits:literal [$($field:ident)*] $run:path;)*)*) => {
         /// An instruction, without its operands.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Opcode {
-            $($opcode,)*
+            $($($opcode,)*)*
         }
 
-        pub static TABLE: &[Row] = &[$(Row {
+        pub static TABLE: &[Row] = &[$($(Row {
             opcode: Opcode::$opcode,
             name: $name,
             bits: $bits,
             mask: !(0 $(| Field::$field.mask())*),
             fields: &[$(Field::$field),*],
-        },)*];
+            extensions: extensions!($needs),
+        },)*)*];
     };
 }
 for_each_instruction!(define_table);
@@ -250,6 +359,7 @@ pub struct Row {
     pub bits: u32,
     pub mask: u32,
     pub fields: &'static [Field],
+    pub extensions: &'static [Extension],
 }
 
 impl Opcode {
@@ -266,7 +376,11 @@ mod tests {
     fn no_word_matches_two_rows() {
         for (index, a) in TABLE.iter().enumerate() {
             assert_eq!(a.bits & !a.mask, 0, "{} fixes an operand's bit", a.name);
-            for b in &TABLE[..index] {
+            // `zext.h` is the `packw` of `x0`, and comes first.
+            for b in TABLE[..index]
+                .iter()
+                .filter(|b| (b.opcode, a.opcode) != (Opcode::ZextH, Opcode::Packw))
+            {
                 assert_ne!((a.bits ^ b.bits) & a.mask & b.mask, 0, "{} and {}", a.name, b.name);
             }
         }

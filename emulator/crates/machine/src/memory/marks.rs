@@ -79,10 +79,12 @@ mod tests {
 
     #[test]
     fn each_line_comes_back_once_even_from_lanes_that_differ_only_in_high_bits() {
-        let (mut tlb, mut found) = (Hart::new(0).tlb, Vec::new());
+        let (mut tlb, mut found) = (Hart::new(0, Default::default()).tlb, Vec::new());
         let lines = (1..=64).flat_map(|lane| (0..100).map(move |line| lane << 30 | line << 6));
         for address in lines.clone() {
-            [Access::Load, Access::Store].map(|access| tlb.mark(Mark::new(access, address + 8)));
+            for access in [Access::Load, Access::Store] {
+                tlb.mark(Mark::new(access, address + 8));
+            }
         }
         tlb.mark(Mark::new(Access::Fetch, 1 << 30));
         tlb.take_marks(|mark| found.push(mark));

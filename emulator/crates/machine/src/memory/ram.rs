@@ -10,7 +10,7 @@ use memmap2::{MmapMut, MmapOptions, MmapRaw};
 
 use super::{PAGE_SIZE, PhysAddr};
 
-/// Where RAM starts, as on QEMU's virt board.
+/// Where RAM starts by default, as on QEMU's virt board.
 pub const RAM_BASE: u64 = 0x8000_0000;
 
 const PAGE: usize = PAGE_SIZE as usize;
@@ -20,6 +20,7 @@ const LINE: usize = PAGE / 64;
 pub struct Ram {
     /// No other RAM has it, or ever had.
     pub(super) id: u64,
+    base: u64,
     /// Raw, since the TLB keeps addresses into it while slices come and go.
     memory: MmapRaw,
     /// A word for each frame. Mapped lazily, like the memory itself.
@@ -31,11 +32,18 @@ pub struct Ram {
 impl Ram {
     /// Reserves `bytes`, rounded up to pages. The host backs a page when it is first touched.
     pub fn new(bytes: u64) -> io::Result<Self> {
+        Self::at(RAM_BASE, bytes)
+    }
+
+    /// The same from another page on.
+    pub fn at(base: u64, bytes: u64) -> io::Result<Self> {
+        assert!(base.is_multiple_of(PAGE_SIZE));
         let frames = usize::try_from(bytes.div_ceil(PAGE_SIZE)).map_err(io::Error::other)?;
         let reserve = |bytes: usize| MmapOptions::new().len(bytes).no_reserve_swap().map_anon();
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         Ok(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            base,
             memory: reserve(frames.saturating_mul(PAGE))?.into(),
             code_lines: reserve(frames * 8)?,
             stale_code: Vec::new(),
@@ -48,6 +56,10 @@ impl Ram {
         let _ = self.memory.advise(memmap2::Advice::HugePage);
     }
 
+    pub fn base(&self) -> u64 {
+        self.base
+    }
+
     #[inline]
     pub fn size(&self) -> u64 {
         self.memory.len() as u64
@@ -55,13 +67,13 @@ impl Ram {
 
     #[inline]
     pub fn contains(&self, address: PhysAddr, length: u64) -> bool {
-        let offset = address.0.wrapping_sub(RAM_BASE);
+        let offset = address.0.wrapping_sub(self.base);
         offset <= self.size() && length <= self.size() - offset
     }
 
     #[inline]
     fn offset_of(&self, address: PhysAddr, length: usize) -> Option<usize> {
-        self.contains(address, length as u64).then(|| (address.0 - RAM_BASE) as usize)
+        self.contains(address, length as u64).then(|| (address.0 - self.base) as usize)
     }
 
     #[inline]
@@ -114,7 +126,7 @@ impl Ram {
 
     /// The inverse of [`Self::host_page`], for any address in the page.
     pub(super) fn physical(&self, host: usize) -> PhysAddr {
-        PhysAddr(RAM_BASE + (host - self.memory.as_ptr().addr()) as u64)
+        PhysAddr(self.base + (host - self.memory.as_ptr().addr()) as u64)
     }
 
     /// Whether any code was decoded from the page. Stores to such a page must not bypass `self`.
@@ -152,7 +164,7 @@ impl Ram {
                     != 0
             {
                 self.set_lines(frame, 0);
-                self.stale_code.push(PhysAddr(RAM_BASE + start as u64));
+                self.stale_code.push(PhysAddr(self.base + start as u64));
             }
         }
     }

@@ -7,6 +7,7 @@ pub const ROOT_LEVEL: u32 = 2;
 /// `satp.MODE` for Sv39.
 pub const MODE: u64 = 8;
 
+const NAPOT: u64 = 16 * PAGE_SIZE;
 const PPN_MASK: u64 = (1 << 44) - 1;
 
 /// A page-table entry.
@@ -23,6 +24,10 @@ impl Pte {
     pub const D: u64 = 1 << 7;
     /// One of the bits that hardware ignores.
     pub const SOFTWARE: u64 = 1 << 8;
+    /// The memory type of Svpbmt, which changes nothing here.
+    pub const PBMT: u64 = 3 << 61;
+    /// Svnapot: it is one of 16 equal entries for 64 KiB.
+    pub const N: u64 = 1 << 63;
     pub const FLAGS: u64 = (1 << 10) - 1;
 
     pub const fn new(address: PhysAddr, flags: u64) -> Self {
@@ -51,10 +56,12 @@ impl Pte {
         let well_formed = if self.is_leaf() {
             self.0 & (Self::R | Self::W) != Self::W
                 && self.address().0.is_multiple_of(page_bytes(level))
+                && !self.has(Self::PBMT)
+                && (!self.has(Self::N) || level == 0 && self.address().0 % NAPOT == NAPOT / 2)
         } else {
-            level > 0 && self.0 & (Self::U | Self::A | Self::D) == 0
+            level > 0 && self.0 & (Self::U | Self::A | Self::D | Self::PBMT | Self::N) == 0
         };
-        self.is_valid() && self.0 >> 54 == 0 && well_formed
+        self.is_valid() && self.0 >> 54 & 0x7f == 0 && well_formed
     }
 }
 
@@ -95,7 +102,8 @@ pub struct Leaf {
 impl Leaf {
     /// The physical address of `address`, which the leaf maps.
     pub fn translate(self, address: VirtAddr) -> PhysAddr {
-        self.pte.address() + address.0 % page_bytes(self.level)
+        let bytes = if self.pte.has(Pte::N) { NAPOT } else { page_bytes(self.level) };
+        PhysAddr(self.pte.address().0 & !(bytes - 1) | address.0 & (bytes - 1))
     }
 }
 

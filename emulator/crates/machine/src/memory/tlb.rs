@@ -192,6 +192,35 @@ impl Tlb {
         Some(())
     }
 
+    /// The host address of `length` bytes that lie in one page with an entry.
+    #[inline(always)]
+    fn host_bytes(
+        &self,
+        ram: &Ram,
+        access: Access,
+        address: u64,
+        length: usize,
+    ) -> Option<*mut u8> {
+        let fits = length as u64 <= PAGE_SIZE - address % PAGE_SIZE;
+        self.host::<u8>(access, address).filter(|_| fits && self.home == ram.id)
+    }
+
+    #[inline(always)]
+    pub(crate) fn read(&self, ram: &Ram, address: u64, bytes: &mut [u8]) -> Option<()> {
+        let host = self.host_bytes(ram, Access::Load, address, bytes.len())?;
+        // SAFETY: they lie in a page of the borrowed RAM, which no exclusive borrow can be part of.
+        bytes.copy_from_slice(unsafe { std::slice::from_raw_parts(host, bytes.len()) });
+        Some(())
+    }
+
+    #[inline(always)]
+    pub(crate) fn write(&self, ram: &mut Ram, address: u64, bytes: &[u8]) -> Option<()> {
+        let host = self.host_bytes(ram, Access::Store, address, bytes.len())?;
+        // SAFETY: they lie in a page of the exclusively borrowed RAM.
+        unsafe { std::slice::from_raw_parts_mut(host, bytes.len()) }.copy_from_slice(bytes);
+        Some(())
+    }
+
     /// The physical address that a load or store reaches, guarded or not.
     #[inline]
     pub fn physical(&self, ram: &Ram, access: Access, address: VirtAddr) -> Option<PhysAddr> {
@@ -336,8 +365,10 @@ mod tests {
     #[test]
     fn an_entry_reaches_only_the_ram_that_filled_it() {
         let (mut own, mut other) = (Ram::new(PAGE_SIZE).unwrap(), Ram::new(PAGE_SIZE).unwrap());
-        let (mut tlb, frame) =
-            (crate::hart::Hart::new(0).tlb, (PhysAddr(crate::memory::RAM_BASE), 0));
+        let (mut tlb, frame) = (
+            crate::hart::Hart::new(0, Default::default()).tlb,
+            (PhysAddr(crate::memory::RAM_BASE), 0),
+        );
         for access in [Access::Load, Access::Store] {
             tlb.fill(&own, access, VirtAddr(0), frame, false);
         }

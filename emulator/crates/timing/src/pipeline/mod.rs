@@ -363,6 +363,14 @@ impl Model<'_> {
                 let start = start(c, instruction);
                 c.0.lend().atomic(instruction, address, start)
             }
+            Kind::Vector => {
+                dispatch(c);
+                c.0.lend().vector(operands, pc)
+            }
+            Kind::Zero => {
+                let start = start(c, instruction);
+                c.0.lend().zero(address, start)
+            }
             Kind::Custom => {
                 let known = c.0.bus.extensions.isa.find(operands.imm as u32);
                 instruction.operands =

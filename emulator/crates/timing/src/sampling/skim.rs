@@ -18,7 +18,7 @@ impl Shape {
         match self.kind {
             _ if i.rs1 == SP => None,
             Kind::Load => Some(Access::Load),
-            Kind::Store | Kind::Atomic => Some(Access::Store),
+            Kind::Store | Kind::Atomic | Kind::Zero => Some(Access::Store),
             _ => None,
         }
     }
@@ -82,7 +82,7 @@ impl Driver<'_> {
 
     /// Follows an instruction that has run.
     #[inline(always)]
-    pub fn skim(&mut self, hart: &Hart, bus: &Bus, instruction: Fetched, flow: Flow) {
+    pub fn skim(&mut self, hart: &mut Hart, bus: &Bus, instruction: Fetched, flow: Flow) {
         let Fetched { shape, operands, pc, length } = instruction;
         let lesson = match shape.kind {
             Kind::Branch if flow == Flow::Next => Lesson::NotTaken,
@@ -92,6 +92,7 @@ impl Driver<'_> {
                 self.land(instruction, target, |register| hart.x(register.into()));
                 Lesson::Jump
             }
+            Kind::Vector => return crate::mark_vector(hart, operands),
             _ => return,
         };
         if self.shared.trains {

@@ -42,6 +42,9 @@ pub struct UnitTimer {
     heads: Vec<Heads>,
     /// When each class of each hart last served an allocation.
     last_alloc: Vec<[u64; CLASSES]>,
+    /// The allocations and the frees of each hart that hit in its HOT.
+    hits: Vec<[u64; 2]>,
+    seen_hits: [u64; 2],
     /// These five are in ticks.
     hot: u64,
     request: u64,
@@ -74,6 +77,8 @@ impl UnitTimer {
             bypass: Bypass::new(harts),
             heads: vec![[None; CLASSES]; harts],
             last_alloc: vec![[0; CLASSES]; harts],
+            hits: vec![[0; 2]; harts],
+            seen_hits: [0; 2],
             hot,
             request,
             aac_hit,
@@ -99,10 +104,20 @@ impl UnitTimer {
 
 impl Timer for UnitTimer {
     fn finish(&mut self, model: &mut Model, Issued { instruction, rs1, start, .. }: Issued) -> u64 {
+        let (hart, mut work) = (model.hart.id(), self.on(model));
+        // Only the instruction that has just run can have added to the unit's counts.
+        let counts = [work.unit.stats.hot_alloc_hits, work.unit.stats.hot_free_hits];
+        let (before, own) =
+            (std::mem::replace(&mut work.timer.seen_hits, counts), &mut work.timer.hits[hart]);
+        *own = [own[0] + counts[0] - before[0], own[1] + counts[1] - before[1]];
         match instruction {
-            ALLOC => self.on(model).obj_alloc(rs1, start),
-            _ => self.on(model).obj_free(rs1, start),
+            ALLOC => work.obj_alloc(rs1, start),
+            _ => work.obj_free(rs1, start),
         }
+    }
+
+    fn hits(&self, hart: usize) -> [u64; 2] {
+        self.hits[hart]
     }
 
     fn settle(&mut self, model: &mut Model) {

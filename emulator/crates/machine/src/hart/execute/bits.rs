@@ -1,4 +1,4 @@
-//! Zba, Zbb and Zbs.
+//! Zba, Zbb, Zbc, Zbs, Zbkb and Zbkx.
 
 use super::{arithmetic, word};
 use crate::hart::{Cpu, Outcome};
@@ -31,6 +31,26 @@ arithmetic! {
     bext, bexti = |a, b| a >> (b % 64) & 1;
     binv, binvi = |a, b| a ^ 1 << (b % 64);
     bset, bseti = |a, b| a | 1 << (b % 64);
+    clmul = |a, b| carryless(a, b) as u64;
+    clmulh = |a, b| (carryless(a, b) >> 64) as u64;
+    clmulr = |a, b| (carryless(a, b) >> 63) as u64;
+    pack = |a, b| a & 0xffff_ffff | b << 32;
+    packh = |a, b| a & 0xff | (b & 0xff) << 8;
+    packw = |a, b| word((a & 0xffff | b << 16) as u32);
+    brev8 = |a, _| a.reverse_bits().swap_bytes();
+    xperm4 = |a, b| permuted(a, b, 4);
+    xperm8 = |a, b| permuted(a, b, 8);
+}
+
+fn carryless(a: u64, b: u64) -> u128 {
+    (0..64).fold(0, |sum, bit| sum ^ u128::from(a & (b >> bit & 1).wrapping_neg()) << bit)
+}
+
+/// Each group of so many bits of `indices` picks one of `table`.
+fn permuted(table: u64, indices: u64, bits: u32) -> u64 {
+    let group =
+        |value: u64, index: u64| value.unbounded_shr(index as u32 * bits) & ((1 << bits) - 1);
+    (0..64 / bits).map(|index| group(table, group(indices, index.into())) << (index * bits)).sum()
 }
 
 #[inline(always)]

@@ -1,4 +1,4 @@
-//! The F and D extensions: operands, rounding modes and `mstatus.FS` around `hart::float`.
+//! F, D, Zfh and Zfa: operands, rounding modes and `mstatus.FS` around `hart::float`.
 
 use super::memory::address;
 use crate::hart::csrs::FloatState;
@@ -12,7 +12,7 @@ const DYNAMIC: u8 = 7;
 
 impl Cpu<'_> {
     #[inline(always)]
-    fn require_float(&self) -> Result<(), Trap> {
+    pub(in crate::hart) fn require_float(&self) -> Result<(), Trap> {
         if self.hart.csrs.float_state == FloatState::Off { Err(Trap::ILLEGAL) } else { Ok(()) }
     }
 
@@ -24,7 +24,7 @@ impl Cpu<'_> {
     }
 
     #[inline(always)]
-    fn f(&self, register: u8) -> u64 {
+    pub(in crate::hart) fn f(&self, register: u8) -> u64 {
         self.hart.f[usize::from(register % 32)]
     }
 
@@ -35,9 +35,21 @@ impl Cpu<'_> {
     }
 
     #[inline(always)]
-    fn float_result(&mut self, i: Operands, value: u64) -> Outcome {
+    pub(in crate::hart) fn raise(&mut self, flags: u8) {
+        if flags != self.hart.csrs.fflags {
+            *self.flags() = flags;
+        }
+    }
+
+    #[inline(always)]
+    pub(in crate::hart) fn set_float(&mut self, register: u8, value: u64) {
         self.hart.csrs.float_state = FloatState::Dirty;
-        self.hart.f[usize::from(i.rd % 32)] = value;
+        self.hart.f[usize::from(register % 32)] = value;
+    }
+
+    #[inline(always)]
+    fn float_result(&mut self, i: Operands, value: u64) -> Outcome {
+        self.set_float(i.rd, value);
         Ok(Flow::Next)
     }
 }
@@ -97,6 +109,10 @@ unrounded! {
     feq = eq to result;
     flt = lt to result;
     fle = le to result;
+    fminm = min_or_nan to float_result;
+    fmaxm = max_or_nan to float_result;
+    fltq = quiet_lt to result;
+    fleq = quiet_le to result;
 }
 
 macro_rules! sign_injections {
@@ -152,4 +168,29 @@ pub fn move_to_int<T: Scalar>(cpu: &mut Cpu, i: Operands) -> Outcome {
 pub fn move_from_int<F: Format, T: Scalar>(cpu: &mut Cpu, i: Operands) -> Outcome {
     cpu.require_float()?;
     cpu.float_result(i, F::boxed(T::truncate(cpu.x(i.rs1)).widen()))
+}
+
+#[inline(always)]
+pub fn fli<F: Format>(cpu: &mut Cpu, i: Operands) -> Outcome {
+    cpu.require_float()?;
+    cpu.float_result(i, float::constant::<F>(i.rs1))
+}
+
+#[inline(always)]
+pub fn fround<F: Format>(cpu: &mut Cpu, i: Operands) -> Outcome {
+    let value = float::round::<F>(cpu.f(i.rs1), cpu.rounding(i)?, false, cpu.flags());
+    cpu.float_result(i, value)
+}
+
+#[inline(always)]
+pub fn froundnx<F: Format>(cpu: &mut Cpu, i: Operands) -> Outcome {
+    let value = float::round::<F>(cpu.f(i.rs1), cpu.rounding(i)?, true, cpu.flags());
+    cpu.float_result(i, value)
+}
+
+#[inline(always)]
+pub fn fcvtmod(cpu: &mut Cpu, i: Operands) -> Outcome {
+    cpu.require_float()?;
+    let value = float::to_wrapped_word(cpu.f(i.rs1), cpu.flags());
+    cpu.result(i, value)
 }

@@ -1,4 +1,4 @@
-//! The arithmetic of RV64I.
+//! The arithmetic of RV64I, Zicond and Zimop.
 
 use super::{arithmetic, word};
 use crate::hart::{Cpu, Outcome};
@@ -16,6 +16,9 @@ arithmetic! {
     srl, srli = |a, b| a >> (b % 64);
     sra, srai = |a, b| (a as i64 >> (b % 64)) as u64;
     addw, addiw = |a, b| word(a.wrapping_add(b) as u32);
+    czero_eqz = |a, b| if b == 0 { 0 } else { a };
+    czero_nez = |a, b| if b == 0 { a } else { 0 };
+    zero = |_, _| 0;
     subw = |a, b| word(a.wrapping_sub(b) as u32);
     sllw, slliw = |a, b| word((a as u32) << (b % 32));
     srlw, srliw = |a, b| word(a as u32 >> (b % 32));

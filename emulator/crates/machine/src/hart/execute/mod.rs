@@ -4,6 +4,7 @@
 
 mod atomic;
 mod bits;
+mod block;
 mod control;
 mod custom;
 mod float;
@@ -12,14 +13,14 @@ mod memory;
 mod multiply;
 mod system;
 
-use super::float::{Double, Single};
-use super::{Cpu, Outcome};
+use super::float::{Double, Half, Single};
+use super::{Cpu, Outcome, vector};
 use crate::isa::{Operands, for_each_instruction};
 
 macro_rules! functions {
-    ($($opcode:ident $name:literal $bits:literal $fields:tt $run:path;)*) => {
+    ($(@$needs:tt $($opcode:ident $name:literal $bits:literal $fields:tt $run:path;)*)*) => {
         /// Indexed by opcode.
-        pub const FUNCTIONS: &[fn(&mut Cpu, Operands) -> Outcome] = &[$($run),*];
+        pub const FUNCTIONS: &[fn(&mut Cpu, Operands) -> Outcome] = &[$($($run,)*)*];
     };
 }
 for_each_instruction!(functions);

@@ -58,6 +58,19 @@ pub fn wfi(cpu: &mut Cpu, _: Operands) -> Outcome {
     Ok(Flow::Wait)
 }
 
+/// The wait ends at once, which is always allowed.
+#[inline(always)]
+pub fn wrs_nto(cpu: &mut Cpu, _: Operands) -> Outcome {
+    let is_barred = cpu.hart.privilege != Privilege::Machine && cpu.hart.csrs.has(status::TW);
+    if is_barred { Err(Trap::ILLEGAL) } else { Ok(Flow::Next) }
+}
+
+/// Each invalidation is a whole fence here, so there is nothing to order.
+#[inline(always)]
+pub fn order_invalidations(cpu: &mut Cpu, _: Operands) -> Outcome {
+    require_supervisor(cpu, 0).map(|()| Flow::Next)
+}
+
 /// The software TLB holds only the current address space, so `rs2` selects nothing.
 #[inline(always)]
 pub fn sfence_vma(cpu: &mut Cpu, i: Operands) -> Outcome {
@@ -73,8 +86,8 @@ pub fn sfence_vma(cpu: &mut Cpu, i: Operands) -> Outcome {
 #[inline(always)]
 fn access_csr(cpu: &mut Cpu, i: Operands, writes: bool, update: impl Fn(u64) -> u64) -> Outcome {
     let number = i.imm as u16;
-    // The C library reads and writes the float flags around many of its operations.
-    if number > csr::FCSR {
+    // The C library uses the float flags around many of its operations, and vector code reads its lengths.
+    if !csr::is_of_a_unit(number) {
         cpu.slow_path()?;
     }
     let hart = &mut *cpu.hart;

@@ -25,7 +25,7 @@ fn accept<F: Format>(
     is_inexact: impl FnOnce() -> Option<bool>,
 ) -> Option<u64> {
     let bits = F::bits(result);
-    if rounding != Rounding::NearestEven {
+    if rounding != Rounding::NearestEven || !F::IS_NATIVE {
         return None;
     }
     if !F::is_moderate(bits) {

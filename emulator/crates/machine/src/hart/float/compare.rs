@@ -30,6 +30,17 @@ pub fn le<F: Format>(a: u64, b: u64, flags: &mut u8) -> bool {
     F::host(a) <= F::host(b)
 }
 
+#[inline(always)]
+pub fn quiet_lt<F: Format>(a: u64, b: u64, flags: &mut u8) -> bool {
+    let (a, b) = checked::<F>(a, b, false, flags);
+    F::host(a) < F::host(b)
+}
+
+#[inline(always)]
+pub fn quiet_le<F: Format>(a: u64, b: u64, flags: &mut u8) -> bool {
+    quiet_lt::<F>(a, b, flags) || eq::<F>(a, b, flags)
+}
+
 /// A number beats a NaN, and -0 is below +0.
 #[inline(always)]
 fn extreme<F: Format>(a: u64, b: u64, least: bool, flags: &mut u8) -> u64 {
@@ -51,6 +62,26 @@ pub fn min<F: Format>(a: u64, b: u64, flags: &mut u8) -> u64 {
 #[inline(always)]
 pub fn max<F: Format>(a: u64, b: u64, flags: &mut u8) -> u64 {
     extreme::<F>(a, b, false, flags)
+}
+
+/// The same two, where a NaN beats a number.
+#[inline(always)]
+fn unless_nan<F: Format>(a: u64, b: u64, result: u64) -> u64 {
+    if F::is_nan(F::unbox(a)) || F::is_nan(F::unbox(b)) {
+        F::boxed(F::CANONICAL_NAN)
+    } else {
+        result
+    }
+}
+
+#[inline(always)]
+pub fn min_or_nan<F: Format>(a: u64, b: u64, flags: &mut u8) -> u64 {
+    unless_nan::<F>(a, b, min::<F>(a, b, flags))
+}
+
+#[inline(always)]
+pub fn max_or_nan<F: Format>(a: u64, b: u64, flags: &mut u8) -> u64 {
+    unless_nan::<F>(a, b, max::<F>(a, b, flags))
 }
 
 /// The mask of `fclass`, which runs from negative infinity at bit 0 to positive at bit 7.

@@ -1,8 +1,8 @@
-//! The two formats: their bit patterns, NaN boxing, and the host types that match them.
+//! The formats: their bit patterns, NaN boxing, and the host types that match them.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use rustc_apfloat::ieee::{DoubleS, Semantics, SingleS};
+use rustc_apfloat::ieee::{DoubleS, HalfS, Semantics, SingleS};
 
 pub trait Format: Copy {
     type Host: Copy
@@ -18,6 +18,8 @@ pub trait Format: Copy {
     /// The same precision with an exponent that cannot overflow or underflow.
     type Unbounded: Semantics;
 
+    /// Whether the host has this very format. If not, `Host` is wider, and only `host` is exact.
+    const IS_NATIVE: bool = true;
     /// Bits of the significand, the implicit one included.
     const PRECISION: u32;
     const SIGN: u64;
@@ -121,4 +123,51 @@ macro_rules! formats {
 formats! {
     Single: f32, SingleS, UnboundedSingle;
     Double: f64, DoubleS, UnboundedDouble;
+}
+
+#[derive(Clone, Copy)]
+pub struct Half;
+
+pub struct UnboundedHalf;
+
+impl Semantics for UnboundedHalf {
+    const BITS: usize = Half::PRECISION as usize + Self::EXP_BITS;
+    const EXP_BITS: usize = 15;
+}
+
+impl Format for Half {
+    type Host = f32;
+    type Soft = HalfS;
+    type Unbounded = UnboundedHalf;
+
+    const IS_NATIVE: bool = false;
+    const PRECISION: u32 = 11;
+    const SIGN: u64 = 1 << 15;
+
+    fn host(bits: u64) -> f32 {
+        let moved = f32::from_bits((Self::magnitude(bits) as u32) << 13);
+        let magnitude = match Self::magnitude(bits) {
+            Self::INFINITY => f32::INFINITY,
+            _ if Self::is_nan(bits) => f32::NAN,
+            // The biases of the two exponents differ by so much.
+            _ => moved * 2f32.powi(112),
+        };
+        if bits & Self::SIGN == 0 { magnitude } else { -magnitude }
+    }
+
+    fn bits(value: f32) -> u64 {
+        Single::bits(value)
+    }
+
+    fn narrow(value: f64) -> f32 {
+        Single::narrow(value)
+    }
+
+    fn host_mul_add(a: f32, b: f32, c: f32) -> f32 {
+        a.mul_add(b, c)
+    }
+
+    fn host_sqrt(a: f32) -> f32 {
+        a.sqrt()
+    }
 }

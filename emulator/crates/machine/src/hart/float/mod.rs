@@ -12,16 +12,18 @@ mod soft;
 mod tests;
 
 pub use arithmetic::{add, div, mul, mul_add, sqrt, sub};
-pub use compare::{classify, eq, le, lt, max, min};
-pub use convert::{Integer, convert, from_int, to_int};
-pub use format::{Double, Format, Single};
+pub use compare::{classify, eq, le, lt, max, max_or_nan, min, min_or_nan, quiet_le, quiet_lt};
+pub use convert::{
+    CONSTANTS, Integer, constant, convert, from_int, round, to_int, to_wrapped_word,
+};
+pub use format::{Double, Format, Half, Single};
 
 /// The bits of `fflags`.
-const INEXACT: u8 = 1;
+pub const INEXACT: u8 = 1;
 const UNDERFLOW: u8 = 2;
-const OVERFLOW: u8 = 4;
-const DIVIDE_BY_ZERO: u8 = 8;
-const INVALID: u8 = 16;
+pub const OVERFLOW: u8 = 4;
+pub const DIVIDE_BY_ZERO: u8 = 8;
+pub const INVALID: u8 = 16;
 
 /// A rounding mode, numbered as in `frm`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
