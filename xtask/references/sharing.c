@@ -130,7 +130,7 @@ void free_list(struct cell *cell, u64 me) {
 
 /* Takes space from a common pointer, and fills it in. */
 void bump_pointer(struct cell *cell, u64 me) {
-    static _Alignas(256) volatile u64 space[2][64];
+    static _Alignas(256) volatile u64 space[2][64] __attribute__((unused));
     FOR(i, ROUNDS) {
         const u64 start = __atomic_fetch_add(&cell->words[0], 4, __ATOMIC_RELAXED);
         FOR(word, 4) space[me][(start + word) % 64] = i;

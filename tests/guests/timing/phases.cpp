@@ -24,6 +24,7 @@ void churn(unsigned long state) {
     std::map<unsigned long, std::string> names;
     for (int n = 0; n < 300; n++) {
         names[next(state) % 200].assign(next(state) % 700, 'x');
+        // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): a size of 0 is one of the cases
         void *volatile block = calloc(n % 40, 16);
         void *grown = realloc(block, n * 2 + 1);
         free(grown ? grown : block);
