@@ -47,7 +47,9 @@ static void machine(void) {
     pthread_join(thread, NULL);
     assert(threads == 2);
     long probe[] = {4, 0, 1000, 1};
-    assert(syscall(258, probe, 2, 0, 0, 0) == 0 && (probe[1] & 0x7ff) == 0x7ff && probe[2] == -1);
+    // The bits of Linux 6.12's <asm/hwprobe.h> for RVA23U64, Zfh, Zbc, Zbkb, Zbkc and Zbkx.
+    const long extensions = 0x1bff9bc0b07ff;
+    assert(syscall(258, probe, 2, 0, 0, 0) == 0 && probe[1] == extensions && probe[2] == -1);
 }
 
 static void execute(char *self) {

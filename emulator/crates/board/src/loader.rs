@@ -8,15 +8,15 @@ use machine::memory::{PAGE_SIZE, PhysAddr, RAM_BASE, Ram};
 const PHYSICAL_END: u64 = 1 << 56;
 
 /// The bytes at a segment's start that are only headers and notes.
-fn spare(program: &Program, segment: &Segment) -> u64 {
-    program.preamble_size().saturating_sub(segment.file_range.start).min(segment.file_range.len())
-        as u64
+fn spare(preamble: usize, segment: &Segment) -> u64 {
+    preamble.saturating_sub(segment.file_range.start).min(segment.file_range.len()) as u64
 }
 
 /// Where the user wants RAM, or else where the board has it, unless the program begins outside that.
 pub fn ram_base(program: &Program, options: &Options) -> Result<u64, Error> {
+    let preamble = program.preamble_size();
     let starts = program.segments.iter().filter_map(|own| {
-        Some(spare(program, own))
+        Some(spare(preamble, own))
             .filter(|&spare| spare < own.memory_size)
             .map(|spare| own.physical_address + spare)
     });
@@ -45,11 +45,12 @@ pub fn ram_base(program: &Program, options: &Options) -> Result<u64, Error> {
 pub fn load(program: &Program, ram: &mut Ram) -> Result<PhysAddr, Error> {
     let (entry, base) = (physical(program, ram, program.entry), ram.base());
     let extent = format!("RAM, which is {base:#x} to {:#x}", base + ram.size());
+    let preamble = program.preamble_size();
     for segment in &program.segments {
         let (address, size) = (segment.physical_address, segment.memory_size);
         let contents = program.contents(segment);
         // Headers and notes that the linker put below RAM are left out.
-        let skip = base.saturating_sub(address).min(spare(program, segment));
+        let skip = base.saturating_sub(address).min(spare(preamble, segment));
         let (start, contents) = (PhysAddr(address + skip), &contents[skip as usize..]);
         if skip == size {
             continue;
