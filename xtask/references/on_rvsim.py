@@ -1,8 +1,8 @@
-"""Runs a bare-metal program on rvsim, set up as Table 3 of the paper: on_rvsim.py HARTS ELF.
+"""Runs a bare-metal program on rvsim, set up as Table 3 of the paper: on_rvsim.py HARTS ELF [HOP].
 
 Where Table 3 is silent, latencies are those of `memento config`, and the numbers of units and ports
 are rvsim's own. Its latencies add up level by level. They give 2, 14, 40 and 149 cycles from load
-to use, and 15 for a misprediction.
+to use, and 15 for a misprediction. HOP is the cycles of a hop between harts.
 """
 
 import importlib
@@ -46,7 +46,8 @@ def core() -> Any:
     )
 
 
-def machine(harts: int) -> Any:
+def machine(harts: int, hop: int = 2) -> Any:
+    crossbar = rvsim.Interconnect.Crossbar(hop_latency=hop)
     return rvsim.Config(
         width=4,
         issue_width=4,
@@ -65,13 +66,13 @@ def machine(harts: int) -> Any:
         load_prefetcher=None,
         store_prefetcher=None,
         memory_controller=rvsim.MemoryController.DRAM(t_cas=41, t_ras=41, t_pre=41),
+        coherence=rvsim.Coherence(interconnect=crossbar),
         bus_width=64,
         bus_latency=29,
     )
 
 
 if __name__ == "__main__":
-    environment = rvsim.Environment(
-        binary=sys.argv[2], config=machine(int(sys.argv[1]))
-    )
+    config = machine(int(sys.argv[1]), *map(int, sys.argv[3:]))
+    environment = rvsim.Environment(binary=sys.argv[2], config=config)
     sys.exit(environment.run(quiet=False, limit=300_000_000).exit_code)

@@ -1,12 +1,5 @@
-/* Two harts do the same work on lines of their own, and then on one line. CASE names the work. */
-#include "bare.h"
-
-enum { ROUNDS = 3000 };
-
-struct cell {
-    _Alignas(256) volatile long words[2];
-    int lock;
-};
+/* Atomics and locks as programs use them. CASE names one. */
+#include "cell.h"
 
 void stores(struct cell *cell, u64 me) { FOR(i, 4 * ROUNDS) cell->words[me]++; }
 
@@ -222,22 +215,6 @@ void queue_lock(struct cell *cell, u64 me) {
 }
 
 #ifdef CASE
-static void meet(long count) {
-    static _Alignas(256) long arrived;
-    __atomic_fetch_add(&arrived, 1, __ATOMIC_SEQ_CST);
-    while (__atomic_load_n(&arrived, __ATOMIC_SEQ_CST) < count) {}
-}
-
-int main(void) {
-    static struct cell cells[2];
-    const u64 me = CSR(mhartid);
-    FOR(shared, 2) {
-        meet(4 * shared + 2);
-        if (me == 0) begin();
-        CASE(&cells[shared ? 0 : me], me);
-        meet(4 * shared + 4);
-        if (me == 0) end(0);
-    }
-    while (me != 0) __asm__ volatile("nop");
-}
+#define WORK CASE
+#include "contend.h"
 #endif

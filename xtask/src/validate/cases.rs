@@ -6,12 +6,15 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::SLOWER_RVSIM;
 use crate::calibrate::rig::for_all;
 use crate::shell::{Run, command, replace, root, tools_dir};
 
 const FOLDER: &str = "xtask/references";
 const FIGURES: &str = "xtask/references/figures.tsv";
-pub const REFERENCES: [&str; 3] = ["rvsim", "gem5", "DRAMsim3"];
+pub const REFERENCES: [&str; 4] = ["rvsim", "gem5", "DRAMsim3", "rvsim, slower hop"];
+/// A hop between harts takes one cycle more than rvsim's 2, which shows how firm its slowdowns are.
+const SLOWER_HOP: &str = "3";
 const RVSIM: &str = "rvsim==2.1.0";
 const NONE: &str = "-";
 
@@ -19,7 +22,7 @@ const NONE: &str = "-";
 pub struct Case {
     /// `kernel`, `program`, `sharing` or `traffic`.
     pub kind: String,
-    /// `fitted` or `held out`.
+    /// `fitted` or `held out`, or `drawn` for sharing that was drawn at random.
     pub half: String,
     source: String,
     pub name: String,
@@ -27,7 +30,7 @@ pub struct Case {
     pub variant: String,
     instructions: Option<f64>,
     /// The cycles on each of [`REFERENCES`].
-    pub references: [Option<f64>; 3],
+    pub references: [Option<f64>; 4],
     pub ours: f64,
 }
 
@@ -37,15 +40,18 @@ fn read() -> Result<(String, Vec<Case>)> {
     let is_head = |line: &&str| line.starts_with('#');
     let case = |line: &str| {
         let cells = Vec::from_iter(line.split('\t'));
-        let [kind, half, source, name, variant, instructions, rvsim, gem5, dramsim3] = cells[..]
+        let [kind, half, source, name, variant, instructions, rvsim, gem5, dramsim3, slower] =
+            cells[..]
         else {
-            bail!("{FIGURES} has a line without nine cells: {line}");
+            bail!("{FIGURES} has a line without ten cells: {line}");
         };
         let number = |cell: &str| (cell != NONE).then(|| cell.parse()).transpose();
         let [kind, half, source, name, variant] =
             [kind, half, source, name, variant].map(String::from);
-        let (instructions, references) =
-            (number(instructions)?, [number(rvsim)?, number(gem5)?, number(dramsim3)?]);
+        let (instructions, references) = (
+            number(instructions)?,
+            [number(rvsim)?, number(gem5)?, number(dramsim3)?, number(slower)?],
+        );
         Ok(Case { kind, half, source, name, variant, instructions, references, ours: 0.0 })
     };
     let head = text.lines().filter(is_head).map(|line| format!("{line}\n")).collect();
@@ -159,7 +165,9 @@ pub fn record(gem5: Option<&str>) -> Result<()> {
     let (head, cases) = read()?;
     let cases = each(&cases, |case, program| {
         // On gem5, two harts that share a lock did not finish.
-        if case.kind == "traffic" || gem5.is_some() && case.name.ends_with("_lock") {
+        if case.kind == "traffic"
+            || gem5.is_some() && (case.name.ends_with("_lock") || case.half == "drawn")
+        {
             return Ok(());
         }
         let column = usize::from(gem5.is_some());
@@ -175,6 +183,9 @@ pub fn record(gem5: Option<&str>) -> Result<()> {
         case.references[column] = None;
         let Ok([cycles, instructions]) = measured else { return Ok(()) };
         case.references[column] = Some(cycles);
+        if gem5.is_none() && case.kind == "sharing" {
+            case.references[SLOWER_RVSIM] = Some(case.measure(run.arg(SLOWER_HOP))?[0]);
+        }
         // A hart that spins runs as many instructions as it has time for.
         if gem5.is_none() && case.kind != "sharing" {
             case.instructions = Some(instructions);

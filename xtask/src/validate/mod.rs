@@ -4,6 +4,7 @@
 pub mod cases;
 mod kernel;
 mod plot;
+mod sharing;
 
 use std::path::Path;
 
@@ -19,6 +20,7 @@ const HALVES: [&str; 2] = ["fitted", "held out"];
 const RVSIM: usize = 0;
 const GEM5: usize = 1;
 const DRAMSIM3: usize = 2;
+const SLOWER_RVSIM: usize = 3;
 /// The manual shows why.
 const RVSIM_IS_WRONG: [&str; 4] = ["stream", "forward", "filter_probes", "bitmap"];
 
@@ -44,6 +46,7 @@ pub fn run(emulator: &Path) -> Result<()> {
         times(&cases, "kernel"),
         ratios(&cases, "program"),
         ratios(&cases, "sharing"),
+        sharing::table(&cases),
         traffic(&cases),
     ];
     publish("validate", &[&tables[..], &of_kernels].concat())?;
@@ -54,7 +57,7 @@ pub fn run(emulator: &Path) -> Result<()> {
 pub fn check() -> Result<()> {
     let emulator = target_dir().join("debug/memento");
     let cases = cases::measure(&emulator)?;
-    println!("{}", markdown(&summary(&cases)));
+    println!("{}\n{}", markdown(&summary(&cases)), markdown(&sharing::table(&cases)));
     hold(&cases)?;
     kernel::hold(&emulator)
 }
@@ -68,8 +71,9 @@ fn title(kind: &str) -> &'static str {
     }
 }
 
+/// Those of both halves.
 fn of_kind<'a>(cases: &'a [Case], kind: &str) -> Vec<&'a Case> {
-    cases.iter().filter(|case| case.kind == kind).collect()
+    cases.iter().filter(|case| case.kind == kind && HALVES.contains(&&*case.half)).collect()
 }
 
 /// The first variant's cycles over the second's, for a program, and the other way for sharing. With
@@ -183,7 +187,7 @@ fn hold(cases: &[Case]) -> Result<()> {
             );
         }
     }
-    Ok(())
+    sharing::hold(cases)
 }
 
 fn summary(cases: &[Case]) -> Table {
