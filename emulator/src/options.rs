@@ -182,7 +182,7 @@ impl Options {
             strace,
             max_instructions,
             timing,
-            shortcuts: timing::Shortcuts { sample, fast_forward },
+            shortcuts: timing::Shortcuts { sample, fast_forward, is_compared: false },
             roi,
             engine,
             hardware,

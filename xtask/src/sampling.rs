@@ -12,6 +12,8 @@ use crate::shell::{Run, command};
 use crate::tables::{Table, percent, publish};
 use crate::{sysroot, workloads};
 
+/// As `compare` and sweeps sample.
+const COMPARED: &str = "--sample --set sample.error=2";
 const HEAPS: [&str; 2] = ["system", "memento"];
 /// Shortcuts leave these exact.
 const COUNTS: [&str; 4] = ["/instructions", "/small_objects/allocs", "/os/page_faults", "/memento"];
@@ -30,31 +32,45 @@ struct Pair {
     exact: f64,
     estimate: f64,
     interval: [f64; 2],
+    skimmed: f64,
 }
 
 impl Pair {
     /// `scope` points at the counts in the statistics.
-    fn measure(emulator: &Path, shortcut: &str, scope: &str, words: &[OsString]) -> Result<Self> {
-        let run = |option| -> Result<Value> {
+    fn measure(
+        emulator: &Path,
+        shortcuts: &[&str],
+        scope: &str,
+        words: &[OsString],
+    ) -> Result<Vec<Self>> {
+        let run = |options: &str| -> Result<Value> {
             let file = tempfile::NamedTempFile::new()?;
             let mut run = command(emulator);
-            run.env_clear().args(["run", "-EPYTHONHASHSEED=0", option, "--stats"]).arg(file.path());
+            run.env_clear()
+                .args(["run", "-EPYTHONHASHSEED=0", "--stats"])
+                .arg(file.path())
+                .args(options.split(' '));
             run.args(words).finish(std::process::Stdio::null())?;
             let stats: Value = serde_json::from_slice(&std::fs::read(file.path())?)?;
             stats.pointer(scope).cloned().context("the run has no region of interest")
         };
-        let (exact, quick) = (run("--timing")?, run(shortcut)?);
+        let exact = run("--timing")?;
+        shortcuts.iter().map(|shortcut| Self::new(&exact, &run(shortcut)?, words)).collect()
+    }
+
+    fn new(exact: &Value, quick: &Value, words: &[OsString]) -> Result<Self> {
         // A program that reads the clock, or has threads, may go another way by other cycles.
         for key in COUNTS.iter().filter(|&key| exact.pointer(key) != quick.pointer(key)) {
-            eprintln!("{key} differs with {shortcut} for {:?}", &words[..words.len().min(5)]);
+            eprintln!("{key} differs from the exact run's for {:?}", &words[..words.len().min(5)]);
         }
         let number = |stats: &Value, key| stats.pointer(key).and_then(Value::as_f64).context(key);
-        let end = |key| number(&quick, key);
+        let end = |key| number(quick, key);
         Ok(Self {
-            instructions: number(&exact, "/instructions")?,
-            exact: number(&exact, "/cycles")?,
-            estimate: number(&quick, "/cycles")?,
+            instructions: number(exact, "/instructions")?,
+            exact: number(exact, "/cycles")?,
+            estimate: number(quick, "/cycles")?,
             interval: [end("/sampling/cycles_interval/0")?, end("/sampling/cycles_interval/1")?],
+            skimmed: end("/sampling/skimmed_instructions")? / end("/instructions")?,
         })
     }
 
@@ -70,28 +86,39 @@ impl Pair {
 }
 
 /// Runs each named command on both heaps. Also tells whether the intervals hold often enough.
-fn table(
+fn tables(
     emulator: &Path,
-    shortcut: &str,
+    shortcuts: &[&str],
     scope: &str,
     programs: &[(&str, Vec<OsString>)],
-) -> Result<(Table, bool)> {
+) -> Result<Vec<(Table, bool)>> {
     let runs = Vec::from_iter(programs.iter().flat_map(|(_, words)| {
         HEAPS.map(|heap| [vec!["--heap".into(), heap.into()], words.clone()].concat())
     }));
-    let pairs = for_all(&runs, |words| Pair::measure(emulator, shortcut, scope, words))?;
-    let head =
-        "Instructions | Error and interval: system heap | On the unit | Exact speedup | Its error";
+    let pairs = for_all(&runs, |words| Pair::measure(emulator, shortcuts, scope, words))?;
+    let of = |index: usize| Vec::from_iter(pairs.iter().map(|own| &own[index]));
+    Ok(shortcuts
+        .iter()
+        .enumerate()
+        .map(|(index, shortcut)| table(shortcut, programs, &of(index)))
+        .collect())
+}
+
+fn table(shortcut: &str, programs: &[(&str, Vec<OsString>)], pairs: &[&Pair]) -> (Table, bool) {
+    let head = "Instructions | Skimmed | Error and interval: system heap | On the unit | Exact speedup | Its error";
     let mut table = vec![format!("With `{shortcut}` | {head}")];
-    for ((name, _), [system, unit]) in programs.iter().zip(pairs.as_chunks().0) {
+    for ((name, _), &[system, unit]) in programs.iter().zip(pairs.as_chunks().0) {
         let (speedup, cells) =
             (system.exact / unit.exact, [system, unit].map(Pair::cell).join(" | "));
         let (error, millions) =
             (system.estimate / unit.estimate - speedup, system.instructions / 1e6);
-        table.push(format!("{name} | {millions:.0} M | {cells} | {speedup:.3} | {error:+.3}"));
+        table.push(format!(
+            "{name} | {millions:.0} M | {:.0}% | {cells} | {speedup:.3} | {error:+.3}",
+            100.0 * system.skimmed
+        ));
     }
     // Honest intervals miss over three times in twenty with a chance of 1.6%.
-    Ok((table, pairs.iter().filter(|pair| !pair.is_covered()).count() <= 3))
+    (table, pairs.iter().filter(|pair| !pair.is_covered()).count() <= 3)
 }
 
 pub fn run(emulator: &Path) -> Result<()> {
@@ -107,9 +134,10 @@ pub fn run(emulator: &Path) -> Result<()> {
         words.splice(2..2, name.ends_with(".py").then(|| "python3".into()));
         (name, words)
     });
-    let (sampled, first) = table(emulator, "--sample", "", &long)?;
-    let (forwarded, second) = table(emulator, "--fast-forward", "/roi", &handlers)?;
-    publish("sampling", &[sampled, forwarded])?;
-    ensure!(first && second, "the intervals miss the exact cycles too often");
+    let sampled = tables(emulator, &["--sample", COMPARED], "", &long)?;
+    let forwarded = tables(emulator, &["--fast-forward"], "/roi", &handlers)?;
+    let (tables, hold): (Vec<_>, Vec<_>) = sampled.into_iter().chain(forwarded).unzip();
+    publish("sampling", &tables)?;
+    ensure!(!hold.contains(&false), "the intervals miss the exact cycles too often");
     Ok(())
 }

@@ -96,8 +96,11 @@ pub struct Shortcuts {
 
 impl Shortcuts {
     pub fn apply(&self, mut options: Options) -> Options {
-        options.shortcuts =
-            timing::Shortcuts { sample: self.sample, fast_forward: self.fast_forward };
+        options.shortcuts = timing::Shortcuts {
+            sample: self.sample,
+            fast_forward: self.fast_forward,
+            is_compared: false,
+        };
         if options.shortcuts.any() {
             options.timed();
         }

@@ -2,6 +2,10 @@
 
 use crate::Counts;
 
+/// A run of so many instructions that has so many in a hundred timed is slower than its user expects.
+const LONG: u64 = 1 << 30;
+const MOSTLY: u128 = 75;
+
 /// `region` is none if the run has not entered one.
 pub fn warning(whole: &Counts, region: Option<&Counts>) -> Option<String> {
     let options = whole.sampling?;
@@ -21,15 +25,21 @@ pub fn warning(whole: &Counts, region: Option<&Counts>) -> Option<String> {
         ));
     }
     let own = sampled.sampling.filter(|own| own.sample)?;
-    let percent =
-        100 * u128::from(own.contested_instructions) / u128::from(sampled.instructions.max(1));
-    if percent > 0 {
+    let percent = |part: u64| 100 * u128::from(part) / u128::from(sampled.instructions.max(1));
+    let (contested, timed) =
+        (percent(own.contested_instructions), 100 - percent(own.skimmed_instructions));
+    if contested > 0 {
         Some(format!(
-            "--sample timed {percent}% of {part} exactly, because several harts were busy at once"
+            "--sample timed {contested}% of {part} exactly, because several harts were busy at once"
         ))
+    } else if own.skimmed_instructions + own.windows + own.resumptions == 0 {
+        Some(format!("--sample timed all of {part} exactly, because it is too short to sample"))
     } else {
-        (own.skimmed_instructions + own.windows + own.resumptions == 0).then(|| {
-            format!("--sample timed all of {part} exactly, because it is too short to sample")
+        (timed >= MOSTLY && sampled.instructions >= LONG).then(|| {
+            format!(
+                "--sample timed {timed}% of {part} exactly, because its speed varies so much: \
+                 raise sample.error to trade accuracy for time"
+            )
         })
     }
 }

@@ -206,7 +206,7 @@ parameters! {
     sample_warm_up "sample.warm_up" Count = 10_000, 0..=1 << 32, "Instructions that are timed before each window", SAMPLING;
     sample_window "sample.window" Count = 10_000, 100..=1 << 32, "Instructions in a window", SAMPLING;
     sample_skim "sample.skim" Count = 2_000_000, 0..=1 << 31, "The most instructions between windows on average, after the first billion. It grows with the square root of their number", SAMPLING;
-    sample_error "sample.error" Count = 7, 0..=1000, "Thousandths of the cycles that the random error may be, with 95% confidence, after two billion instructions", SAMPLING;
+    sample_error "sample.error" Count = 0, 0..=1000, "Thousandths of the cycles that the random error may be, with 95% confidence, after two billion instructions. 0 stands for 5 in one run, and for 2 in compare and sweeps", SAMPLING;
 
     turn "model.turn" Count = 2000, 1..=100_000, "The most nanoseconds that a hart runs while others are busy. Turns are shorter while lines change hands", "a compromise between speed and fine interleaving";
     filter "model.filter" Switch = 1, 0..=1, "Find first-level hits without searching their sets. It changes no result", "a check of the simulator itself";

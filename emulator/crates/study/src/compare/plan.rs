@@ -38,6 +38,7 @@ impl Plan {
         let plan = |(index, (name, heap)): (usize, &(String, Heap))| {
             let mut options = Options { heap: heap.clone(), ..options.clone() };
             options.timing = Some(config.clone());
+            options.shortcuts.is_compared = true;
             options.takes_census = chapters().any(|chapter| chapter.wants_census(heaps, config));
             // With no heap to take them, they stay to be refused.
             if heaps.iter().any(|(_, heap)| predicts(heap)) && !predicts(heap) {

@@ -84,6 +84,8 @@ impl<'a> Row<'a> {
         } else if !self.is_comparable() || layouts.any(|(a, b)| a.stdout_sha256 != b.stdout_sha256)
         {
             Some("its output differs from its baseline's".into())
+        } else if self.job.task.fast_forward && self.scope() == Scope::Whole {
+            Some("fast-forward met no region of interest, so its cycles are rough".into())
         } else {
             let heap = Some(self.job.task.heap()).filter(|heap| *heap != Heap::Unchanged);
             chapters()

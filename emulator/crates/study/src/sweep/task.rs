@@ -220,7 +220,11 @@ impl Task {
                 .map_err(|problem: &str| Error::Options(problem.into()))?,
             max_instructions: self.max_instructions,
             timing: Some(crate::config().with(&settings)?),
-            shortcuts: Shortcuts { sample: self.sample, fast_forward: self.fast_forward },
+            shortcuts: Shortcuts {
+                sample: self.sample,
+                fast_forward: self.fast_forward,
+                is_compared: true,
+            },
             roi: self.roi.clone(),
             takes_census: self.profile,
             ..Default::default()

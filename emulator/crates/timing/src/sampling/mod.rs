@@ -33,11 +33,22 @@ const LAST_EPOCHS: [u64; 3] = [400_000, 120_000, 30_000];
 pub struct Shortcuts {
     pub sample: bool,
     pub fast_forward: bool,
+    /// The run is one side of a speedup, which needs a smaller error than a count of cycles does.
+    pub is_compared: bool,
 }
 
 impl Shortcuts {
     pub fn any(self) -> bool {
         self.sample || self.fast_forward
+    }
+
+    /// `sample.error`, or what its 0 stands for.
+    fn error(self, config: &Config) -> u64 {
+        match (config.sample_error, self.is_compared) {
+            (0, false) => 5,
+            (0, true) => 2,
+            (chosen, _) => chosen,
+        }
     }
 }
 
@@ -100,7 +111,7 @@ impl Sampler {
         let track = &mut self.tracks[usize::from(situation.is_in_region)];
         while track.left == 0 && !self.is_held {
             self.stats.windows += u64::from(track.phase == Phase::Window);
-            track.advance(config, &mut self.random);
+            track.advance(config, self.shortcuts.error(config), &mut self.random);
         }
         let rest = LAST_EPOCHS.into_iter().find(|&rest| rest < track.left).unwrap_or(0);
         (self.epoch, self.left_in_epoch) =

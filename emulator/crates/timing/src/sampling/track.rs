@@ -47,8 +47,9 @@ pub struct Track {
     /// The variance of the latest window's ticks for an instruction, and that of all earlier skims' ticks.
     doubt: f64,
     variance: f64,
-    /// The instructions of those skims, and the sum of their doubts over these.
-    skimmed: u64,
+    /// The instructions that the windows so far stand for, and the sums of their paces and doubts over these.
+    covered: f64,
+    paces: f64,
     doubts: f64,
 }
 
@@ -71,12 +72,8 @@ impl Track {
     }
 
     /// Begins the next phase.
-    pub fn advance(&mut self, config: &Config, random: &mut ChaCha8Rng) {
+    pub fn advance(&mut self, config: &Config, error: u64, random: &mut ChaCha8Rng) {
         (self.variance, self.seen) = (self.variance(), self.seen + self.done);
-        if self.phase == Phase::Skim {
-            self.skimmed += self.done;
-            self.doubts += self.doubt * self.done as f64;
-        }
         let (ticks, waits) = std::mem::replace(&mut self.before, (self.ticks, self.kernel_waits));
         let was_guessed = !self.is_sparse && self.kernel_waits - waits > (self.ticks - ticks) / 10;
         (self.phase, self.left) = match self.phase {
@@ -88,25 +85,37 @@ impl Track {
                 // Neighbours show the spread that matters. The slow drift of a program is followed.
                 self.doubt = (rates.pace() - self.rates.pace()).powi(2) / 2.0;
                 self.rates = rates;
+                let (phase, mean) = self.after_window(config, error);
                 // A fixed length might keep step with a loop.
-                let mean = self.mean_skim(config);
-                (Phase::Skim, mean / 2 + random.next_u64() % (mean + 1))
+                let length = mean / 2 + random.next_u64() % (mean + 1);
+                self.covered += length as f64;
+                self.paces += self.rates.pace() * length as f64;
+                self.doubts += self.doubt * length as f64;
+                (phase, length)
             }
         };
         self.done = 0;
     }
 
-    fn mean_skim(&self, config: &Config) -> u64 {
+    /// The next phase and its mean length, for an `error` in thousandths.
+    fn after_window(&self, config: &Config, error: u64) -> (Phase, u64) {
         if self.is_sparse {
-            return (SPARSE_GROWTH * self.seen).min(LONGEST_SPARSE);
+            return (Phase::Skim, (SPARSE_GROWTH * self.seen).min(LONGEST_SPARSE));
         }
-        // Skims of a length L over N instructions add a variance of L × N times the mean doubt.
-        let (skimmed, horizon) = (self.skimmed as f64, self.seen.max(HORIZON) as f64);
-        let deviation = config.sample_error as f64 / 2000.0 * self.ticks as f64 / skimmed;
-        let enough = deviation * deviation * horizon * skimmed / self.doubts;
-        // Much shorter ones would cost more than timing them.
+        // Much shorter skims would cost more than timing them.
         let least = 2 * (config.sample_warm_up + config.sample_window);
         let most = config.sample_skim * self.seen.isqrt() / REFERENCE.isqrt();
-        (enough as u64).max(least).min(most)
+        // Skims of a length L over N instructions add a variance of L × N times the mean doubt.
+        let deviation = error as f64 / 2000.0 * self.paces / self.covered;
+        let horizon = self.seen.max(HORIZON) as f64;
+        let enough = match self.doubts {
+            0.0 => least,
+            doubts => (deviation * deviation * horizon * self.covered / doubts) as u64,
+        };
+        if enough < least.min(most) {
+            (Phase::Exact, least)
+        } else {
+            (Phase::Skim, enough.min(most))
+        }
     }
 }
