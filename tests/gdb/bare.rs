@@ -72,3 +72,15 @@ fn a_trap_with_no_handler_stops_at_its_instruction() {
     );
     debug(&program, script).shows(&expected).ends(139).changed_nothing(&[], &program);
 }
+
+#[test]
+fn vector_registers_can_be_read_and_written() {
+    let program = assemble(
+        ".option arch, +v; li t0, 0x200; csrs mstatus, t0; vsetvli t0, zero, e32; vid.v v8
+        .globl filled; filled: vredsum.vs v1, v8, v0; vmv.x.s a0, v1; htif_exit a0",
+    );
+    let script =
+        "break *filled\ncontinue\nprint/d $v8.w\nprint/d $vl\nset var $v8.w[7] = 50\ncontinue";
+    let session = Server::start(&["--vlen=256"], &program).debug(script);
+    session.shows("$1 = {0, 1, 2, 3, 4, 5, 6, 7}\n$2 = 8").ends(21 + 50);
+}

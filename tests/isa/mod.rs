@@ -45,6 +45,24 @@ fn an_instruction_that_was_turned_off_names_its_extension() {
 }
 
 #[test]
+fn a_refused_vector_instruction_tells_why() {
+    let on = "li t0, 0x2200; csrs mstatus, t0";
+    for (code, reason) in [
+        ("vadd.vv v1, v2, v3".into(), "mstatus.VS is off"),
+        (format!("{on}; vadd.vv v1, v2, v3"), "legal vtype"),
+        (format!("{on}; vsetvli t0, zero, e32, m2; vadd.vv v1, v2, v4"), "under e32 m2"),
+        (
+            format!("{on}; vsetvli t0, zero, e32; csrwi vstart, 2; vadd.vv v1, v2, v4"),
+            "vstart is 2",
+        ),
+        (format!("{on}; vsetvli t0, zero, e8; vfadd.vv v1, v2, v4"), "e8 m1 has no such floats"),
+    ] {
+        let program = assemble(&format!(".option arch, +v; {code}; htif_exit zero"));
+        run(&[], &program).finish().assert_code(132).assert_message(&[reason]);
+    }
+}
+
+#[test]
 fn linux_tells_what_the_machine_has() {
     let source = r#"#include <stdio.h>
         #include <stdlib.h>
@@ -59,7 +77,8 @@ fn linux_tells_what_the_machine_has() {
         }"#;
     let program = Guest::linux(Guest::source("c", source)).build();
     // The bits of Linux's <asm/hwprobe.h>: FD, C, V, Zba, Zicboz at 6, the parts of V from 37, Zca at 43 and Zcd at 45.
-    let expected = "20112d 2be00000004f 64 -1\nisa\t\t: rv64imafdcv_zicboz_zicsr_zifencei_zba\n";
+    let expected = "20112d 2be00000004f 64 -1\nisa\t\t: rv64imafdcv_zicboz_zicsr_zifencei_zca_zcd_zba_\
+        zve32f_zve32x_zve64d_zve64f_zve64x\n";
     run(&["--isa=rv64gcv_zba_zicboz"], &program).finish().assert_stdout(expected);
 }
 

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use crate::support::{Finish, Guest, ISA, run_with_stats, spike};
+use crate::support::{Finish, Guest, ISA, run, run_with_stats, scratch, spike};
 
 fn recorder(cases: &[String]) -> PathBuf {
     let vector = if cases[0].contains("pool:") { "#define VECTOR\n" } else { "" };
@@ -182,4 +182,27 @@ fn random_words() {
         let value = random.integer();
         format!("li x{source}, {value:#x}; li x{base}, 1 << 40; .word {word:#x}")
     });
+}
+
+#[test]
+fn the_commit_log_of_vector_words_is_spikes() {
+    for mut random in seeded() {
+        let mut cases = vec![vector::pool(&mut random)];
+        cases.extend((0..120).map(|_| vector::case(&mut random)));
+        cases.push("la a0, area + 9; .option arch, +zicboz; cbo.zero (a0); csrwi vcsr, 3".into());
+        let (program, folder) = (recorder(&cases), scratch());
+        let log = folder.path().join("log").display().to_string();
+        let options = ["--heap=system", "--memory=2G", "--trace", &log, "--trace-format=spike"];
+        run(&options, &program).finish().assert_code(0);
+        let options = [&format!("--isa={ISA}_zicclsm_svadu"), "--triggers=0", "--log-commits"];
+        let (ours, theirs) = (
+            std::fs::read_to_string(log).unwrap(),
+            spike().args(options).arg(&program).finish().stderr,
+        );
+        // Spike starts in its ROM, and is slower to answer the request at the end.
+        let pairs = ours.lines().zip(theirs.lines().skip(5)).take(ours.lines().count() - 20);
+        let compared = pairs.filter(|(ours, _)| !ours.contains(" e1024 "));
+        let vectors = compared.inspect(|(ours, theirs)| assert_eq!(ours, theirs));
+        assert!(vectors.filter(|(ours, _)| ours.contains(" v")).count() > 400);
+    }
 }

@@ -122,7 +122,7 @@ pub fn c() -> Result<()> {
 
 /// Flags that give clang the C and C++ library headers of `compiler`. Left to itself, clang takes
 /// the bare-metal gcc for the Linux one when both are installed.
-fn library_headers(compiler: &str, language: &str) -> Result<Vec<String>> {
+pub fn library_headers(compiler: &str, language: &str) -> Result<Vec<String>> {
     let builtin = command(compiler).arg("-print-file-name=include").read()?;
     let report = command(compiler).args(["-E", "-Wp,-v", "-x", language, "/dev/null"]).output()?;
     let report = String::from_utf8_lossy(&report.stderr);

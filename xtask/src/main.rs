@@ -26,6 +26,7 @@ mod toolchain;
 mod training;
 mod validate;
 mod workloads;
+mod zeroing;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -48,7 +49,9 @@ usage: cargo xtask TASK
   kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
   bench-offload    measure only what --heap offload costs the host
-  bench-timing     measure only what the timing model costs the host, and rewrite those tables
+  bench-timing     measure only what exact timing costs the host, and rewrite those tables
+  bench-sampling   the same for --sample and --fast-forward
+  bench-vector     the same for programs that clang 19 makes for RVA23, beside QEMU 10
   bench-studies    measure only training, and the replay of a long trace
   bench [ELF...]   measure speed beside Spike and qemu-user, on these bare-metal programs too
   cpython [MOD...] run modules of CPython's test suite on Memento and on qemu-user
@@ -58,12 +61,13 @@ usage: cargo xtask TASK
   calibrate        derive the kernel costs of Linux mode from real kernels
   validate         compare the model with other simulators, and Linux mode with real kernels
   sampling         compare sampled and fast-forwarded runs with exact ones
-  record [GEM5]    time the cases of that comparison again on rvsim, or on this build of gem5
+  zeroing          compare the unit with a kernel that zeroes pages with cbo.zero
+  record [GEM5]    time the cases of validate again on rvsim, or on this build of gem5
   evaluate [PLAN [FOLDER]]
                    run the plans evaluation, faas, replay and training, or one, or take its results from FOLDER
   images           rebuild the guest images that the emulator embeds
 
-bench, calibrate, validate, sampling and evaluate rewrite their tables in the manual.";
+bench, calibrate, validate, sampling, zeroing and evaluate rewrite their tables in the manual.";
 
 /// The stages of `cargo xtask test`. Quick ones come first, so that a slip shows early, and then
 /// those that the tests wait for.
@@ -117,6 +121,8 @@ fn main() -> ExitCode {
         ["bench-offload"] => &|| bench::alone(bench::offload::table),
         ["bench-studies"] => &|| bench::alone(bench::studies::table),
         ["bench-timing"] => &bench::timing::run,
+        ["bench-sampling"] => &bench::timing::shortcuts,
+        ["bench-vector"] => &bench::vector::run,
         ["bench-boot"] => &|| bench::alone(bench::boot::table),
         ["kernel"] => &|| show(kernel::ensure()),
         ["stock"] => &|| show(stock::ensure()),
@@ -127,6 +133,7 @@ fn main() -> ExitCode {
         ["calibrate"] => &|| calibrate::run(&release()?),
         ["validate"] => &|| validate::run(&release()?),
         ["sampling"] => &|| sampling::run(&release()?),
+        ["zeroing"] => &|| zeroing::run(&release()?),
         ["record"] | ["record", _] => &|| validate::cases::record(args.get(1).copied()),
         ["evaluate"] | ["evaluate", _] | ["evaluate", _, _] => {
             &|| evaluate::run(args.get(1).copied(), args.get(2).copied())

@@ -94,6 +94,12 @@ pub fn run() -> Result<()> {
     install_python().context("cannot install the Python packages")
 }
 
+/// Installs packages that only one task needs.
+pub fn install(packages: &[Package]) -> Result<()> {
+    let missing = absent(packages);
+    if missing.is_empty() { Ok(()) } else { apt_install(&missing) }
+}
+
 fn install_python() -> Result<()> {
     let (folder, list) = (tools_dir().join("python"), PYTHON.join(" "));
     let receipt = folder.join("installed");

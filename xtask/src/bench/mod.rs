@@ -7,6 +7,7 @@ pub mod offload;
 pub mod programs;
 pub mod studies;
 pub mod timing;
+pub mod vector;
 
 use std::ffi::OsStr;
 use std::fs;
@@ -47,6 +48,8 @@ pub fn run(others: &[&str]) -> Result<()> {
     let find = |other| fs::canonicalize(other).with_context(|| format!("cannot find {other}"));
     let others = others.iter().map(find).collect::<Result<Vec<_>>>()?;
     timing::run()?;
+    timing::shortcuts()?;
+    vector::run()?;
     let [profiled, held_out] = linux::tables()?;
     let tables = [
         vec!["Host | Cores".into(), format!("{model} | {cores}")],

@@ -19,10 +19,17 @@ pub fn run() -> Result<()> {
     let [profiled, _] = programs::all(1)?;
     let tables = [
         table("Exact timing", &profiled, ["--timing"])?,
-        table("Long runs", &programs::long()?, ["--sample", "--fast-forward"])?,
         against_spike("With timing", &[short], &["--timing"], SPIKE_CACHES)?,
     ];
     publish("bench-timing", &tables)
+}
+
+pub fn shortcuts() -> Result<()> {
+    crate::release()?;
+    publish(
+        "bench-sampling",
+        &[table("Long runs", &programs::long()?, ["--sample", "--fast-forward"])?],
+    )
 }
 
 /// One run each, since these are long.

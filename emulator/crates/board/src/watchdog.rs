@@ -92,7 +92,11 @@ impl Chain {
             let what = match entry.event {
                 Event::Trap(trap) => {
                     let (ram, extensions) = (&machine.bus.ram, &machine.bus.extensions);
-                    let why = extensions.explain(ram, hart, trap).map(|why| format!(" ({why})"));
+                    let of_vector = || machine.harts[hart].explain_vector(trap);
+                    let why = extensions
+                        .explain(ram, hart, trap)
+                        .or_else(of_vector)
+                        .map(|why| format!(" ({why})"));
                     trap.describe(extensions) + &why.unwrap_or_default()
                 }
                 Event::Interrupt(interrupt) => format!("{} interrupt", name(interrupt)),

@@ -35,7 +35,9 @@ impl Kernel {
             _ => (Signal::SEGV, SEGV_ACCERR, trap.tval),
         };
         let Bus { extensions, ram, .. } = &self.machine.bus;
-        let why = extensions.explain(ram, hart, trap).map(|why| format!(": {why}"));
+        let of_vector = || self.machine.harts[hart].explain_vector(trap);
+        let why =
+            extensions.explain(ram, hart, trap).or_else(of_vector).map(|why| format!(": {why}"));
         let cause = trap.describe(extensions) + &why.unwrap_or_default();
         self.fault(hart, tid, signal, SigInfo::fault(code, address), &cause);
     }

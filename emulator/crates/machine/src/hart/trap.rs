@@ -100,9 +100,7 @@ fn describe_illegal(Extensions { isa, standard, .. }: &Extensions, bits: u32) ->
         None if let Some(needs) = &needs => needs,
         Some(known) => isa.additions[known.owner].refusal,
         None if instruction.is_none() || isa::is_custom(bits) => return what,
-        _ if is_vector => {
-            "mstatus.VS is off, or it is illegal with this vtype, vstart or rounding mode"
-        }
+        _ if is_vector => "the vector unit refuses it",
         _ if csr.is_some_and(|own| own >> 8 & 3 == 3) => {
             "no such CSR, or this mode may not use it so; bare-metal code needs --mode bare"
         }

@@ -103,6 +103,26 @@ impl Standard {
         named.map(|own| own.1.to_lowercase())
     }
 
+    /// Its string as Linux 6.12 shows it, with the parts of C, V and Zvbb.
+    #[doc(hidden)]
+    pub fn with_parts(self) -> String {
+        let own = self.to_string();
+        let (letters, rest) = own.split_once('_').unwrap_or((&own, ""));
+        let parts =
+            [("zca", Zca), ("zcd", Zcd)].into_iter().chain(PARTS).filter(|part| self.has(part.1));
+        let mut names = Vec::from_iter(rest.split_terminator('_').chain(parts.map(|part| part.0)));
+        // By the letter after the z in the order of the specification, and then the supervisor's.
+        names.sort_by_key(|&name| {
+            (
+                name.starts_with('s'),
+                "imafcbkv".find(&name[1..2]).filter(|_| name.starts_with('z')),
+                name,
+            )
+        });
+        names.dedup();
+        [vec![letters], names].concat().join("_")
+    }
+
     /// A bit for each extension that has a letter, as in `misa`, but for B.
     #[doc(hidden)]
     pub fn letters(self) -> u64 {

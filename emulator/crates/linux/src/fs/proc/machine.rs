@@ -80,8 +80,10 @@ pub fn node(kernel: &Kernel, names: &[&str]) -> Option<Node> {
 }
 
 fn cpu_info(kernel: &Kernel, hart: usize) -> String {
-    let (megahertz, isa) =
-        (kernel.machine.harts[hart].cycle_at(1000), kernel.machine.harts[hart].standard());
+    let (megahertz, isa) = (
+        kernel.machine.harts[hart].cycle_at(1000),
+        kernel.machine.harts[hart].standard().with_parts(),
+    );
     format!(
         "processor\t: {hart}\nhart\t\t: {hart}\nisa\t\t: {isa}\nmmu\t\t: sv39\n\
          cpu MHz\t\t: {megahertz}.000\n\n"

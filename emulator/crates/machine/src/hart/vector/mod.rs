@@ -8,6 +8,7 @@ mod disassemble;
 mod estimate;
 mod fixed;
 mod float;
+mod inspect;
 mod integer;
 mod layout;
 mod mask;
@@ -17,6 +18,7 @@ mod state;
 mod table;
 mod work;
 
+pub use self::inspect::Element;
 pub use self::layout::{Class, Span, Usage};
 pub use self::memory::{Addressing, Transfer};
 pub use self::state::{MAX_VLEN, Type, Vector, VectorRegisters};

@@ -41,6 +41,14 @@ impl Type {
     }
 }
 
+/// As in `e32 mf2`.
+impl std::fmt::Display for Type {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let fraction = if self.grouping() < 0 { "f" } else { "" };
+        write!(out, "e{} m{fraction}{}", 8 << self.width(), 1 << self.grouping().abs())
+    }
+}
+
 /// What an OS saves of a thread that has used the unit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VectorRegisters {
@@ -102,6 +110,16 @@ impl Vector {
 
     pub fn register(&self, number: usize) -> &[u8] {
         &self.bytes[number * self.register_bytes..][..self.register_bytes]
+    }
+
+    /// Replaces `vxsat`, as no instruction does.
+    pub fn swap_saturation(&mut self, has_saturated: bool) -> bool {
+        std::mem::replace(&mut self.has_saturated, has_saturated)
+    }
+
+    /// Whether the latest load or store stopped half way.
+    pub fn is_interrupted(&self) -> bool {
+        self.is_interrupted
     }
 
     pub fn transfers(&self) -> &[Transfer] {

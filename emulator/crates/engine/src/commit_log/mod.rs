@@ -1,5 +1,7 @@
 //! A line for each instruction that retires, as `spike --log-commits` writes it.
 
+mod vector;
+
 use std::io::{self, Write};
 
 use machine::hart::vector::VectorInstruction;
@@ -8,6 +10,14 @@ use machine::isa::Opcode::*;
 use machine::isa::{self, Field, Instruction, X0_SINK, csr};
 use machine::memory::VirtAddr;
 use timing::{Kind, Shape};
+
+use self::vector::VectorCommit;
+
+/// The bytes that `cbo.zero` writes.
+const BLOCK: u64 = 64;
+
+/// A register or a CSR: its number, its kind in Spike's order, and what the log says of it.
+type Written = (u16, u8, String);
 
 /// What has to be known of the state before an instruction.
 pub struct Commit {
@@ -23,6 +33,7 @@ pub struct Commit {
     /// Those that were set. They are cleared meanwhile, to show which the instruction raises.
     flags: Option<u8>,
     is_reserved: bool,
+    vector: Option<VectorCommit>,
 }
 
 fn is_csr_access(instruction: Instruction) -> bool {
@@ -47,18 +58,22 @@ impl Commit {
             mstatus: hart.read_csr(bus, csr::MSTATUS),
             flags: (!is_csr_access(instruction)).then(|| hart.swap_float_flags(0)),
             is_reserved: hart.has_reserved(address),
+            vector: VectorCommit::begin(hart, bus, instruction),
         })
     }
 
-    pub fn end(self, hart: &mut Hart, bus: &Bus, out: &mut impl Write) -> io::Result<()> {
+    pub fn end(mut self, hart: &mut Hart, bus: &Bus, out: &mut impl Write) -> io::Result<()> {
         let raised = self.flags.map_or(0, |old| {
             let raised = hart.swap_float_flags(0);
             hart.swap_float_flags(old | raised);
             raised
         });
-        if hart.retired() == self.retired {
+        let has_retired = hart.retired() != self.retired;
+        let vector = self.vector.take().and_then(|own| own.end(hart, bus, has_retired));
+        if !has_retired && vector.is_none() {
             return Ok(());
         }
+        let vector = vector.unwrap_or_default();
         let digits = 2 * usize::from(self.instruction.length);
         write!(
             out,
@@ -68,20 +83,26 @@ impl Commit {
             self.pc,
             self.bits
         )?;
-        let mut writes = Vec::from_iter(self.register(hart, bus));
-        for number in self.csrs(hart, bus, raised != 0) {
-            let name = format!("c{number}_{}", csr::name(number).unwrap_or("unknown-csr".into()));
-            writes.push((number, 'z', name, hart.read_csr(bus, number).unwrap_or(0)));
+        let mut writes = vector.registers;
+        writes.extend(self.register(hart, bus));
+        for number in self.csrs(hart, bus, raised != 0).into_iter().chain(vector.csrs) {
+            let (name, value) = (csr::name(number), hart.read_csr(bus, number).unwrap_or(0));
+            writes.push((
+                number,
+                3,
+                format!("c{number}_{} 0x{value:016x}", name.unwrap_or("unknown-csr".into())),
+            ));
         }
-        // Spike orders them by their numbers, and a register before a CSR.
         writes.sort();
         writes.dedup();
-        writes.iter().try_for_each(|(.., name, value)| write!(out, " {name:3} 0x{value:016x}"))?;
+        write!(out, "{}", vector.setting)?;
+        writes.iter().try_for_each(|(.., text)| write!(out, " {text}"))?;
         self.accesses(hart, bus, out)?;
+        write!(out, "{}", vector.accesses)?;
         writeln!(out)
     }
 
-    fn register(&self, hart: &Hart, bus: &Bus) -> Option<(u16, char, String, u64)> {
+    fn register(&self, hart: &Hart, bus: &Bus) -> Option<Written> {
         let Instruction { opcode, operands, .. } = self.instruction;
         let custom = bus.extensions.isa.find(self.bits).map(|known| known.custom.fields);
         let (rd, field) = (operands.rd, custom.unwrap_or(opcode.row().fields).first());
@@ -95,7 +116,8 @@ impl Commit {
         };
         let (file, value) =
             if is_float { ('f', hart.f(rd.into())) } else { ('x', hart.x(rd.into())) };
-        (is_float || rd % X0_SINK != 0).then(|| (rd.into(), file, format!("{file}{rd}"), value))
+        (is_float || rd % X0_SINK != 0)
+            .then(|| (rd.into(), is_float.into(), format!("{file}{rd:<2} 0x{value:016x}")))
     }
 
     fn csrs(&self, hart: &Hart, bus: &Bus, has_raised: bool) -> Vec<u16> {
@@ -105,6 +127,7 @@ impl Commit {
         // Spike logs a view of a CSR as that CSR, but `sie` as both.
         let mut all = match writes.then_some(operands.imm as u16) {
             Some(csr::FCSR) => vec![csr::FFLAGS, csr::FRM],
+            Some(csr::VCSR) => vec![csr::VXSAT, csr::VXRM],
             Some(csr::SSTATUS) => vec![csr::MSTATUS],
             Some(csr::SIE) => vec![csr::SIE, csr::MIE],
             Some(csr::SIP) => vec![csr::MIP],
@@ -126,6 +149,10 @@ impl Commit {
         if kind == Kind::Load || kind == Kind::Atomic && !is_conditional {
             write!(out, " mem 0x{address:016x}")?;
             hart.peek(bus, VirtAddr(address), stored);
+        }
+        if kind == Kind::Zero {
+            let first = address - address % BLOCK;
+            (0..BLOCK).try_for_each(|byte| write!(out, " mem 0x{:016x} 0x00", first + byte))?;
         }
         if matches!(kind, Kind::Store | Kind::Atomic) && (self.is_reserved || !is_conditional) {
             write!(out, " mem 0x{address:016x} 0x")?;
