@@ -51,26 +51,31 @@ impl Pair {
                 .arg(file.path())
                 .args(options.split(' '));
             run.args(words).finish(std::process::Stdio::null())?;
-            let stats: Value = serde_json::from_slice(&std::fs::read(file.path())?)?;
-            stats.pointer(scope).cloned().context("the run has no region of interest")
+            Ok(serde_json::from_slice(&std::fs::read(file.path())?)?)
         };
         let exact = run("--timing")?;
-        shortcuts.iter().map(|shortcut| Self::new(&exact, &run(shortcut)?, words)).collect()
+        shortcuts.iter().map(|shortcut| Self::new(&exact, &run(shortcut)?, scope, words)).collect()
     }
 
-    fn new(exact: &Value, quick: &Value, words: &[OsString]) -> Result<Self> {
+    fn new(exact: &Value, quick: &Value, scope: &str, words: &[OsString]) -> Result<Self> {
+        let number = |stats: &Value, key| stats.pointer(key).and_then(Value::as_f64).context(key);
+        let skimmed =
+            number(quick, "/sampling/skimmed_instructions")? / number(quick, "/instructions")?;
+        let (exact, quick) = exact
+            .pointer(scope)
+            .zip(quick.pointer(scope))
+            .context("the run has no region of interest")?;
         // A program that reads the clock, or has threads, may go another way by other cycles.
         for key in COUNTS.iter().filter(|&key| exact.pointer(key) != quick.pointer(key)) {
             eprintln!("{key} differs from the exact run's for {:?}", &words[..words.len().min(5)]);
         }
-        let number = |stats: &Value, key| stats.pointer(key).and_then(Value::as_f64).context(key);
         let end = |key| number(quick, key);
         Ok(Self {
             instructions: number(exact, "/instructions")?,
             exact: number(exact, "/cycles")?,
             estimate: number(quick, "/cycles")?,
             interval: [end("/sampling/cycles_interval/0")?, end("/sampling/cycles_interval/1")?],
-            skimmed: end("/sampling/skimmed_instructions")? / end("/instructions")?,
+            skimmed,
         })
     }
 

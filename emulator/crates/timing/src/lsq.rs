@@ -84,6 +84,12 @@ impl Lsq {
         }
     }
 
+    /// The store sets do not age in a skim. They would all be learned anew in each warm-up, and no window
+    /// would show what that costs.
+    pub fn sit_out(&mut self, ticks: u64) {
+        self.forget_at += ticks;
+    }
+
     /// It is called only on a miss or a violation, which keeps it off the fast path.
     #[inline]
     pub fn age(&mut self, now: u64, cycle: u64) {

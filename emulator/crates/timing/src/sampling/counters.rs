@@ -106,6 +106,7 @@ impl Rates {
             *counter += scaled(rates[at], to) - scaled(rates[at], from)
         });
         let ticks = self.ticks(to) - self.ticks(from);
+        core.lsq.sit_out(ticks);
         (core.dispatch, core.accounted) = (core.dispatch + ticks, core.accounted + ticks);
         ticks
     }
