@@ -236,5 +236,5 @@ fn bash_completes_commands_and_options() {
     Command::new("bash")
         .args(["-c", script, env!("CARGO_BIN_EXE_memento")])
         .finish()
-        .assert_stdout("sweep\n--define\noffload\nunchanged\nhot.latency\n");
+        .assert_stdout("sweep\n--define\noffload\nunchanged\nhot.entries hot.ways hot.latency\n");
 }

@@ -118,12 +118,13 @@ fn the_header_has_the_numbers_of_isa_ext() {
         ("MEMENTO_MAX_ALIGNMENT".to_owned(), isa_ext::HEADER_BYTES),
         ("PR_MEMENTO".to_owned(), linux::PR_MEMENTO),
         ("PR_MEMENTO_ENABLE".to_owned(), linux::PR_MEMENTO_ENABLE),
+        ("PR_MEMENTO_ENABLE_ANY".to_owned(), linux::PR_MEMENTO_ENABLE_ANY),
         ("MEMENTO_CAUSE_POOL_EMPTY".to_owned(), cause::POOL_EMPTY),
         ("MEMENTO_CAUSE_INVALID_FREE".to_owned(), cause::INVALID_FREE),
         ("MEMENTO_CAUSE_CORRUPT_ARENA".to_owned(), cause::CORRUPT_ARENA),
     ];
     numbers.extend(
-        csr::ALL.map(|(name, n)| (format!("MEMENTO_CSR_{}", name.to_uppercase()), n.into())),
+        csr::NAMED.map(|(name, n)| (format!("MEMENTO_CSR_{}", name.to_uppercase()), n.into())),
     );
     let mut source = "#include \"memento.h\"\n\
         void *allocate(size_t size) { return memento_alloc(size); }\n\

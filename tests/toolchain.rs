@@ -41,7 +41,7 @@ fn other_register_names() -> Vec<Case> {
 fn csr_reads(open: &str, close: &str) -> Vec<Case> {
     const CSRR_A0: u32 = 0x2573;
     let word = |number| u32::from(number) << 20 | CSRR_A0;
-    csr::ALL.map(|(name, number)| (format!("csrr a0,{open}{name}{close}"), word(number))).into()
+    csr::NAMED.map(|(name, number)| (format!("csrr a0,{open}{name}{close}"), word(number))).into()
 }
 
 fn listing(cases: &[Case]) -> String {

@@ -12,6 +12,7 @@
 .equ mctx, 0x5d3
 .equ mpool, 0x5d4
 .equ mpoolcnt, 0x5d5
+.equ mgeom, 0x5d6
 
 /* .insn takes a float register too, and would encode the integer register of that number. */
 .macro xmemento_check operand:req

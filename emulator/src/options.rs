@@ -26,6 +26,8 @@ pub enum Heap {
     Library(PathBuf),
     /// An unmodified Linux program gets all its objects from LLAMA, on huge pages.
     Lifetime,
+    /// Any heap by the name that `--heap` has for it, such as `mallacc`.
+    Named(String),
 }
 
 impl Heap {
@@ -37,6 +39,7 @@ impl Heap {
             Self::Memento => "memento",
             Self::Offload => "offload",
             Self::Lifetime => "lifetime",
+            Self::Named(name) => name,
             Self::Library(path) => return path,
         })
     }

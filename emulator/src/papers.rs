@@ -7,6 +7,7 @@ pub const DESIGNS: Catalogue = Catalogue(&[
     unit::DESIGN,
     nextgen::DESIGN,
     llama::DESIGN,
+    mallacc::DESIGN,
 ]);
 
 #[cfg(feature = "studies")]
@@ -15,6 +16,7 @@ pub const PAPERS: study::Papers = study::Papers { designs: DESIGNS, chapters: &[
     &unit::studies::Memento,
     &nextgen::studies::NextGen,
     &llama::studies::Llama,
+    &mallacc::studies::Mallacc,
 ] };
 
 #[cfg(feature = "studies")]

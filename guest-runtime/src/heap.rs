@@ -5,12 +5,12 @@
 use core::alloc::{GlobalAlloc, Layout};
 use core::ptr::NonNull;
 
-use isa_ext::{HEADER_BYTES, MAX_OBJECT_BYTES, SizeClass};
+use isa_ext::HEADER_BYTES;
 
 use crate::Unit;
 
-/// An allocator that asks `obj.alloc` first, and the software heap `S` for whatever is over 512
-/// bytes, aligned to more than 64, or refused. It is as thread-safe as `S`.
+/// An allocator that asks `obj.alloc` first, and the software heap `S` for whatever is too
+/// large, aligned to more than 64, or refused. It is as thread-safe as `S`.
 #[derive(Debug, Default)]
 pub struct Heap<S> {
     software: S,
@@ -30,7 +30,7 @@ impl<S> Heap<S> {
 #[inline]
 fn object_bytes(layout: Layout) -> Option<usize> {
     let bytes = layout.pad_to_align().size();
-    (bytes <= MAX_OBJECT_BYTES as usize && layout.align() <= HEADER_BYTES as usize).then_some(bytes)
+    (bytes <= Unit::sizes().1 && layout.align() <= HEADER_BYTES as usize).then_some(bytes)
 }
 
 #[inline]
@@ -39,8 +39,9 @@ fn from_unit(layout: Layout) -> Option<*mut u8> {
     Some(Unit::get()?.alloc(bytes)?.as_ptr())
 }
 
-fn class(layout: Layout) -> Option<SizeClass> {
-    SizeClass::for_size(object_bytes(layout)? as u64)
+/// The offset of the last byte in an object of the layout's class.
+fn class(layout: Layout) -> Option<usize> {
+    Some(object_bytes(layout)?.saturating_sub(1) | (Unit::sizes().0 - 1))
 }
 
 // SAFETY: both sources give distinct blocks that fit the layout, and a block's address tells which
@@ -101,7 +102,7 @@ unsafe impl<S: GlobalAlloc> GlobalAlloc for Heap<S> {
 
 #[cfg(test)]
 mod tests {
-    use isa_ext::Region;
+    use isa_ext::{Region, SizeClass};
 
     use super::*;
 
@@ -112,7 +113,8 @@ mod tests {
             for size in 1..=600 {
                 let class = class(Layout::from_size_align(size, align).unwrap());
                 assert_eq!(class.is_some(), size <= 512 && align <= 64);
-                let Some(class) = class else { continue };
+                let Some(last) = class else { continue };
+                let class = SizeClass::for_size(last as u64 + 1).unwrap();
                 let arena = region.arena(class, 1).unwrap();
                 assert!(class.object_bytes() >= size as u64);
                 assert!((0..=255).all(|slot| arena.object(slot).is_multiple_of(align as u64)));

@@ -27,6 +27,7 @@ pub mod roi;
 mod unit;
 
 pub use heap::Heap;
+pub use isa_ext::Geometry;
 pub use unit::Unit;
 
 #[cfg(on_linux)]

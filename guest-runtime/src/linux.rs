@@ -4,8 +4,8 @@
 
 use core::arch::asm;
 
-use isa_ext::Region;
-use isa_ext::linux::{PR_MEMENTO, PR_MEMENTO_ENABLE};
+use isa_ext::linux::{PR_MEMENTO, PR_MEMENTO_ENABLE, PR_MEMENTO_ENABLE_ANY};
+use isa_ext::{Geometry, Region};
 
 const PRCTL: usize = 167;
 
@@ -30,9 +30,13 @@ pub unsafe fn syscall(number: usize, [a0, a1, a2]: [usize; 3]) -> isize {
 
 /// Turns the unit on for this process. A kernel without one refuses.
 pub fn region() -> Option<Region> {
-    let mut bounds = [0u64; 2];
-    let out = bounds.as_mut_ptr().expose_provenance();
-    // SAFETY: the call writes two words, to `bounds`.
-    let result = unsafe { syscall(PRCTL, [PR_MEMENTO as usize, PR_MEMENTO_ENABLE as usize, out]) };
-    Region::new(bounds[0], bounds[1]).filter(|_| result == 0)
+    // A kernel that knows only the second operation has the paper's geometry.
+    let mut words = [0, 0, Geometry::PAPER.word()];
+    let out = words.as_mut_ptr().expose_provenance();
+    // SAFETY: the call writes at most three words, to `words`.
+    let enables = |operation: u64| unsafe {
+        syscall(PRCTL, [PR_MEMENTO as usize, operation as usize, out]) == 0
+    };
+    (enables(PR_MEMENTO_ENABLE_ANY) || enables(PR_MEMENTO_ENABLE)).then_some(())?;
+    Region::with_geometry(words[0], words[1], Geometry::from_word(words[2])?)
 }

@@ -3,12 +3,16 @@
 #![allow(unsafe_code)]
 
 use core::ptr::NonNull;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::*, fence};
+
+use isa_ext::Geometry;
 
 /// `UNKNOWN`, `ABSENT` or a [`Unit`]. Being one word, it needs neither a lock nor a fence.
 static STATE: AtomicUsize = AtomicUsize::new(UNKNOWN);
 const UNKNOWN: usize = 0;
 const ABSENT: usize = 1;
+/// The paper's until a unit has been found.
+static GEOMETRY: AtomicU64 = AtomicU64::new(Geometry::PAPER.word());
 
 /// A region starts at a multiple of 256 KiB, which leaves room for the logarithm of its size.
 const SHIFT_MASK: usize = 63;
@@ -32,12 +36,26 @@ impl Unit {
     #[cold]
     fn discover() -> Option<Self> {
         let unit = crate::region().map(|region| {
+            GEOMETRY.store(region.geometry().word(), Relaxed);
             Self(
                 region.start() as usize | (region.end() - region.start()).trailing_zeros() as usize,
             )
         });
-        STATE.store(unit.map_or(ABSENT, |unit| unit.0), Relaxed);
+        STATE.store(unit.map_or(ABSENT, |unit| unit.0), Release);
         unit
+    }
+
+    /// Its arenas and size classes.
+    pub fn geometry(self) -> Geometry {
+        fence(Acquire);
+        Geometry::from_word(GEOMETRY.load(Relaxed)).unwrap_or(Geometry::PAPER)
+    }
+
+    /// The granule and the largest size, as far as they are known. Those of the paper are safe in any case.
+    #[inline]
+    pub(crate) fn sizes() -> (usize, usize) {
+        let word = GEOMETRY.load(Relaxed) as usize;
+        (word >> 16 & 0xffff, word >> 32)
     }
 
     /// The unit, if `object` came from it. This never turns the unit on.
@@ -53,8 +71,8 @@ impl Unit {
         pointer.addr().wrapping_sub(self.0 & !SHIFT_MASK) >> (self.0 & SHIFT_MASK) == 0
     }
 
-    /// `obj.alloc`: an uninitialised object of at least `bytes` bytes. There is none above 512
-    /// bytes, or when the lane is full.
+    /// `obj.alloc`: an uninitialised object of at least `bytes` bytes. There is none above the
+    /// geometry's largest size, or when the lane is full.
     ///
     /// The object is aligned to 8, and to 16, 32 or 64 when `bytes` is a multiple of that.
     #[inline]

@@ -1,72 +1,50 @@
 //! Where size classes, lanes, arenas and objects lie in the region.
 
-/// Number of size classes, and so of lanes and HOT entries.
+use crate::{Geometry, SizeClass};
+
+/// Number of size classes in the paper's [`Geometry`], and the least number of lanes in any.
 pub const CLASSES: usize = 64;
-/// The largest size that `obj.alloc` serves.
+/// The largest size that `obj.alloc` serves in that geometry.
 pub const MAX_OBJECT_BYTES: u64 = 512;
-/// Number of slots in an arena.
+/// Number of slots in one of its arenas.
 pub const OBJECTS_PER_ARENA: u64 = 256;
-/// Size of the header at the start of an arena.
+/// Size of the header at the start of one. In any geometry, it is the largest alignment of an object.
 pub const HEADER_BYTES: u64 = 64;
 /// Size of the pages that back arenas.
 pub const PAGE_BYTES: u64 = 4096;
 /// The smallest region that turns the unit on.
 pub const MIN_REGION_BYTES: u64 = 16 << 20;
 
-/// One of the 64 object sizes: class c holds objects of 8 × (c + 1) bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SizeClass(u8);
-
-impl SizeClass {
-    /// The class that serves `bytes`, if any. Size 0 counts as 1.
-    #[inline]
-    pub const fn for_size(bytes: u64) -> Option<Self> {
-        if bytes > MAX_OBJECT_BYTES {
-            return None;
-        }
-        Some(Self((bytes.saturating_sub(1) / 8) as u8))
-    }
-
-    /// Every class, smallest first.
-    pub fn all() -> impl Iterator<Item = Self> {
-        (0..CLASSES as u8).map(Self)
-    }
-
-    /// The class's number, 0 to 63.
-    #[inline]
-    pub const fn index(self) -> usize {
-        self.0 as usize % CLASSES
-    }
-
-    /// Size of one object.
-    #[inline]
-    pub const fn object_bytes(self) -> u64 {
-        8 * (self.0 as u64 + 1)
-    }
-
-    /// Size of one arena: its header and objects, in whole pages.
-    #[inline]
-    pub const fn arena_bytes(self) -> u64 {
-        (HEADER_BYTES + OBJECTS_PER_ARENA * self.object_bytes()).next_multiple_of(PAGE_BYTES)
-    }
-}
-
 /// The virtual addresses from `mrs` to `mre`, divided into one lane for each class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Region {
     start: u64,
-    lane_shift: u32,
+    lane_shift: u8,
+    geometry: Geometry,
 }
 
 impl Region {
-    /// The region, if its size is a power of two of at least 16 MiB and `start` is aligned to a lane.
+    /// The region in the paper's geometry, if its size is a power of two of at least 16 MiB and `start`
+    /// is aligned to a 64th of that.
     pub const fn new(start: u64, end: u64) -> Option<Self> {
+        Self::with_geometry(start, end, Geometry::PAPER)
+    }
+
+    /// The same in any geometry.
+    pub const fn with_geometry(start: u64, end: u64, geometry: Geometry) -> Option<Self> {
         let size = end.saturating_sub(start);
         let lane = size / CLASSES as u64;
         if size < MIN_REGION_BYTES || !size.is_power_of_two() || start & (lane - 1) != 0 {
             return None;
         }
-        Some(Self { start, lane_shift: lane.trailing_zeros() })
+        let lane_shift = (size.trailing_zeros() - geometry.lanes().trailing_zeros()) as u8;
+        Some(Self { start, lane_shift, geometry })
+    }
+
+    /// Its geometry.
+    #[inline]
+    pub const fn geometry(self) -> Geometry {
+        self.geometry
     }
 
     /// The first address of the region.
@@ -78,7 +56,7 @@ impl Region {
     /// The first address past the region.
     #[inline]
     pub const fn end(self) -> u64 {
-        self.start + self.lane_bytes() * CLASSES as u64
+        self.start + self.lane_bytes() * self.geometry.lanes() as u64
     }
 
     /// Size of one lane.
@@ -90,14 +68,13 @@ impl Region {
     /// Whether `address` lies in the region.
     #[inline]
     pub const fn contains(self, address: u64) -> bool {
-        self.class_of(address).is_some()
+        address >= self.start && address < self.end()
     }
 
     /// The class whose lane holds `address`.
     #[inline]
     pub const fn class_of(self, address: u64) -> Option<SizeClass> {
-        let lane = address.wrapping_sub(self.start) >> self.lane_shift;
-        if lane < CLASSES as u64 { Some(SizeClass(lane as u8)) } else { None }
+        self.geometry.class(address.wrapping_sub(self.start) >> self.lane_shift)
     }
 
     /// How many arenas fit in the lane of `class`.
@@ -110,22 +87,22 @@ impl Region {
         if index >= self.arenas_in_lane(class) {
             return None;
         }
-        let lane = self.start + class.0 as u64 * self.lane_bytes();
+        let lane = self.start + class.index() as u64 * self.lane_bytes();
         Some(Arena { base: lane + index * class.arena_bytes(), class })
     }
 
     /// The place for an arena that covers `address`, whether or not one lives there.
+    #[inline(always)]
     pub const fn arena_of(self, address: u64) -> Option<Arena> {
-        match self.class_of(address) {
-            Some(class) => {
-                self.arena(class, (address & (self.lane_bytes() - 1)) / class.arena_bytes())
-            }
-            None => None,
-        }
+        let Some(class) = self.class_of(address) else { return None };
+        let offset = address & (self.lane_bytes() - 1);
+        let inside = offset % class.arena_bytes();
+        let fits = offset - inside + class.arena_bytes() <= self.lane_bytes();
+        if fits { Some(Arena { base: address - inside, class }) } else { None }
     }
 }
 
-/// The addresses of one arena: a header, then 256 objects of one class.
+/// The addresses of one arena: a header, then objects of one class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Arena {
     base: u64,
@@ -151,20 +128,35 @@ impl Arena {
         self.class
     }
 
-    /// Address of the object in `slot`.
+    /// Address of the object in one of the first 256 slots.
     #[inline]
     pub const fn object(self, slot: u8) -> u64 {
-        self.base + HEADER_BYTES + slot as u64 * self.class.object_bytes()
+        self.object_at(slot as usize)
+    }
+
+    /// Address of the object in any slot.
+    #[inline]
+    pub const fn object_at(self, slot: usize) -> u64 {
+        self.base + self.class.header_bytes() + slot as u64 * self.class.object_bytes()
+    }
+
+    /// [`Self::slot_at`], if that is one of the first 256.
+    #[inline]
+    pub const fn slot_of(self, address: u64) -> Option<u8> {
+        match self.slot_at(address) {
+            Some(slot @ ..256) => Some(slot as u8),
+            _ => None,
+        }
     }
 
     /// The slot that covers `address`; none for the header, the padding or another arena.
-    #[inline]
-    pub const fn slot_of(self, address: u64) -> Option<u8> {
-        let offset = address.wrapping_sub(self.object(0));
+    #[inline(always)]
+    pub const fn slot_at(self, address: u64) -> Option<usize> {
+        let offset = address.wrapping_sub(self.object_at(0));
         let size = self.class.object_bytes();
         // A 32-bit division is cheaper, and this is on the path of every free.
-        if offset < OBJECTS_PER_ARENA * size {
-            Some((offset as u32 / size as u32) as u8)
+        if offset < self.class.slots() as u64 * size {
+            Some((offset as u32 / size as u32) as usize)
         } else {
             None
         }

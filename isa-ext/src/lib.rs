@@ -5,12 +5,14 @@
 
 mod arena;
 mod encoding;
+mod geometry;
 
 pub use arena::{
     Arena, CLASSES, HEADER_BYTES, MAX_OBJECT_BYTES, MIN_REGION_BYTES, OBJECTS_PER_ARENA,
-    PAGE_BYTES, Region, SizeClass,
+    PAGE_BYTES, Region,
 };
 pub use encoding::{Encoding, OBJ_ALLOC, OBJ_FREE, obj_alloc, obj_free};
+pub use geometry::{Geometry, SizeClass};
 
 /// The supervisor CSRs of the unit.
 pub mod csr {
@@ -27,7 +29,14 @@ pub mod csr {
     /// Number of pages in the pool.
     pub const MPOOLCNT: u16 = 0x5d5;
 
+    /// It reads as the unit's geometry. Software writes the one that it expects.
+    pub const MGEOM: u16 = 0x5d6;
+
     /// Each CSR with its name in assembly.
+    pub const NAMED: [(&str, u16); 7] =
+        [ALL[0], ALL[1], ALL[2], ALL[3], ALL[4], ALL[5], ("mgeom", MGEOM)];
+
+    /// Those that software needs for the paper's geometry.
     pub const ALL: [(&str, u16); 6] = [
         ("mrs", MRS),
         ("mre", MRE),
@@ -54,6 +63,8 @@ pub mod linux {
     pub const PR_MEMENTO: u64 = 0x4d45_4d4f;
     /// Turns the unit on and writes the region's start and end to `uint64_t out[2]`.
     pub const PR_MEMENTO_ENABLE: u64 = 1;
+    /// The same for a program that works in any geometry, whose word goes to `out[2]`. It is "GEOM" in ASCII.
+    pub const PR_MEMENTO_ENABLE_ANY: u64 = 0x4745_4f4d;
     /// Size of the region that a process gets.
     pub const DEFAULT_REGION_BYTES: u64 = 64 << 30;
 }

@@ -53,7 +53,7 @@ fn a_double_free_in_the_heap_has_its_whole_backtrace() {
 #[test]
 fn every_heap_has_symbols_and_unwinds_from_inside() {
     let script = "tbreak discard\ncontinue\nbreak free\ncontinue\ndelete\nstepi\nbacktrace\nkill";
-    for heap in ["memento", "offload", "lifetime"] {
+    for heap in ["memento", "offload", "lifetime", "mallacc"] {
         debug_scene(&["--heap", heap], &dynamic_scenes(), "frees_twice", script)
             .shows("#0\nheap.so\nin discard (\nin frees_twice ()\nin main (");
     }

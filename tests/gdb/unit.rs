@@ -81,3 +81,13 @@ fn a_double_free_is_traced_to_the_first_free() {
         .shows("in cancel\nslot 2, live\nSIGSEGV")
         .changed_nothing(&[], &program);
 }
+
+#[test]
+fn the_monitor_follows_the_geometry() {
+    let options =
+        ["--set=memento.arena_objects=1000", "--set=memento.granule=128", "--set=hot.ways=2"];
+    let script = "break allocated\ncontinue\nmonitor geometry\nmonitor hot\neval \"monitor object %p\", objects[1]\nkill";
+    let expected = "1000 objects in an arena\n4 classes in steps of 128 bytes, up to 512\n64 HOT entries in sets of 2
+        199/1000\nclass 3 (512 bytes)\nslot 1, free";
+    super::server::Server::start(&options, &sparse()).debug(script).shows(expected);
+}

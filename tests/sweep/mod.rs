@@ -1,6 +1,7 @@
 //! `memento sweep`.
 
 mod cluster;
+mod designs;
 mod evaluation;
 mod keeping;
 mod mistakes;

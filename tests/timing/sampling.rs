@@ -10,8 +10,17 @@ use crate::bare::assemble;
 use crate::support::{Guest, Outcome, run_with_stats};
 
 /// The guests here are a hundredth of the runs that the defaults are for.
-const SHORT: [&str; 3] = ["sample.exact=500000", "sample.skim=600000", "sample.error=1000"];
-pub const SAMPLE: [&str; 7] = ["--sample", "--set", SHORT[0], "--set", SHORT[1], "--set", SHORT[2]];
+const SHORT: [&str; 5] = [
+    "sample.exact=500000",
+    "sample.skim=600000",
+    "sample.error=1000",
+    "sample.warm_up=10000",
+    "sample.window=10000",
+];
+pub const SAMPLE: [&str; 11] = [
+    "--sample", "--set", SHORT[0], "--set", SHORT[1], "--set", SHORT[2], "--set", SHORT[3],
+    "--set", SHORT[4],
+];
 
 pub fn phases() -> PathBuf {
     Guest::linux("timing/phases.cpp").flag("-pthread").build()
@@ -74,6 +83,19 @@ fn a_smaller_error_takes_more_windows() {
 }
 
 #[test]
+fn a_run_too_uneven_for_its_error_is_timed_exactly() {
+    let options = [
+        &SAMPLE[..],
+        &["--set=sample.skim=2000000000", "--set=sample.error=1"],
+        &["--set=sample.window=100", "--set=sample.warm_up=100000"],
+    ]
+    .concat();
+    let (exact, _, quick) = both(&options, &[], "");
+    assert!(skimmed_share(&quick) < 0.05);
+    assert_near(&exact, &quick, "cycles", 0.005);
+}
+
+#[test]
 fn one_long_system_call_is_not_lost_between_windows() {
     let (exact, _, quick) =
         both(&[&SAMPLE[..], &["--set=sample.skim=500000000"]].concat(), &[], "populate");
@@ -94,7 +116,7 @@ fn the_kernels_code_competes_for_the_caches_in_a_skim() {
 fn brief_regions_get_a_warning_and_an_interval_that_holds() {
     for shortcuts in [&SAMPLE[..], &["--fast-forward"]] {
         let (exact, outcome, quick) = both(shortcuts, &["--roi=brief"], "brief");
-        outcome.assert_message(&["resumed so often", "use --timing"]);
+        outcome.assert_message(&["are so short", "use --timing"]);
         assert!(interval(&quick["roi"]).contains(&number(&exact, "roi.cycles")));
     }
 }

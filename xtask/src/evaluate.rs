@@ -2,10 +2,10 @@
 
 use anyhow::{Result, ensure};
 
-use crate::shell::{Run, command};
+use crate::shell::{Run, command, replace, root};
 use crate::tables::{Table, publish};
 
-const PLANS: [&str; 4] = ["evaluation", "faas", "replay", "training"];
+const PLANS: [&str; 6] = ["evaluation", "design-space", "mallacc", "faas", "replay", "training"];
 
 /// Runs `plan`, or all. With `folder`, a sweep only reports its results, and a platform reuses them.
 pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
@@ -15,14 +15,14 @@ pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     if plan == "training" {
         return publish("evaluate training", &[crate::training::table(&program)?]);
     }
-    let (is_sweep, mut memento) = (plan == PLANS[0], command(program));
+    let (is_sweep, mut memento) = (PLANS[..3].contains(&plan), command(program));
     memento.args([if is_sweep { "sweep" } else { "faas" }, &format!("examples/{plan}.toml")]);
-    if let Some(folder) = folder {
-        memento.args(is_sweep.then_some("--render")).arg("--out").arg(std::path::absolute(folder)?);
-    } else {
+    let out =
+        folder.map_or(Ok(root().join(format!("target/{plan}-results"))), std::path::absolute)?;
+    if folder.is_none() {
         crate::workloads::build()?;
-        memento.arg(format!("--out=target/{plan}-results"));
     }
+    memento.args((is_sweep && folder.is_some()).then_some("--render")).arg("--out").arg(&out);
     // In a printed report, blank lines part the tables, and two or more spaces the cells.
     let row = |line: &str| {
         Vec::from_iter(line.split("  ").map(str::trim).filter(|cell| !cell.is_empty())).join(" | ")
@@ -30,5 +30,12 @@ pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let table = |block: &str| Table::from_iter(block.lines().map(row));
     let mut tables: Vec<_> = memento.read()?.split("\n\n").map(table).collect();
     tables.retain(|table| table.first().is_some_and(|head| head.contains('|')));
+    if plan == PLANS[1] {
+        replace(
+            &root().join("docs/studies/pareto.svg"),
+            &std::fs::read(out.join("pareto.svg"))?,
+            0o644,
+        )?;
+    }
     publish(&format!("evaluate {plan}"), &tables)
 }

@@ -18,6 +18,8 @@ pub struct Guest {
     pub target: Target,
     /// The one that it is built with, if any.
     pub feature: &'static str,
+    /// For the malloc library, the root file of the heap behind it, if that is not the unit.
+    pub heap: &'static str,
     /// For the compiler, in this package alone.
     pub flags: &'static [&'static str],
 }
@@ -28,6 +30,7 @@ const GUESTS: &[Guest] = &[
         dir: "examples/bare-rust",
         target: Target::Freestanding,
         feature: "",
+        heap: "",
         flags: &[],
     },
     Guest {
@@ -35,6 +38,7 @@ const GUESTS: &[Guest] = &[
         dir: "examples/linux-rust",
         target: Target::Linux,
         feature: "",
+        heap: "",
         flags: &[],
     },
     Guest {
@@ -42,6 +46,7 @@ const GUESTS: &[Guest] = &[
         dir: "tests/guests/runtime/bare",
         target: Target::Freestanding,
         feature: "",
+        heap: "",
         flags: &[],
     },
     Guest {
@@ -49,6 +54,7 @@ const GUESTS: &[Guest] = &[
         dir: "tests/guests/runtime/linux",
         target: Target::Linux,
         feature: "",
+        heap: "",
         flags: &[],
     },
 ];
@@ -65,6 +71,7 @@ impl Guest {
     pub fn build(&self) -> Result<Vec<u8>> {
         let mut cargo = guest_cargo("rustc", self.target, false)?;
         cargo
+            .env("MEMENTO_HEAP", self.heap)
             .current_dir(root().join(self.dir))
             .args(["--bin", self.name, "--features", self.feature, "--"])
             .args(self.flags)
@@ -74,7 +81,7 @@ impl Guest {
 
     fn lint(&self) -> Result<()> {
         let mut cargo = guest_cargo("rustc", self.target, true)?;
-        cargo.current_dir(root().join(self.dir)).args([
+        cargo.env("MEMENTO_HEAP", self.heap).current_dir(root().join(self.dir)).args([
             "--bin",
             self.name,
             "--features",

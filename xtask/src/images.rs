@@ -20,8 +20,26 @@ pub const IMAGES: &[(&str, Guest)] = &[
         Guest { name: "demo", dir: "guest-runtime/images/demo", flags: &[], ..MALLOC },
     ),
     ("unit/malloc.elf", MALLOC),
-    ("nextgen/offload.elf", Guest { feature: "offload", ..MALLOC }),
-    ("llama/lifetime.elf", Guest { feature: "lifetime", ..MALLOC }),
+    (
+        "nextgen/offload.elf",
+        Guest {
+            feature: "offload",
+            heap: "guest-runtime/images/malloc/src/offload/root.rs",
+            ..MALLOC
+        },
+    ),
+    (
+        "llama/lifetime.elf",
+        Guest {
+            feature: "lifetime",
+            heap: "guest-runtime/images/malloc/src/lifetime/root.rs",
+            ..MALLOC
+        },
+    ),
+    (
+        "mallacc/mallacc.elf",
+        Guest { feature: "software", heap: "emulator/crates/mallacc/guest/root.rs", ..MALLOC },
+    ),
 ];
 
 const MALLOC: Guest = Guest {
@@ -29,16 +47,18 @@ const MALLOC: Guest = Guest {
     dir: "guest-runtime/images/malloc",
     target: Target::Freestanding,
     feature: "",
+    heap: "",
     // The target leaves them out, and a debugger needs them to find the caller of `free`.
     flags: &["-Cforce-unwind-tables=yes"],
 };
 
-const SOURCES: [&str; 5] = [
+const SOURCES: [&str; 6] = [
     "guest-runtime",
     "isa-ext",
     "emulator/crates/unwind",
     "emulator/crates/llama/abi",
     "emulator/crates/nextgen/abi",
+    "emulator/crates/mallacc/guest",
 ];
 const CHECKSUMS: &str = "emulator/guests/SHA256SUMS";
 

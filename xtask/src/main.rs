@@ -64,7 +64,8 @@ usage: cargo xtask TASK
   zeroing          compare the unit with a kernel that zeroes pages with cbo.zero
   record [GEM5]    time the cases of validate again on rvsim, or on this build of gem5
   evaluate [PLAN [FOLDER]]
-                   run the plans evaluation, faas, replay and training, or one, or take its results from FOLDER
+                   run the plans evaluation, design-space, mallacc, faas, replay and training,
+                   or one, or take its results from FOLDER
   images           rebuild the guest images that the emulator embeds
 
 bench, calibrate, validate, sampling, zeroing and evaluate rewrite their tables in the manual.";
@@ -196,6 +197,8 @@ const ONE_PASS: &[&str] = &[
     // These are about the JIT.
     "faas::",
     "managed::",
+    // These are about the unit's design, which both engines reach through the same calls.
+    "geometry::",
     // These are about system calls and loading.
     "heap::fidelity::",
     "heap::musl::",

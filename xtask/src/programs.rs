@@ -15,7 +15,7 @@ use crate::sysroot;
 
 const FOLDER: &str = "tests/programs";
 const SCRIPTS: [&str; 4] = ["languages.sh", "tools.sh", "terminals.sh", "servers.sh"];
-const HEAPS: [&str; 4] = ["system", "memento", "offload", "lifetime"];
+const HEAPS: [&str; 5] = ["system", "memento", "offload", "lifetime", "mallacc"];
 /// For one program on one heap.
 const TIME_LIMIT: &str = "600";
 

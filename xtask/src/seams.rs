@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use crate::shell::{Run, command, root, sources};
 use crate::toolchain::{own, unoptimised};
 
-const PAPERS: [&str; 4] = ["unit", "nextgen", "llama", "desiccant"];
+const PAPERS: [&str; 5] = ["unit", "nextgen", "llama", "desiccant", "mallacc"];
 /// Outside its folder, only these name a paper's crate.
 const REGISTERS: [&str; 5] = [
     "Cargo.toml",

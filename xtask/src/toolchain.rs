@@ -133,6 +133,7 @@ pub fn unoptimised(subcommand: &str, name: &str) -> Command {
         "linux",
         "llama",
         "machine",
+        "mallacc",
         "nextgen",
         "overlay",
         "simulator",
@@ -142,6 +143,7 @@ pub fn unoptimised(subcommand: &str, name: &str) -> Command {
     ] {
         cargo.arg("--config").arg(format!("profile.dev.package.memento-{name}.opt-level=0"));
     }
+    cargo.env("RUSTC_WRAPPER", root().join("xtask/src/unoptimised.sh"));
     cargo.env("CARGO_BUILD_BUILD_DIR", root().join("target"));
     cargo.arg("--target-dir").arg(root().join("target").join(name));
     cargo

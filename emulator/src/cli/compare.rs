@@ -17,7 +17,7 @@ use super::arguments::{Guest, Shortcuts};
 #[derive(Args)]
 #[command(mut_arg("heap", |arg| arg.hide(true)), mut_arg("strace", |arg| arg.hide(true)))]
 pub struct Compare {
-    /// The heaps, the baseline first: system, memento, offload, lifetime, the path of a malloc library, or unchanged
+    /// The heaps, the baseline first: system, memento, offload, lifetime, mallacc, the path of a malloc library, or unchanged
     /// for a program that turns the unit on itself
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', default_value = "system,memento")]
     heaps: Vec<OsString>,

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use machine::error::Error;
+use simulator::Storage;
 use timing::Config;
 
 #[derive(Args)]
@@ -31,5 +32,14 @@ impl Parameters {
 
 pub fn config(parameters: &Parameters) -> Result<u8, Error> {
     let config = parameters.read()?.unwrap_or_else(study::config);
-    study::console::print(&config.to_toml()).map(|()| 0)
+    let mut text = config.to_toml();
+    text += "\n# The storage that these parameters give the added hardware. Area and power are estimates.\n";
+    for Storage { name, bits, estimates } in study::designs().storage(None, &config) {
+        let estimates =
+            estimates.map(|[area, power]| format!(", about {area:.4} mm2 and {power:.2} mW"));
+        let kilobytes = bits as f64 / 8000.0;
+        text +=
+            &format!("# {name}: {bits} bits, {kilobytes:.1} KB{}\n", estimates.unwrap_or_default());
+    }
+    study::console::print(&text).map(|()| 0)
 }

@@ -30,9 +30,9 @@ mod memory;
 mod trap;
 
 use core::arch::{asm, global_asm};
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use isa_ext::{Region, csr};
+use isa_ext::{Geometry, Region, csr};
 use spinning_top::RawSpinlock;
 use talc::TalcLock;
 
@@ -46,7 +46,8 @@ pub static HEAP: TalcLock<RawSpinlock, Break> = TalcLock::new(Break::new());
 /// The 64 GiB above the first 64 GiB, clear of all RAM and devices.
 const REGION: Region = Region::new(64 << 30, 128 << 30).unwrap();
 
-static UNIT_IS_ON: AtomicBool = AtomicBool::new(false);
+/// The word of the unit's geometry, or 0 if there is no unit.
+static GEOMETRY: AtomicU64 = AtomicU64::new(0);
 
 global_asm!(
     include_str!("start.s"),
@@ -60,6 +61,11 @@ extern "C" fn boot() {
     memory::init();
     // SAFETY: reading a CSR changes nothing, and its absence is caught.
     if unsafe { succeeds!("csrr zero, {mrs}", mrs = const csr::MRS) } {
+        let mut geometry = Geometry::PAPER.word();
+        // SAFETY: this only says that we expect the geometry that there is. A unit without the CSR has the paper's.
+        _ = unsafe {
+            succeeds!("csrr {0}, {mgeom}; csrw {mgeom}, {0}", inout(reg) geometry, mgeom = const csr::MGEOM)
+        };
         // SAFETY: the two pages are zeroed and ours, and nothing else is mapped in the region.
         // The pool starts empty: the first trap fills it.
         unsafe {
@@ -68,16 +74,33 @@ extern "C" fn boot() {
                 const csr::MRS, in(reg) REGION.start(),
                 const csr::MRE, in(reg) REGION.end(),
                 const csr::MPTR, in(reg) memory::zeroed_page(),
-                const csr::MCTX, in(reg) memory::zeroed_page(),
+                const csr::MCTX, in(reg) context_page(geometry),
                 options(nostack),
             );
         }
-        UNIT_IS_ON.store(true, Relaxed);
+        GEOMETRY.store(geometry, Relaxed);
     }
 }
 
+/// A context page, with links to as many more as the geometry needs.
+fn context_page(geometry: u64) -> usize {
+    let page = memory::zeroed_page();
+    for offset in
+        Geometry::from_word(geometry).into_iter().flat_map(|own| own.context_links().step_by(8))
+    {
+        let link = core::ptr::with_exposed_provenance_mut::<usize>(page + offset as usize);
+        // SAFETY: it lies in the page, which is ours.
+        unsafe { link.write(memory::zeroed_page()) };
+    }
+    page
+}
+
 pub fn region() -> Option<Region> {
-    UNIT_IS_ON.load(Relaxed).then_some(REGION)
+    Region::with_geometry(
+        REGION.start(),
+        REGION.end(),
+        Geometry::from_word(GEOMETRY.load(Relaxed))?,
+    )
 }
 
 pub fn exit(status: u8) -> ! {

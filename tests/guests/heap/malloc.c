@@ -13,12 +13,14 @@
 #include "memento.h"
 
 static struct memento_region region;
+static struct memento_geometry geometry;
 static int on_unit;
 
 static void check(const void *object, size_t size, size_t alignment) {
     assert(object && (uintptr_t)object % alignment == 0);
     assert(malloc_usable_size((void *)object) >= size);
-    if (on_unit) assert(!memento_contains(&region, object) == (size > 512 || alignment > 64));
+    /* The front end rounds sizes up to 16. */
+    if (on_unit) assert(!memento_contains(&region, object) == (size > geometry.max_size / 16 * 16 || alignment > 64));
 }
 
 static void every_size(void) {
@@ -81,7 +83,7 @@ static void failing(void) {
 
 int main(int argc, char **argv) {
     on_unit = argc > 1 && argv[1][0];
-    if (on_unit) memento_enable(&region);
+    if (on_unit) memento_enable_with_geometry(&region, &geometry);
     every_size();
     resizing();
     aligning();

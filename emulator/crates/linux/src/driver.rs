@@ -1,20 +1,30 @@
 //! The seam for hardware that fills a region of each address space by itself, with a page table
 //! of its own and pages from a pool. The kernel uses only what a guest kernel could.
 
+use std::ops::Range;
+
 use machine::hart::{Bus, Cause};
 use machine::memory::{PhysAddr, Ram};
+use timing::parameters::Parameter;
 
 /// What the kernel needs to know of such hardware.
 pub struct Driver {
     /// What messages call it.
     pub name: &'static str,
-    /// The first two arguments of the `prctl` that turns it on. The third says where to put the region's bounds.
-    pub prctl: [u64; 2],
+    /// The option of the `prctl` that turns it on, the operation of a program that assumes the usual geometry,
+    /// and that of one which asks. The third argument says where to put the region's bounds, and then the geometry.
+    pub prctl: [u64; 3],
+    /// The CSR of its geometry, which software has to write back, and the usual value.
+    pub geometry: (u16, u64),
+    /// For a geometry, the offsets of the words in the page of context that link to more such pages.
+    pub context_links: fn(u64) -> Range<u64>,
     /// The CSRs of the region's start, its end, its table and a page of context. A write to any of
     /// them leaves all of the hardware's state in memory.
     pub context: [u16; 4],
     /// The CSRs of the pool's first page and of its length. Each page starts with the address of the next.
     pub pool: [u16; 2],
+    /// The pages that the kernel adds to a pool at once.
+    pub pool_batch: &'static Parameter,
     /// The trap that asks for more pages.
     pub pool_empty: Cause,
     /// The flags of the leaves in its table.

@@ -249,6 +249,7 @@ impl Kernel {
         let (mut meter, thread) = (self.start_meter(hart, tid), &self.threads[&tid]);
         self.memory.switch(&mut self.machine, hart, Some(thread.space));
         self.machine.harts[hart].set_registers(&thread.registers);
+        self.machine.bus.extensions.switch_thread(hart);
         let is_busy = self.scheduler.preempted.remove(&tid).is_some();
         let core = &mut self.scheduler.cores[hart];
         core.thread = Some(tid);

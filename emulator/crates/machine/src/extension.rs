@@ -121,6 +121,9 @@ pub trait Extension: Any + Send {
         false
     }
 
+    /// The kernel of Linux mode gives the hart to a thread, or to a new program.
+    fn switch_thread(&mut self, hart: usize) {}
+
     /// One of its own traps in words.
     fn describe(&self, trap: Trap) -> Option<String> {
         None
@@ -294,6 +297,10 @@ impl Extensions {
     pub(crate) fn read_csr(&self, hart: usize, number: u16) -> Option<(usize, u64)> {
         self.present()
             .find_map(|(owner, _)| Some((owner, self.states[owner].read_csr(hart, number)?)))
+    }
+
+    pub fn switch_thread(&mut self, hart: usize) {
+        self.states.iter_mut().for_each(|state| state.switch_thread(hart));
     }
 
     pub fn explain(&self, ram: &Ram, hart: usize, trap: Trap) -> Option<String> {

@@ -9,5 +9,5 @@ mod shortcuts;
 mod stats;
 
 pub use self::emulator::{Emulator, EmulatorOf, Face, Plain};
-pub use self::options::{Catalogue, Design, Options};
+pub use self::options::{Catalogue, Design, Options, Storage};
 pub use self::stats::{Counts, HostStats, Stats};

@@ -20,10 +20,22 @@ pub struct Design {
     pub hardware: Option<&'static Hardware>,
     pub driver: Option<&'static Driver>,
     pub heap: Option<&'static Allocator>,
+    /// The tables that its hardware has on a machine with these parameters.
+    pub storage: fn(&Config) -> Vec<Storage>,
+}
+
+/// What one table in hardware costs.
+#[derive(Clone, Copy)]
+pub struct Storage {
+    pub name: &'static str,
+    pub bits: u64,
+    /// Square millimetres and milliwatts, if they can be estimated.
+    pub estimates: Option<[f64; 2]>,
 }
 
 impl Design {
-    pub const NONE: Self = Self { hardware: None, driver: None, heap: None };
+    pub const NONE: Self =
+        Self { hardware: None, driver: None, heap: None, storage: |_| Vec::new() };
 }
 
 #[derive(Clone, Copy)]
@@ -40,6 +52,15 @@ impl Catalogue {
 
     pub fn isa(self) -> Result<Isa, Error> {
         Isa::new(self.hardware().map(|design| &design.additions).collect())
+    }
+
+    /// That of the design which has this heap, or of all.
+    pub fn storage(self, heap: Option<&Heap>, config: &Config) -> Vec<Storage> {
+        let is_meant = |design: &&Design| match heap {
+            Some(Heap::Unchanged) => design.hardware.is_some(),
+            _ => heap.is_none_or(|heap| design.heap.map(Heap::Own).as_ref() == Some(heap)),
+        };
+        self.0.iter().filter(is_meant).flat_map(|design| (design.storage)(config)).collect()
     }
 
     /// The default parameters, with those of all designs.

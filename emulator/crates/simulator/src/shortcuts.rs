@@ -19,7 +19,7 @@ pub fn warning(whole: &Counts, region: Option<&Counts>) -> Option<String> {
     let (sampled, part) = region.map_or((whole, "the run"), |own| (own, "the region of interest"));
     if sampled.sampling?.is_choppy(sampled.cycles?) {
         return Some(format!(
-            "timing resumed so often in {part} that its cycles may be far too low: \
+            "the timed stretches of {part} are so short that its cycles may be far too low: \
              use --timing in place of {}, or longer regions",
             options.options()
         ));

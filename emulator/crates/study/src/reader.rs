@@ -15,6 +15,8 @@ pub struct Reader<'a> {
     pub directory: PathBuf,
     /// False where nothing will run, so that a path need not lead anywhere.
     pub checks_paths: bool,
+    /// The keys of the plan as a whole.
+    top: Vec<String>,
 }
 
 /// A table whose keys have been checked.
@@ -43,7 +45,9 @@ impl<'a> Reader<'a> {
         let directory = std::path::absolute(path)
             .and_then(|path| path.parent().unwrap_or(&path).canonicalize());
         let directory = directory.map_err(|source| Error::read(path, source))?;
-        let mut reader = Self { file, defined: BTreeMap::new(), directory, checks_paths: true };
+        let top = keys.concat().into_iter().map(String::from).collect();
+        let mut reader =
+            Self { file, defined: BTreeMap::new(), directory, checks_paths: true, top };
         if let Some(item) = document.get("version")
             && reader.text(item).ok().as_deref() != Some(version)
         {
@@ -128,7 +132,11 @@ impl<'a> Reader<'a> {
         };
         let nearest = known.iter().min_by_key(|key| strsim::damerau_levenshtein(key, unknown));
         let nearest = nearest.unwrap_or(&"");
-        let problem = format!("unknown key `{unknown}` here; the nearest is `{nearest}`");
+        let problem = if self.top.iter().any(|key| key == unknown) {
+            format!("`{unknown}` belongs at the top of the plan, before the first table")
+        } else {
+            format!("unknown key `{unknown}` here; the nearest is `{nearest}`")
+        };
         Err(self.file.error(table.key(unknown).and_then(|key| key.span()), problem))
     }
 

@@ -34,6 +34,7 @@ macro_rules! parameter {
             meaning: $meaning,
             source: MEASURED,
             default: calibrated::$default[0].$field,
+            check: None,
             step: 1,
             field: Some((
                 |config| config.kernel[Cost::$cost as usize].$field,
@@ -63,6 +64,7 @@ macro_rules! costs {
                 meaning: "Whose costs apply where no key gives one: distribution or tiny",
                 source: "section 5 of the paper, which runs a distribution's kernel in a container",
                 default: 0,
+                check: None,
                 step: 1,
                 field: Some((
                     |config| config.profile,

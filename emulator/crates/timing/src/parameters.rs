@@ -18,7 +18,6 @@ pub enum Unit {
 }
 
 /// One number of the model. [`added_parameters!`](crate::added_parameters) makes those of an extension or a heap.
-#[derive(Debug)]
 pub struct Parameter {
     /// Its table and its name, as in `l1d.size`.
     pub key: &'static str,
@@ -32,8 +31,11 @@ pub struct Parameter {
     pub source: &'static str,
     /// Where a [`Config`] keeps it, unless it is an added one.
     pub field: Option<Accessors>,
+    /// Refuses a value that does not go with the other parameters. The reason begins with a key.
+    pub check: Option<Check>,
 }
 
+type Check = fn(&Config) -> Result<(), String>;
 type Accessors = (fn(&Config) -> u64, fn(&mut Config, u64));
 
 impl PartialEq for Parameter {
@@ -44,13 +46,21 @@ impl PartialEq for Parameter {
 
 impl Eq for Parameter {}
 
+/// Digests are made of this, so it holds no address.
+impl std::fmt::Debug for Parameter {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(self.key)
+    }
+}
+
 /// Defines a constant for each parameter of an extension or a heap, and `PARAMETERS` for all of them.
 ///
 /// A row is `NAME "table.key" UNIT = DEFAULT, RANGE, "meaning", "source";`, and `; STEP` may follow the range.
+/// A function for [`Parameter::check`] may follow the source.
 #[macro_export]
 macro_rules! added_parameters {
     ($($name:ident $key:literal $unit:ident $(($names:expr))? = $default:expr, $range:expr $(; $step:expr)?,
-        $meaning:literal, $source:expr;)*) => {
+        $meaning:literal, $source:expr $(, $check:path)?;)*) => {
         $(pub const $name: $crate::parameters::Parameter = $crate::parameters::Parameter {
             key: $key,
             unit: $crate::parameters::Unit::$unit $((&$names))?,
@@ -60,6 +70,7 @@ macro_rules! added_parameters {
             meaning: $meaning,
             source: $source,
             field: None,
+            check: [$(Some($check as fn(&$crate::Config) -> Result<(), String>),)? None][0],
         };)*
         pub const PARAMETERS: &[$crate::parameters::Parameter] = &[$($name),*];
     };
@@ -90,6 +101,7 @@ macro_rules! parameters {
             source: $source,
             default: $default,
             step: 1,
+            check: None,
             field: Some((|config| config.$field, |config, value| config.$field = value)),
         },)*];
     };
@@ -203,8 +215,8 @@ parameters! {
     price_min_memory "price.min_memory" Bytes = 0, 0..=1 << 40, "The least memory that is billed", "section 6.5 of the paper, which bills what is used";
 
     sample_exact "sample.exact" Count = 50_000_000, 0..=1 << 50, "Instructions that --sample times before its first skim", SAMPLING;
-    sample_warm_up "sample.warm_up" Count = 10_000, 0..=1 << 32, "Instructions that are timed before each window", SAMPLING;
-    sample_window "sample.window" Count = 10_000, 100..=1 << 32, "Instructions in a window", SAMPLING;
+    sample_warm_up "sample.warm_up" Count = 20_000, 0..=1 << 32, "Instructions that are timed before each window", SAMPLING;
+    sample_window "sample.window" Count = 20_000, 100..=1 << 32, "Instructions in a window", SAMPLING;
     sample_skim "sample.skim" Count = 2_000_000, 0..=1 << 31, "The most instructions between windows on average, after the first billion. It grows with the square root of their number", SAMPLING;
     sample_error "sample.error" Count = 0, 0..=1000, "Thousandths of the cycles that the random error may be, with 95% confidence, after two billion instructions. 0 stands for 5 in one run, and for 2 in compare and sweeps", SAMPLING;
 
@@ -264,6 +276,9 @@ impl Config {
                 return Err(format!("{key} must be a multiple of {step} bytes"));
             }
         }
+        self.parameters()
+            .filter_map(|parameter| parameter.check)
+            .try_for_each(|check| check(self))?;
         for (name, size, ways) in [
             ("l1i", self.l1i_size, self.l1i_ways),
             ("l1d", self.l1d_size, self.l1d_ways),

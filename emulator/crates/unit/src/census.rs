@@ -1,6 +1,6 @@
 //! What the unit holds over time: the slots that its arenas leave idle.
 
-use isa_ext::{OBJECTS_PER_ARENA, Region};
+use isa_ext::Region;
 use linux::fragmentation::Fragmentation;
 use machine::memory::{PhysAddr, Ram};
 use serde::{Deserialize, Serialize, Serializer};
@@ -17,7 +17,7 @@ pub struct Occupancy {
     slot_sum: i128,
     /// The allocations that have been caught up with.
     counted: u64,
-    arenas: i64,
+    slots: i64,
     /// Objects that the OS has copied, less those that it has thrown away.
     adopted: i64,
     /// The bits of the share, if that is all that was stored.
@@ -82,13 +82,13 @@ impl Stats {
         self.occupancy.object_sum += i128::from(self.allocs.wrapping_sub(self.frees) as i64);
     }
 
-    /// Notes that arenas have come or gone, with this many objects in them.
-    pub(super) fn change_arenas(&mut self, arenas: i64, objects: i64) {
+    /// Notes that arenas of so many slots have come or gone, with this many objects in them.
+    pub(super) fn change_slots(&mut self, slots: i64, objects: i64) {
         let sums = &mut self.occupancy;
         let allocs = i128::from(self.allocs - std::mem::replace(&mut sums.counted, self.allocs));
-        sums.slot_sum += allocs * i128::from(sums.arenas) * i128::from(OBJECTS_PER_ARENA);
+        sums.slot_sum += allocs * i128::from(sums.slots);
         sums.object_sum += allocs * i128::from(sums.adopted);
-        sums.arenas += arenas;
+        sums.slots += slots;
         sums.adopted += objects;
     }
 }
@@ -97,17 +97,17 @@ impl Unit {
     /// The counters, with the fragmentation up to date.
     pub fn report(&self) -> Stats {
         let mut stats = self.stats.clone();
-        stats.change_arenas(0, 0);
+        stats.change_slots(0, 0);
         stats
     }
 
     /// Hears that the OS has copied (`sign` 1) or freed (-1) a page of a region that no HOT holds.
     pub fn recount(&mut self, ram: &Ram, region: Region, address: u64, frame: PhysAddr, sign: i64) {
-        if region.arena_of(address).is_some_and(|arena| arena.base() == address)
-            && let Some(bytes) = ram.bytes(frame, Header::BYTES)
+        if let Some(arena) = region.arena_of(address).filter(|arena| arena.base() == address)
+            && let Some(bytes) = ram.bytes(frame, arena.class().header_bytes() as usize)
         {
-            let objects = i64::from(Header::from_bytes(bytes).bitmap.count());
-            self.stats.change_arenas(sign, sign * objects);
+            let objects = i64::from(Header::from_bytes(arena.class(), bytes).bitmap.count());
+            self.stats.change_slots(sign * arena.class().slots() as i64, sign * objects);
         }
     }
 }

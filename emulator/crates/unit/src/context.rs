@@ -1,7 +1,7 @@
 //! The layout of the context page, where an address space keeps its lists and bump pointers.
 
-use isa_ext::{CLASSES, SizeClass};
-use machine::memory::PhysAddr;
+use isa_ext::{CLASSES, Geometry, SizeClass};
+use machine::memory::{AccessFault, PAGE_SIZE, PhysAddr, Port};
 
 const BYTES_PER_CLASS: u64 = 32;
 
@@ -12,37 +12,47 @@ pub enum List {
     Full = 8,
 }
 
-/// The page that `mctx` names. Each method gives the address of one 64-bit word.
+/// The page that `mctx` names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ContextPage(pub PhysAddr);
 
+/// The words of one class. Each method gives the address of one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Record(pub PhysAddr);
+
 impl ContextPage {
-    fn field(self, class: SizeClass, offset: u64) -> PhysAddr {
-        self.0 + (class.index() as u64 * BYTES_PER_CLASS + offset)
-    }
-
-    /// Where both heads of a class start.
-    pub fn heads(self, class: SizeClass) -> PhysAddr {
-        self.field(class, 0)
-    }
-
-    /// The virtual address of the list's first arena, or 0.
-    pub fn head(self, class: SizeClass, list: List) -> PhysAddr {
-        self.field(class, list as u64)
-    }
-
-    /// The index in the lane at which the search for a new arena's place starts.
-    pub fn bump(self, class: SizeClass) -> PhysAddr {
-        self.field(class, 16)
-    }
-
-    /// The number of live arenas, which spares a full lane the search.
-    pub fn live_arenas(self, class: SizeClass) -> PhysAddr {
-        self.field(class, 24)
+    /// None if it lies in a further page that the OS has not linked.
+    #[inline]
+    pub fn record(self, port: &mut Port, class: SizeClass) -> Result<Option<Record>, AccessFault> {
+        let offset = class.index() as u64 * BYTES_PER_CLASS;
+        let Some(beyond) = offset.checked_sub(CLASSES as u64 * BYTES_PER_CLASS) else {
+            return Ok(Some(Record(self.0 + offset)));
+        };
+        let link =
+            port.read(self.0 + (Geometry::PAPER.context_links().start + beyond / PAGE_SIZE * 8))?;
+        Ok((link != 0).then(|| Record(PhysAddr(link).page() + beyond % PAGE_SIZE)))
     }
 
     /// A bit for each hart that has walked this address space.
     pub fn walkers(self) -> PhysAddr {
         self.0 + CLASSES as u64 * BYTES_PER_CLASS
+    }
+}
+
+impl Record {
+    /// The virtual address of the list's first arena, or 0.
+    pub fn head(self, list: List) -> PhysAddr {
+        self.0 + list as u64
+    }
+
+    /// The index in the lane at which the search for a new arena's place starts.
+    pub fn bump(self) -> PhysAddr {
+        self.0 + 16
+    }
+
+    /// Its low half counts the live arenas, which spares a full lane the search. Its high half counts
+    /// the empty ones on the available list, if any are to be kept.
+    pub fn counts(self) -> PhysAddr {
+        self.0 + 24
     }
 }

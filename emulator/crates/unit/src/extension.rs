@@ -1,7 +1,7 @@
 //! The unit as the machine sees it, and the heap that puts a program on it.
 
 use engine::{Hardware, Machine};
-use isa_ext::{cause, csr};
+use isa_ext::{Geometry, cause, csr};
 use linux::heap::Allocator;
 use machine::Mode;
 use machine::extension::{Additions, Extension, HartRegisters};
@@ -11,6 +11,7 @@ use machine::memory::{Access, PhysAddr, Port, Ram, VirtAddr};
 use simulator::Design;
 use timing::Config;
 
+use crate::blueprint::{self, Blueprint};
 use crate::parameters::{BATCH_SIZE, PARAMETERS, REMOTE_FREE};
 use crate::timer::UnitTimer;
 use crate::{Fault, LEAF_FLAGS, Place, Unit, driver, instructions, little_use, monitor};
@@ -21,15 +22,19 @@ const INVALID_FREE: Cause = Cause(cause::INVALID_FREE as u8);
 const CORRUPT_ARENA: Cause = Cause(cause::CORRUPT_ARENA as u8);
 
 /// The unit, its driver and its malloc front end.
-pub const DESIGN: Design =
-    Design { hardware: Some(&HARDWARE), driver: Some(&driver::DRIVER), heap: Some(&HEAP) };
+pub const DESIGN: Design = Design {
+    hardware: Some(&HARDWARE),
+    driver: Some(&driver::DRIVER),
+    heap: Some(&HEAP),
+    storage: blueprint::storage,
+};
 
 const HARDWARE: Hardware = Hardware {
     additions: Additions {
         name: NAME,
         instructions: instructions::INSTRUCTIONS,
         refusal: "the Memento unit is not on",
-        csrs: &csr::ALL,
+        csrs: &csr::NAMED,
         causes: 7 << cause::POOL_EMPTY,
         table: ("mptr", LEAF_FLAGS),
         commands: monitor::HELP,
@@ -50,7 +55,7 @@ const HEAP: Allocator = Allocator {
 };
 
 fn build(harts: usize, config: Option<&Config>) -> Box<dyn Extension> {
-    let mut unit = Unit::new(harts);
+    let mut unit = Unit::new(harts, Blueprint::of(config));
     unit.log.enabled = config.is_some();
     if let Some(config) = config.filter(|config| config.get(&REMOTE_FREE) != 0) {
         unit.batch_remote_frees(config.get(&BATCH_SIZE) as usize);
@@ -61,15 +66,17 @@ fn build(harts: usize, config: Option<&Config>) -> Box<dyn Extension> {
 fn verdict(machine: &Machine, mode: Mode) -> Option<String> {
     /// A shorter run is a trial, of which nobody expects many objects.
     const SHORTEST: u64 = 1_000_000;
-    let (allocs, instructions) =
-        (machine.bus.extensions.get::<Unit>()?.stats.allocs, machine.retired());
+    let unit = machine.bus.extensions.get::<Unit>()?;
+    let (allocs, instructions) = (unit.stats.allocs, machine.retired());
     let why = match (allocs, mode) {
         (0, Mode::Bare) => "a bare-metal program has to turn it on itself",
         (0, _) => "the run made no small one through malloc",
         _ if instructions < SHORTEST => return None,
         _ => "the program allocates little, or keeps small objects in pools of its own",
     };
-    Some(format!("{}: {why}", little_use(allocs, instructions)?))
+    let is_narrow = unit.blueprint.geometry.max_size() < Geometry::PAPER.max_size();
+    let limit = if is_narrow { ", or memento.max_size is too small for them" } else { "" };
+    Some(format!("{}: {why}{limit}", little_use(allocs, instructions)?))
 }
 
 impl Fault {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use isa_ext::{Arena, SizeClass};
+use isa_ext::Arena;
 use machine::memory::{Ram, VirtAddr, sv39};
 
 use super::Unit;
@@ -20,7 +20,7 @@ pub enum Place {
     NoSlot(Arena),
     Slot {
         arena: Arena,
-        slot: u8,
+        slot: usize,
         live: bool,
     },
 }
@@ -39,9 +39,11 @@ pub enum Home {
 impl Unit {
     /// The arenas in the hart's HOT.
     pub fn current_arenas(&self, hart: usize) -> Vec<Arena> {
-        SizeClass::all()
-            .filter_map(|class| Some(self.harts[hart].hot.current(class)?.arena))
-            .collect()
+        let hot = self.hot(hart);
+        let mut arenas =
+            Vec::from_iter(hot.indices().filter_map(|entry| Some(hot.get(entry)?.arena)));
+        arenas.sort();
+        arenas
     }
 
     /// The live arenas of the hart's address space. The page table decides, since lists can be
@@ -59,9 +61,9 @@ impl Unit {
     /// How many objects of a live arena are live, and where its header is.
     pub fn survey(&self, ram: &Ram, hart: usize, arena: Arena) -> Option<(u32, Home)> {
         let (space, header) = (self.harts[hart].space?, self.header(ram, hart, arena)?);
-        let home = match holder_of(&self.harts, space, arena) {
-            Some(holder) => Home::Hot(holder),
-            None if !header.is_plausible(arena, space.region) => Home::Corrupt,
+        let home = match holder_of(&self.harts, &space, arena) {
+            Some((holder, _)) => Home::Hot(holder),
+            None if !header.links.are_plausible(arena, space.region) => Home::Corrupt,
             None if header.bitmap.is_full() => Home::Full,
             None => Home::Available,
         };
@@ -71,16 +73,18 @@ impl Unit {
     /// The current header of an arena of the hart's address space, if the arena is live.
     fn header(&self, ram: &Ram, hart: usize, arena: Arena) -> Option<Header> {
         let space = self.harts[hart].space?;
-        if let Some(holder) = holder_of(&self.harts, space, arena) {
-            return self.harts[holder].hot.current(arena.class()).map(|cached| cached.header);
+        if let Some((holder, entry)) = holder_of(&self.harts, &space, arena) {
+            return self.hot(holder).get(entry).map(|cached| cached.header);
         }
         let (_, frame) = sv39::lookup(ram, space.root, VirtAddr(arena.base()))?;
-        ram.bytes(frame, Header::BYTES).map(Header::from_bytes)
+        let class = arena.class();
+        ram.bytes(frame, class.header_bytes() as usize)
+            .map(|bytes| Header::from_bytes(class, bytes))
     }
 
     /// Whether `addresses`, which lie in a live arena, hold no part of a live object.
     pub fn is_vacant(&self, ram: &Ram, hart: usize, arena: Arena, addresses: Range<u64>) -> bool {
-        let mut slots = addresses.step_by(8).filter_map(|address| arena.slot_of(address));
+        let mut slots = addresses.step_by(8).filter_map(|address| arena.slot_at(address));
         self.header(ram, hart, arena)
             .is_some_and(|header| !slots.any(|slot| header.bitmap.is_live(slot)))
     }
@@ -90,7 +94,7 @@ impl Unit {
             return Place::OutsideRegion;
         };
         let Some(arena) = region.arena_of(address) else { return Place::NoArena };
-        match (self.header(ram, hart, arena), arena.slot_of(address)) {
+        match (self.header(ram, hart, arena), arena.slot_at(address)) {
             (None, _) => Place::NoArena,
             (Some(_), None) => Place::NoSlot(arena),
             (Some(header), Some(slot)) => {
@@ -103,7 +107,7 @@ impl Unit {
     pub fn explain_free(&self, ram: &Ram, hart: usize, pointer: u64) -> impl fmt::Display + use<> {
         let starts_slot = self.region(hart).and_then(|region| {
             let arena = region.arena_of(pointer)?;
-            Some(arena.object(arena.slot_of(pointer)?) == pointer)
+            Some(arena.object_at(arena.slot_at(pointer)?) == pointer)
         });
         match (self.place_of(ram, hart, pointer), starts_slot) {
             (Place::OutsideRegion, _) => "not an address in the Memento region",

@@ -4,6 +4,7 @@
 //!
 //! Arena headers lie in pages that the program can write, so nothing read from one is trusted.
 
+mod blueprint;
 mod census;
 mod context;
 mod driver;
@@ -29,9 +30,10 @@ mod stats;
 pub mod studies;
 mod timer;
 
-use isa_ext::{Arena, Region, SizeClass, csr};
+use isa_ext::{Arena, Geometry, Region, csr};
 use machine::memory::{AccessFault, PhysAddr, Port, VirtAddr};
 
+pub use self::blueprint::Blueprint;
 pub use self::context::ContextPage;
 pub use self::extension::DESIGN;
 use self::hot::Hot;
@@ -66,14 +68,15 @@ impl From<AccessFault> for Fault {
 }
 
 /// One hart's CSRs and HOT.
-#[derive(Default)]
 struct PerHart {
     mrs: u64,
     mre: u64,
     mptr: u64,
     mctx: u64,
+    /// The geometry that software expects.
+    mgeom: u64,
     pool: PagePool,
-    /// What the first four CSRs describe, if they turn the unit on.
+    /// What the first five CSRs describe, if they turn the unit on.
     space: Option<Space>,
     hot: Hot,
 }
@@ -83,16 +86,28 @@ pub struct Unit {
     pub log: Log,
     /// What the latest `obj.alloc` returned, for the timing model.
     pub latest_object: u64,
+    blueprint: Blueprint,
     harts: Vec<PerHart>,
     batching: Option<Batching>,
+    has_refused: bool,
 }
 
 impl Unit {
-    pub fn new(harts: usize) -> Self {
+    pub fn new(harts: usize, blueprint: Blueprint) -> Self {
         assert!(harts <= MAX_HARTS);
-        let harts = (0..harts).map(|_| PerHart::default()).collect();
+        let reset = |_| PerHart {
+            mrs: 0,
+            mre: 0,
+            mptr: 0,
+            mctx: 0,
+            mgeom: Geometry::PAPER.word(),
+            pool: PagePool::default(),
+            space: None,
+            hot: Hot::new(blueprint),
+        };
+        let harts = (0..harts).map(reset).collect();
         let (stats, log) = (Stats::default(), Log::default());
-        Self { stats, log, latest_object: 0, harts, batching: None }
+        Self { stats, log, latest_object: 0, blueprint, harts, batching: None, has_refused: false }
     }
 
     /// Leaves frees of another hart's objects to software, in batches of `size`.
@@ -107,6 +122,7 @@ impl Unit {
             csr::MRE => unit.mre,
             csr::MPTR => unit.mptr,
             csr::MCTX => unit.mctx,
+            csr::MGEOM => self.blueprint.geometry.word(),
             csr::MPOOL => unit.pool.head,
             csr::MPOOLCNT => unit.pool.count,
             _ => return None,
@@ -126,10 +142,20 @@ impl Unit {
             csr::MRE => &mut unit.mre,
             csr::MPTR => &mut unit.mptr,
             csr::MCTX => &mut unit.mctx,
+            csr::MGEOM => &mut unit.mgeom,
             csr::MPOOL => &mut unit.pool.head,
             _ => &mut unit.pool.count,
         } = value;
-        unit.space = Space::new(unit.mrs, unit.mre, unit.mptr, unit.mctx);
+        let geometry = self.blueprint.geometry;
+        unit.space = Space::new([unit.mrs, unit.mre, unit.mptr, unit.mctx], geometry);
+        if unit.space.take_if(|_| unit.mgeom != geometry.word()).is_some()
+            && !std::mem::replace(&mut self.has_refused, true)
+        {
+            machine::warn!(
+                "the Memento unit stays off, since the guest expects another geometry: \
+                 have it write mgeom back, or leave those parameters at their defaults"
+            );
+        }
         Some(())
     }
 
@@ -146,9 +172,9 @@ impl Unit {
         space.region.contains(address.0).then_some(space.root)
     }
 
-    /// Whether the hart's HOT has a valid entry for `class`.
-    pub fn is_cached(&self, hart: usize, class: SizeClass) -> bool {
-        self.harts[hart].hot.is_valid(class)
+    #[inline]
+    fn hot(&self, hart: usize) -> &Hot {
+        &self.harts[hart].hot
     }
 
     /// `obj.alloc`, if it hits in the HOT.
@@ -205,6 +231,11 @@ impl Unit {
     ) -> Option<ObjectAllocator<'a>> {
         let space = self.harts[hart].space?;
         let pages = PageAllocator { space, hart, port, stats: &mut self.stats, log: &mut self.log };
-        Some(ObjectAllocator { pages, harts: &mut self.harts, batching: &mut self.batching })
+        Some(ObjectAllocator {
+            pages,
+            harts: &mut self.harts,
+            batching: &mut self.batching,
+            keep_empty: self.blueprint.keep_empty,
+        })
     }
 }

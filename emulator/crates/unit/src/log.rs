@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use isa_ext::{Arena, SizeClass};
 use machine::memory::{PhysAddr, VirtAddr};
 
-use super::context::ContextPage;
+use super::context::Record;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
@@ -21,16 +21,22 @@ pub enum Event {
     /// A hart's HOT entry used the list heads of its class.
     Heads {
         hart: usize,
-        context: ContextPage,
+        record: Record,
         class: SizeClass,
         changes: bool,
     },
-    /// An arena became a hart's current one. `top_slot` is its last live one.
+    /// The last arena of a class left a hart's HOT to make room for another class.
+    Evicted {
+        hart: usize,
+        class: SizeClass,
+    },
+    /// An arena took an entry of a hart's HOT. `top_slot` is its last live one.
     Entered {
         hart: usize,
+        entry: usize,
         arena: Arena,
         header: PhysAddr,
-        top_slot: Option<u8>,
+        top_slot: Option<usize>,
     },
     /// The arena that enters takes the place of a full one, which the HOT could see coming.
     Replaced,
@@ -41,7 +47,7 @@ pub enum Event {
     /// A request went to the page allocator at the memory controller, and was answered.
     Request,
     /// The use of a class's bump pointer.
-    Bump(ContextPage, SizeClass),
+    Bump(Record),
     /// A page left the pool.
     Taken {
         page: PhysAddr,

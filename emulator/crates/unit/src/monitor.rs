@@ -2,16 +2,17 @@
 
 use std::fmt::Write;
 
-use isa_ext::{Arena, OBJECTS_PER_ARENA, SizeClass};
+use isa_ext::{Arena, SizeClass};
 use machine::extension::address_argument;
 use machine::memory::Ram;
 
-use crate::{Home, Place, Unit};
+use crate::{Blueprint, Home, Place, Unit};
 
 pub const HELP: &str = "\
-hot          this hart's Hardware Object Table: the current arena of each size class
+hot          this hart's Hardware Object Table: the current arenas of each size class
 arenas       every live arena, and the list or HOT that it is in
 object ADDR  the class, arena and slot of an address, and whether it is live
+geometry     the sizes of the unit's arenas, classes and table
 ";
 
 impl Unit {
@@ -19,6 +20,16 @@ impl Unit {
         Some(match words {
             ["hot" | "arenas"] | ["object", _] if self.region(hart).is_none() => {
                 "the Memento unit is off\n".into()
+            }
+            ["geometry"] => {
+                let Blueprint { geometry, entries, ways, .. } = self.blueprint;
+                format!(
+                    "{} objects in an arena\n{} classes in steps of {} bytes, up to {}\n{entries} HOT entries in sets of {ways}\n",
+                    geometry.arena_objects(),
+                    geometry.classes(),
+                    geometry.granule(),
+                    geometry.max_size()
+                )
             }
             ["hot"] => self.arenas(ram, hart, self.current_arenas(hart)),
             ["arenas"] => self.arenas(ram, hart, self.live_arenas(ram, hart)),
@@ -47,7 +58,8 @@ impl Unit {
             let (index, bytes) = (class.index(), class.object_bytes());
             let _ = writeln!(
                 text,
-                "{index:5}  {bytes:5}  {base:<#18x}  {live:3}/{OBJECTS_PER_ARENA}  {home}"
+                "{index:5}  {bytes:5}  {base:<#18x}  {live:3}/{}  {home}",
+                class.slots()
             );
         }
         text
@@ -59,15 +71,15 @@ impl Unit {
         let what = match self.place_of(ram, hart, address) {
             Place::OutsideRegion => "not in the Memento region".into(),
             Place::NoArena => "in the Memento region, but in no live arena".into(),
-            Place::NoSlot(arena) if address < arena.object(0) => {
+            Place::NoSlot(arena) if address < arena.object_at(0) => {
                 format!("{}, header", in_arena(arena))
             }
             Place::NoSlot(arena) => format!("{}, padding", in_arena(arena)),
             Place::Slot { arena, slot, live } => {
                 let state = if live { "live" } else { "free" };
-                let inside = match address - arena.object(slot) {
+                let inside = match address - arena.object_at(slot) {
                     0 => String::new(),
-                    offset => format!(" ({offset} bytes into {:#x})", arena.object(slot)),
+                    offset => format!(" ({offset} bytes into {:#x})", arena.object_at(slot)),
                 };
                 format!("{}, slot {slot}, {state}{inside}", in_arena(arena))
             }

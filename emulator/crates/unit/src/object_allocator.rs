@@ -4,7 +4,7 @@ use isa_ext::{Arena, SizeClass};
 
 use super::context::List;
 use super::header::Header;
-use super::hot::CachedHeader;
+use super::hot::{CachedHeader, Hot};
 use super::log::Event;
 use super::page_allocator::{PageAllocator, Space};
 use super::remote::Batching;
@@ -15,26 +15,48 @@ pub struct ObjectAllocator<'a> {
     pub(super) pages: PageAllocator<'a>,
     pub(super) harts: &'a mut [PerHart],
     pub(super) batching: &'a mut Option<Batching>,
+    pub(super) keep_empty: u32,
 }
 
-/// The hart whose HOT holds `arena` of `space`.
-pub(super) fn holder_of(harts: &[PerHart], space: Space, arena: Arena) -> Option<usize> {
-    harts.iter().position(|unit| unit.hot.holds(arena) && unit.space == Some(space))
+/// The hart whose HOT holds `arena` of `space`, and the entry.
+#[inline(always)]
+pub(super) fn holder_of(harts: &[PerHart], space: &Space, arena: Arena) -> Option<(usize, usize)> {
+    for (hart, unit) in harts.iter().enumerate() {
+        if let Some(entry) = unit.hot.find(arena)
+            && unit.space.as_ref() == Some(space)
+        {
+            return Some((hart, entry));
+        }
+    }
+    None
 }
 
 impl ObjectAllocator<'_> {
-    pub(super) fn holder(&self, arena: Arena) -> Option<usize> {
-        holder_of(self.harts, self.pages.space, arena)
+    #[inline(always)]
+    pub(super) fn holder(&self, arena: Arena) -> Option<(usize, usize)> {
+        holder_of(self.harts, &self.pages.space, arena)
+    }
+
+    fn hot(&mut self) -> &mut Hot {
+        &mut self.harts[self.pages.hart].hot
     }
 
     pub fn alloc(&mut self, size: u64) -> Result<u64, Fault> {
-        if let Some(class) = SizeClass::for_size(size) {
-            match self.reload(class) {
-                Some(entry) if !entry.header.bitmap.is_full() => {}
-                reloaded => self.replace_current(class, reloaded.is_none())?,
+        let (Space { region, context, .. }, mut object) = (self.pages.space, None);
+        if let Some(class) = region.geometry().class_for(size)
+            && context.record(&mut self.pages.port, class)?.is_some()
+        {
+            let mut was_invalid = false;
+            for entry in self.hot().set(class) {
+                was_invalid |= self.hot().is_of(entry, class) && self.reload(entry);
+            }
+            object = was_invalid.then(|| self.hot().alloc(size)).flatten();
+            if object.is_none() {
+                let is_foreseen = !was_invalid && self.hot().has(class);
+                self.bring_arena(class, is_foreseen)?;
+                object = self.hot().alloc(size);
             }
         }
-        let object = self.harts[self.pages.hart].hot.alloc(size);
         match object {
             Some(_) => self.pages.stats.count_alloc(),
             None => self.pages.stats.alloc_fallbacks += 1,
@@ -42,45 +64,49 @@ impl ObjectAllocator<'_> {
         Ok(object.unwrap_or(0))
     }
 
-    /// Fetches the header of an entry that another hart has invalidated, if the class has one.
-    fn reload(&mut self, class: SizeClass) -> Option<CachedHeader> {
-        let entry = self.harts[self.pages.hart].hot.reload(class)?;
-        self.pages.log.push(Event::Claimed(entry.frame));
-        Some(entry)
+    /// Fetches the header of an entry if another hart has invalidated it, and tells whether it did.
+    fn reload(&mut self, entry: usize) -> bool {
+        self.hot().reload(entry).map(|header| self.pages.log.push(Event::Claimed(header))).is_some()
     }
 
-    /// Puts an arena with a free slot in the HOT, if the lane has one or room for one. The need is
-    /// `foreseen` unless the entry was invalid until now.
-    fn replace_current(&mut self, class: SizeClass, foreseen: bool) -> Result<(), Fault> {
+    /// Puts an arena with a free slot in the HOT, if the lane has one or room for one.
+    fn bring_arena(&mut self, class: SizeClass, is_foreseen: bool) -> Result<(), Fault> {
         let hart = self.pages.hart;
-        let listed = self.pop_available(class)?;
-        let next = match listed {
+        let mut was_listed = true;
+        let next = match self.pop_available(class)? {
             Some(cached) => cached,
             None => match self.pages.create_arena(&mut self.harts[hart].pool, class)? {
                 Some((arena, frame)) => {
                     let cached = CachedHeader { arena, frame, header: Header::new(arena) };
                     self.store(&cached)?;
+                    was_listed = false;
                     cached
                 }
                 None => return Ok(()),
             },
         };
         let (arena, header, top_slot) = (next.arena, next.frame, next.header.bitmap.last_live());
-        self.pages.log.push(Event::Entered { hart, arena, header, top_slot });
+        let entry = self.hot().victim(class);
+        self.reload(entry);
+        self.pages.log.push(Event::Entered { hart, entry, arena, header, top_slot });
         self.batching.iter_mut().for_each(|batching| batching.set_owner(header, hart));
-        let full = self.harts[hart].hot.replace(class, Some(next));
-        if let Some(full) = full {
-            if foreseen {
-                self.pages.log.push(Event::Replaced);
-            }
-            self.write_back(full)?;
+        if is_foreseen {
+            self.pages.log.push(Event::Replaced);
         }
-        self.pages.stats.alloc_list_operations += u64::from(listed.is_some() || full.is_some());
+        let victim = &mut self.hot().replace(entry, next);
+        self.pages.stats.alloc_list_operations += u64::from(was_listed || victim.is_some());
+        let Some(victim) = victim else { return Ok(()) };
+        self.pages.stats.hot_evictions += u64::from(!victim.header.bitmap.is_full());
+        self.write_back(victim)?;
+        let left = victim.arena.class();
+        if left != class && !self.hot().has(left) {
+            self.pages.log.push(Event::Evicted { hart, class: left });
+        }
         Ok(())
     }
 
     /// Puts a header that has left the HOT on its list.
-    fn write_back(&mut self, cached: CachedHeader) -> Result<(), Fault> {
+    fn write_back(&mut self, cached: &mut CachedHeader) -> Result<(), Fault> {
         self.pages.log.push(Event::WrittenBack(cached.frame));
         self.push(cached)
     }
@@ -89,8 +115,8 @@ impl ObjectAllocator<'_> {
     pub fn free(&mut self, pointer: u64) -> Result<Option<Arena>, Fault> {
         let arena = self.pages.space.region.arena_of(pointer).ok_or(Fault::InvalidFree)?;
         let released = match self.holder(arena) {
-            Some(holder) => {
-                let entry = self.harts[holder].hot.current_mut(arena.class());
+            Some((holder, entry)) => {
+                let entry = self.harts[holder].hot.get_mut(entry);
                 let header = entry
                     .and_then(|entry| {
                         entry.header.bitmap.free(arena, pointer).map(|()| entry.frame)
@@ -108,14 +134,15 @@ impl ObjectAllocator<'_> {
 
     /// Frees an object of a listed arena, and tells whether the arena was released.
     fn free_in_memory(&mut self, arena: Arena, pointer: u64) -> Result<bool, Fault> {
-        let mut cached = self.load(arena)?.ok_or(Fault::InvalidFree)?;
+        let listed = self.find(arena)?.ok_or(Fault::InvalidFree)?;
+        let mut cached = self.load(listed)?;
         let was_full = cached.header.bitmap.is_full();
         cached.header.bitmap.free(arena, pointer).ok_or(Fault::InvalidFree)?;
         self.claim_for_free(arena, cached.frame);
-        let emptied = cached.header.bitmap.is_empty();
+        let emptied = cached.header.bitmap.is_empty() && !self.keeps(arena.class())?;
         if was_full {
             self.unlink(&mut cached, List::Full)?;
-            self.push(cached)?;
+            self.push(&mut cached)?;
         } else if emptied {
             self.unlink(&mut cached, List::Available)?;
             self.pages.release_arena(&mut self.harts[self.pages.hart].pool, arena)?;
@@ -126,13 +153,23 @@ impl ObjectAllocator<'_> {
         Ok(emptied)
     }
 
+    /// Whether an arena that has become empty stays on its list.
+    fn keeps(&mut self, class: SizeClass) -> Result<bool, Fault> {
+        let keeps = self.keep_empty > 0 && self.pages.counts(class)?[1] < self.keep_empty;
+        if keeps {
+            self.pages.count(class, 0, 1)?;
+            self.pages.stats.arenas_kept += 1;
+        }
+        Ok(keeps)
+    }
+
     /// Empties the HOT on to the lists.
     pub fn flush(&mut self) {
         self.run_batch();
         let (hart, mut flushed) = (self.pages.hart, false);
-        for class in SizeClass::all() {
-            self.reload(class);
-            if let Some(cached) = self.harts[hart].hot.replace(class, None) {
+        for entry in self.hot().indices() {
+            self.reload(entry);
+            if let Some(cached) = &mut self.hot().take(entry) {
                 // A CSR write cannot trap. If the OS took the memory away, the header is dropped.
                 let _ = self.write_back(cached);
                 flushed = true;

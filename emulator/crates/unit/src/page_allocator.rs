@@ -3,11 +3,11 @@
 //! An arena is live exactly when its header page is mapped. The program cannot write the table,
 //! so it cannot forge that.
 
-use isa_ext::{Arena, Region, SizeClass};
+use isa_ext::{Arena, Geometry, Region, SizeClass};
 use machine::memory::sv39::{self, Pte, ROOT_LEVEL};
 use machine::memory::{PAGE_SIZE, PhysAddr, Port, VirtAddr};
 
-use super::context::ContextPage;
+use super::context::{ContextPage, Record};
 use super::log::{Event, Log};
 use super::pool::PagePool;
 use super::{Fault, Stats};
@@ -24,8 +24,9 @@ pub struct Space {
 }
 
 impl Space {
-    pub fn new(mrs: u64, mre: u64, mptr: u64, mctx: u64) -> Option<Self> {
-        let region = Region::new(mrs, mre).filter(|_| mptr != 0 && mctx != 0)?;
+    pub fn new([mrs, mre, mptr, mctx]: [u64; 4], geometry: Geometry) -> Option<Self> {
+        let region =
+            Region::with_geometry(mrs, mre, geometry).filter(|_| mptr != 0 && mctx != 0)?;
         let context = ContextPage(PhysAddr(mctx).page());
         Some(Self { region, root: PhysAddr(mptr).page(), context })
     }
@@ -50,6 +51,25 @@ impl PageAllocator<'_> {
     pub fn write(&mut self, address: PhysAddr, value: u64) -> Result<(), Fault> {
         self.log.push(Event::Write(address));
         Ok(self.port.write(address, value)?)
+    }
+
+    /// That of a class which has had an arena. Only a mistake of the OS leaves it without.
+    #[inline]
+    pub fn record(&mut self, class: SizeClass) -> Result<Record, Fault> {
+        self.space.context.record(&mut self.port, class)?.ok_or(Fault::Access)
+    }
+
+    /// Changes a class's numbers of live and of kept arenas.
+    pub fn count(&mut self, class: SizeClass, live: i32, kept: i32) -> Result<(), Fault> {
+        let ([old_live, old_kept], word) = (self.counts(class)?, self.record(class)?.counts());
+        let [live, kept] =
+            [old_live.saturating_add_signed(live), old_kept.saturating_add_signed(kept)];
+        Ok(self.port.write(word, u64::from(kept) << 32 | u64::from(live))?)
+    }
+
+    pub fn counts(&mut self, class: SizeClass) -> Result<[u32; 2], Fault> {
+        let word = self.record(class).and_then(|record| Ok(self.port.read(record.counts())?))?;
+        Ok([word as u32, (word >> 32) as u32])
     }
 
     /// The physical address of the arena's header, if the arena is live.
@@ -114,26 +134,29 @@ impl PageAllocator<'_> {
         pool: &mut PagePool,
         class: SizeClass,
     ) -> Result<Option<(Arena, PhysAddr)>, Fault> {
-        let context = self.space.context;
-        let live = self.port.read(context.live_arenas(class))?;
-        let Some((index, arena)) = self.find_place(class, live)? else { return Ok(None) };
+        let record = self.record(class)?;
+        let Some((index, arena)) = self.find_place(class, record)? else { return Ok(None) };
         let frame = self.populate(pool, VirtAddr(arena.base()))?;
-        self.log.push(Event::Bump(context, class));
-        self.port.write(context.bump(class), index + 1)?;
-        self.port.write(context.live_arenas(class), live + 1)?;
+        self.log.push(Event::Bump(record));
+        self.port.write(record.bump(), index + 1)?;
+        self.count(class, 1, 0)?;
         self.stats.arenas_created += 1;
-        self.stats.change_arenas(1, 0);
+        self.stats.change_slots(class.slots() as i64, 0);
         Ok(Some((arena, frame)))
     }
 
     /// The first free place from the bump pointer on, wrapping at the end of the lane.
-    fn find_place(&mut self, class: SizeClass, live: u64) -> Result<Option<(u64, Arena)>, Fault> {
+    fn find_place(
+        &mut self,
+        class: SizeClass,
+        record: Record,
+    ) -> Result<Option<(u64, Arena)>, Fault> {
         let region = self.space.region;
         let places = region.arenas_in_lane(class);
-        if live >= places {
+        if u64::from(self.counts(class)?[0]) >= places {
             return Ok(None);
         }
-        let bump = self.port.read(self.space.context.bump(class))?.min(places);
+        let bump = self.port.read(record.bump())?.min(places);
         for index in (bump..places).chain(0..bump) {
             let Some(arena) = region.arena(class, index) else { break };
             if !sv39::is_canonical(VirtAddr(arena.end() - 1))
@@ -157,16 +180,14 @@ impl PageAllocator<'_> {
             let leaves_table = next == arena.end() || next.is_multiple_of(sv39::page_bytes(1));
             self.unmap(pool, self.space.root, ROOT_LEVEL, VirtAddr(page), leaves_table)?;
         }
-        let context = self.space.context;
-        let live = self.port.read(context.live_arenas(arena.class()))?;
-        self.port.write(context.live_arenas(arena.class()), live.saturating_sub(1))?;
-        let others = self.port.read(context.walkers())? & !(1 << self.hart);
+        self.count(arena.class(), -1, 0)?;
+        let others = self.port.read(self.space.context.walkers())? & !(1 << self.hart);
         self.stats.shootdowns += u64::from(others.count_ones());
         if others != 0 {
             self.log.push(Event::Shootdown);
         }
         self.stats.arenas_freed += 1;
-        self.stats.change_arenas(-1, 0);
+        self.stats.change_slots(-(arena.class().slots() as i64), 0);
         Ok(())
     }
 

@@ -58,8 +58,8 @@ impl ObjectAllocator<'_> {
     }
 
     fn claim(&mut self, arena: Arena, header: PhysAddr) {
-        let other = self.holder(arena).filter(|&holder| holder != self.pages.hart);
-        if other.is_some_and(|other| self.harts[other].hot.invalidate(arena.class())) {
+        let other = self.holder(arena).filter(|&(holder, _)| holder != self.pages.hart);
+        if other.is_some_and(|(other, entry)| self.harts[other].hot.invalidate(entry)) {
             self.pages.stats.hot_invalidations += 1;
             self.pages.log.push(Event::Invalidated(header));
         } else {

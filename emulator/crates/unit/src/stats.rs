@@ -24,6 +24,8 @@ pub struct Stats {
     pub remote_frees: u64,
     /// HOT entries that another hart's free invalidated.
     pub hot_invalidations: u64,
+    /// Arenas that had to leave a HOT while they had a free slot.
+    pub hot_evictions: u64,
     /// Frees of another hart's object that waited in a buffer, under `memento.remote_free=batched`.
     pub batched_frees: u64,
     /// Times that software emptied such a buffer.
@@ -36,6 +38,8 @@ pub struct Stats {
     pub arenas_created: u64,
     /// Arenas released because a free emptied them.
     pub arenas_freed: u64,
+    /// Times that one was kept instead, under `memento.keep_empty`.
+    pub arenas_kept: u64,
     /// Arena pages taken from the pool, header pages included.
     pub pages_populated: u64,
     /// Arena pages that went back to the pool.

@@ -90,7 +90,7 @@ pub extern "C" fn calloc(count: usize, size: usize) -> Pointer {
         // SAFETY: any sizes will do.
         return unsafe { own::calloc(count, size) };
     };
-    #[cfg(any(feature = "lifetime", feature = "offload"))]
+    #[cfg(feature = "large")]
     if total >= crate::large::LARGE && !is_clear {
         // SAFETY: the object is new.
         return unsafe { crate::large::clear(object.as_ptr(), total) };
@@ -128,7 +128,7 @@ pub unsafe extern "C" fn realloc(pointer: Pointer, mut size: usize) -> Pointer {
         if GATE.keeps(old_size, size) {
             return pointer;
         }
-        #[cfg(any(feature = "lifetime", feature = "offload"))]
+        #[cfg(feature = "large")]
         if old_size.min(size) >= crate::large::LARGE {
             return crate::large::realloc(pointer, old_size.min(size), size);
         }

@@ -5,7 +5,7 @@ use core::sync::atomic::{AtomicUsize, Ordering::*};
 
 use guest_runtime::Unit;
 use isa_ext::linux::DEFAULT_REGION_BYTES;
-use isa_ext::{CLASSES, HEADER_BYTES, MAX_OBJECT_BYTES};
+use isa_ext::{Geometry, HEADER_BYTES};
 
 /// What C promises of every object.
 pub const ALIGNMENT: usize = 16;
@@ -30,25 +30,47 @@ pub fn tag_of_region(unit: Unit) -> Option<usize> {
 pub struct Gate {
     max_size: AtomicUsize,
     tag: AtomicUsize,
+    /// No larger size is worth opening it for.
+    limit: AtomicUsize,
+    /// The logarithms of a lane and of the granule.
+    lane_shift: AtomicUsize,
+    granule_shift: AtomicUsize,
+    /// What sizes are rounded up to, less 1.
+    rounding: AtomicUsize,
 }
 
 impl Gate {
     pub const fn shut() -> Self {
-        Self { max_size: AtomicUsize::new(0), tag: AtomicUsize::new(usize::MAX) }
+        Self {
+            max_size: AtomicUsize::new(0),
+            tag: AtomicUsize::new(usize::MAX),
+            limit: AtomicUsize::new(Geometry::LARGEST_SIZE as usize),
+            lane_shift: AtomicUsize::new(0),
+            granule_shift: AtomicUsize::new(0),
+            rounding: AtomicUsize::new(0),
+        }
     }
 
     /// Turns the unit on, if there is one. Threads that race here store the same values.
     #[inline]
     pub fn open(&self) {
         if self.max_size.load(Relaxed) == 0
-            && let Some(tag) = Unit::get().and_then(tag_of_region)
+            && let Some(unit) = Unit::get()
+            && let Some(tag) = tag_of_region(unit)
         {
-            self.tag.store(tag, Relaxed);
-            self.max_size.store(MAX_OBJECT_BYTES as usize, Release);
+            let geometry = unit.geometry();
+            let (granule, max_size) = (geometry.granule() as usize, geometry.max_size() as usize);
+            let lane_shift = REGION_BYTES.trailing_zeros() - geometry.lanes().trailing_zeros();
+            self.lane_shift.store(lane_shift as usize, Relaxed);
+            self.granule_shift.store(granule.trailing_zeros() as usize, Relaxed);
+            self.rounding.store(granule.max(ALIGNMENT) - 1, Relaxed);
+            self.limit.store(max_size, Relaxed);
+            self.tag.store(tag, Release);
+            self.max_size.store(max_size, Release);
         }
     }
 
-    /// An object of 1 to 512 bytes. `alignment` is 16, 32 or 64: a class whose size is a multiple
+    /// An object of up to the largest size. `alignment` is 16, 32 or 64: a class whose size is a multiple
     /// of it has that alignment.
     #[inline(always)]
     pub fn alloc(&self, size: usize, alignment: usize) -> Option<NonNull<u8>> {
@@ -73,7 +95,7 @@ impl Gate {
     /// The same for any size and any alignment, and before the gate has been opened.
     #[inline(always)]
     pub fn alloc_any(&self, size: usize, alignment: usize) -> Option<NonNull<u8>> {
-        if size > MAX_OBJECT_BYTES as usize
+        if size > self.limit.load(Relaxed)
             || alignment > HEADER_BYTES as usize
             || !alignment.is_power_of_two()
         {
@@ -92,7 +114,7 @@ impl Gate {
     /// Whether `realloc` can leave an object of `old_size` where it is.
     #[inline(always)]
     pub fn keeps(&self, old_size: usize, size: usize) -> bool {
-        size.div_ceil(ALIGNMENT) == old_size.div_ceil(ALIGNMENT)
+        size.wrapping_sub(1) | self.rounding.load(Relaxed) == old_size - 1
     }
 
     #[inline(always)]
@@ -103,8 +125,10 @@ impl Gate {
     /// The size of the object at `pointer`, if it came from the unit.
     #[inline(always)]
     pub fn size_of(&self, pointer: *mut u8) -> Option<usize> {
-        let lane = pointer.addr() % REGION_BYTES / (REGION_BYTES / CLASSES);
-        self.owns(pointer).then_some(8 * (lane + 1))
+        self.owns(pointer).then(|| {
+            let lane = (pointer.addr() % REGION_BYTES) >> self.lane_shift.load(Relaxed);
+            (lane + 1) << self.granule_shift.load(Relaxed)
+        })
     }
 
     /// Frees `pointer` if it came from the unit, and tells whether it did.

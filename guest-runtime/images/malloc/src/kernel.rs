@@ -1,6 +1,6 @@
 //! The system calls that the heaps make. None touches `errno`.
 
-#![cfg_attr(not(any(feature = "lifetime", feature = "offload")), allow(dead_code))]
+#![cfg_attr(not(feature = "large"), allow(dead_code))]
 
 use core::arch::asm;
 use core::ops::Range;

@@ -168,6 +168,7 @@ impl Kernel {
         self.memory.switch(&mut self.machine, hart, Some(loaded.space));
         self.memory.release_space(&mut self.machine, old);
         self.machine.harts[hart].set_registers(&loaded.registers);
+        self.machine.bus.extensions.switch_thread(hart);
         pid
     }
 

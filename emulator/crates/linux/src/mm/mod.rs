@@ -90,6 +90,8 @@ pub struct Memory {
     has_shrunk: bool,
     pub shifts: Shifts,
     pub driver: Option<&'static Driver>,
+    /// Pages added on each pool-empty trap.
+    pool_batch: u64,
     /// The space in each hart's CSRs, which counts as a user of it. It stays there while the
     /// hart idles, so a thread that sleeps and wakes costs the hardware no flush.
     loaded: Vec<Option<SpaceId>>,
@@ -106,6 +108,12 @@ impl Memory {
             has_shrunk: false,
             shifts,
             driver,
+            pool_batch: driver.map_or(0, |&Driver { pool_batch, .. }| {
+                machine
+                    .timing
+                    .as_ref()
+                    .map_or(pool_batch.default, |own| own.config().get(pool_batch))
+            }),
             loaded: vec![None; machine.harts.len()],
         }
     }

@@ -11,16 +11,15 @@ use super::{
 };
 use crate::{Access, Cost, Driver, Errno, Machine, PhysAddr, Ram};
 
-/// Pages added on each pool-empty trap.
-const POOL_BATCH: u64 = 64;
-/// A pool that released arenas have made longer than this is cut back to one batch.
-const POOL_LIMIT: u64 = 4 * POOL_BATCH;
+/// A pool that released arenas have made longer than so many batches is cut back to one.
+const POOL_LIMIT: u64 = 4;
 
-/// The two pages that the hardware is handed for an address space.
+/// The pages that the hardware is handed for an address space.
 #[derive(Clone, Copy)]
 pub struct RegionTables {
     pub(super) table: PageTable,
     context: PhysAddr,
+    geometry: u64,
     driver: &'static Driver,
 }
 
@@ -29,7 +28,19 @@ impl RegionTables {
     pub fn destroy(self, ram: &mut Ram, frames: &mut Frames) {
         self.table.scan(ram, frames);
         self.table.destroy(ram, frames);
-        frames.release(self.context, Use::Kernel);
+        self.context_pages(ram).into_iter().for_each(|page| frames.release(page, Use::Kernel));
+    }
+
+    /// Where the first page of context links to the others.
+    fn links(self) -> impl Iterator<Item = PhysAddr> {
+        (self.driver.context_links)(self.geometry)
+            .step_by(8)
+            .map(move |offset| self.context + offset)
+    }
+
+    fn context_pages(self, ram: &Ram) -> Vec<PhysAddr> {
+        let others = self.links().map(|link| PhysAddr(ram.read_u64(link).expect(IN_RAM)));
+        [self.context].into_iter().chain(others).collect()
     }
 
     pub fn leaves(self, ram: &mut Ram, frames: &mut Frames) -> Vec<(u64, Pte)> {
@@ -49,12 +60,19 @@ impl RegionTables {
 pub fn load(driver: &Driver, machine: &mut Machine, hart: usize, region: Option<RegionTables>) {
     let values = region
         .map_or([0; 4], |region| [REGION.start, REGION.end, region.table.root.0, region.context.0]);
+    if let Some(region) = region.filter(|region| region.geometry != driver.geometry.1) {
+        write_csr(machine, hart, driver.geometry.0, region.geometry);
+    }
     for (number, value) in driver.context.into_iter().zip(values) {
         write_csr(machine, hart, number, value);
     }
 }
 
 impl Mm<'_> {
+    pub fn geometry(&self, driver: &Driver) -> u64 {
+        read_csr(self.machine, 0, driver.geometry.0)
+    }
+
     /// Turns the hardware on for this address space, if it is not on yet.
     pub fn enable_region(&mut self, driver: &'static Driver) -> Result<(), Fault> {
         if self.space().region.is_some() {
@@ -87,8 +105,14 @@ impl Mm<'_> {
     fn copy_arenas(&mut self, region: RegionTables, copy: RegionTables) -> Result<(), Fault> {
         let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
         region.table.scan(ram, frames);
-        frames.work.copy_page(region.context, copy.context);
-        ram.copy_page(region.context, copy.context).expect(IN_RAM);
+        let pages = copy.context_pages(ram);
+        for (from, &to) in region.context_pages(ram).into_iter().zip(&pages) {
+            frames.work.copy_page(from, to);
+            ram.copy_page(from, to).expect(IN_RAM);
+        }
+        copy.links()
+            .zip(&pages[1..])
+            .for_each(|(link, page)| ram.write_u64(link, page.0).expect(IN_RAM));
         (copy.driver.adopt)(ram, copy.context);
         for (address, leaf) in region.leaves(ram, frames) {
             self.reserve(3)?;
@@ -100,10 +124,21 @@ impl Mm<'_> {
     }
 
     fn new_tables(&mut self, driver: &'static Driver) -> Result<RegionTables, Fault> {
-        self.reserve(2)?;
+        let geometry = self.geometry(driver);
+        self.reserve(2 + (driver.context_links)(geometry).step_by(8).count() as u64)?;
         let (ram, frames) = (&mut self.machine.bus.ram, &mut self.memory.frames);
         let table = PageTable { root: frames.allocate_zeroed(ram, Use::Kernel)? };
-        Ok(RegionTables { driver, table, context: frames.allocate_zeroed(ram, Use::Kernel)? })
+        let tables = RegionTables {
+            driver,
+            geometry,
+            table,
+            context: frames.allocate_zeroed(ram, Use::Kernel)?,
+        };
+        for link in tables.links() {
+            let page = frames.allocate_zeroed(ram, Use::Kernel)?;
+            ram.write_u64(link, page.0).expect(IN_RAM);
+        }
+        Ok(tables)
     }
 
     /// Whether the hardware, rather than the kernel's page table, translates `address`.
@@ -151,7 +186,7 @@ impl Mm<'_> {
         let held = read_csr(self.machine, hart, length);
         self.reserve(1)?;
         let [mut head, mut count] = [first, length].map(|csr| read_csr(self.machine, hart, csr));
-        for _ in 0..POOL_BATCH.min(self.memory.frames.available()) {
+        for _ in 0..self.memory.pool_batch.min(self.memory.frames.available()) {
             let frame = self.memory.frames.allocate(Use::Pool)?;
             self.memory.frames.work.touch(Cost::PoolRefill, Access::Store, frame, 8);
             self.machine.bus.ram.write_u64(frame, head).expect(IN_RAM);
@@ -175,8 +210,8 @@ impl Memory {
     pub fn trim_pools(&mut self, machine: &mut Machine) {
         let Some(&Driver { pool: [_, length], .. }) = self.driver else { return };
         for hart in 0..machine.harts.len() {
-            if read_csr(machine, hart, length) > POOL_LIMIT {
-                self.shrink_pool(machine, hart, POOL_BATCH);
+            if read_csr(machine, hart, length) > POOL_LIMIT * self.pool_batch {
+                self.shrink_pool(machine, hart, self.pool_batch);
             }
         }
     }

@@ -7,6 +7,7 @@ use rustix::thread::CapabilitySet;
 use super::Arg::Hex;
 use super::{Call, Outcome, Syscall, require, syscall};
 use crate::credentials::ALL_CAPABILITIES;
+use crate::driver::Driver;
 use crate::process::Thread;
 use crate::{Errno, REGION, Record, Signal};
 
@@ -22,20 +23,34 @@ const SECBIT_KEEP_CAPS: u64 = 0x10;
 /// auxiliary vector, and Yama. Linux too may lack them.
 const ABSENT: [i32; 5] = [PR_SET_VMA, 52, 53, 0x4155_5856, PR_SET_PTRACER];
 
+fn enable_region(call: &mut Call, driver: &'static Driver) -> Outcome {
+    let [_, operation, out, fourth, fifth, _] = call.args;
+    let is_right = driver.prctl[1..].contains(&operation) && [fourth, fifth] == [0; 2];
+    require(is_right && call.kernel.offers_region, Errno::INVAL)?;
+    let (geometry, asks) = (call.mm().geometry(driver), operation == driver.prctl[2]);
+    if !asks && geometry != driver.geometry.1 {
+        call.kernel.warn_once(format!(
+            "a program is refused the {} unit, since it assumes the default geometry: \
+             build it to ask for the geometry, or leave those parameters at their defaults",
+            driver.name
+        ));
+        return Err(Errno::INVAL.into());
+    }
+    require(call.mm().space().vmas.is_free(&REGION), Errno::NOMEM)?;
+    call.write_words(out, &[REGION.start, REGION.end, geometry][..2 + usize::from(asks)])?;
+    call.mm().enable_region(driver)?;
+    let pid = call.process().pid;
+    super::limit::warn_of_region(call, pid);
+    Ok(0)
+}
+
 fn prctl(call: &mut Call) -> Outcome {
     let [option, value, third, fourth, fifth, _] = call.args;
     let (option, is_alone) = (option as i32, [third, fourth, fifth] == [0; 3]);
     if let Some(driver) =
         call.kernel.memory.driver.filter(|d| d.prctl[0] == u64::from(option as u32))
     {
-        let is_right = [value, fourth, fifth] == [driver.prctl[1], 0, 0];
-        require(is_right && call.kernel.offers_region, Errno::INVAL)?;
-        require(call.mm().space().vmas.is_free(&REGION), Errno::NOMEM)?;
-        call.write_words(third, &[REGION.start, REGION.end])?;
-        call.mm().enable_region(driver)?;
-        let pid = call.process().pid;
-        super::limit::warn_of_region(call, pid);
-        return Ok(0);
+        return enable_region(call, driver);
     }
     let flag = || require(value <= 1, Errno::INVAL).map(|()| value == 1);
     let process = call.process();

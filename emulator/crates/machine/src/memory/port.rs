@@ -38,10 +38,13 @@ impl Port<'_> {
     }
 
     #[inline]
-    pub fn write_bytes(&mut self, address: PhysAddr, bytes: &[u8]) -> Result<(), AccessFault> {
-        self.check(address, bytes.len() as u64, Access::Store)?;
-        self.ram.bytes_mut(address, bytes.len()).ok_or(AccessFault)?.copy_from_slice(bytes);
-        Ok(())
+    pub fn bytes_mut(
+        &mut self,
+        address: PhysAddr,
+        length: usize,
+    ) -> Result<&mut [u8], AccessFault> {
+        self.check(address, length as u64, Access::Store)?;
+        self.ram.bytes_mut(address, length).ok_or(AccessFault)
     }
 
     pub fn zero_page(&mut self, page: PhysAddr) -> Result<(), AccessFault> {

@@ -48,7 +48,7 @@ pub struct Comparison {
     checked_against: &'static str,
     command: Vec<String>,
     options: Settings,
-    config: Config,
+    pub config: Config,
     pub scope: Scope,
     pub warnings: Vec<String>,
     /// The baseline comes first.

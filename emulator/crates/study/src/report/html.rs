@@ -43,6 +43,7 @@ impl Report {
                 @for section in &self.sections {
                     section.wide[section.table.width() > HALF_WIDTH] {
                         h2 { (section.heading) }
+                        @if let Some(scatter) = &section.scatter { (scatter) }
                         @for chart in &section.charts { (chart) }
                         (super::plot::together(&section.plots))
                         (section.table)

@@ -6,10 +6,12 @@ mod chart;
 mod html;
 pub mod number;
 mod plot;
+mod scatter;
 mod text;
 
 pub use chart::{Bar, Chart};
 pub use plot::{Curve, Plot};
+pub use scatter::{Dot, Scatter, is_on_front};
 
 /// How far a report's cycles can be trusted. `docs/trust/validation.md` has the checks.
 pub const CHECKED_AGAINST: &str = "The model was checked against the simulators rvsim, gem5 and \
@@ -51,6 +53,7 @@ pub struct Section {
     pub note: String,
     pub charts: Vec<Chart>,
     pub plots: Vec<Plot>,
+    pub scatter: Option<Scatter>,
     pub table: Table,
 }
 

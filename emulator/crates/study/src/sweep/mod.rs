@@ -1,5 +1,6 @@
 //! Many runs from one plan, and what their results say together.
 
+mod designs;
 mod keys;
 mod plan;
 pub mod runner;
@@ -110,14 +111,29 @@ impl<'a> Row<'a> {
         self.speedup_in(self.scope())
     }
 
-    /// Over the layouts that both it and its baseline ran in, and with any error of sampling.
-    fn interval(&self) -> Option<[f64; 2]> {
+    /// One for each layout that both it and its baseline ran in.
+    fn speedups(&self) -> Option<Vec<f64>> {
         let cycles =
             |run: &Repeat| if self.scope() == Scope::Roi { run.roi_cycles } else { run.cycles };
         let pairs = self.baseline.repeats.iter().zip(&self.own.repeats);
         let others =
             pairs.map(|(baseline, own)| ratio(cycles(baseline), cycles(own)).filter(|&r| r > 0.0));
-        let speedups: Vec<_> = [self.speedup()].into_iter().chain(others).collect::<Option<_>>()?;
+        [self.speedup()].into_iter().chain(others).collect()
+    }
+
+    /// The bits of the hardware that its heap adds, if any, and the estimates of its area and power.
+    fn cost(&self) -> Option<(u64, Option<[f64; 2]>)> {
+        let tables = crate::designs().storage(Some(&self.job.task.heap()), &self.job.config);
+        tables.into_iter().map(|own| (own.bits, own.estimates)).reduce(
+            |(bits, first), (more, second)| {
+                (bits + more, first.zip(second).map(|(a, b)| [a[0] + b[0], a[1] + b[1]]))
+            },
+        )
+    }
+
+    /// Over those layouts, and with any error of sampling.
+    fn interval(&self) -> Option<[f64; 2]> {
+        let speedups = self.speedups()?;
         let of_layouts = interval(&speedups).or(self.own.is_bare().then_some([speedups[0]; 2]));
         let sampled = of_sampling(self.baseline.counts(self.scope()), self.stats());
         either(of_layouts, sampled.filter(|_| !self.is_baseline()))
@@ -164,6 +180,10 @@ impl<'a> Row<'a> {
         add("fast_forward", json!(job.task.fast_forward));
         add("cycles_low", json!(sampling.map(|own| own.cycles_interval[0])));
         add("cycles_high", json!(sampling.map(|own| own.cycles_interval[1])));
+        let estimates = self.cost().and_then(|cost| cost.1);
+        add("storage_bits", json!(self.cost().map(|cost| cost.0)));
+        add("estimated_mm2", json!(estimates.map(|own| own[0])));
+        add("estimated_mw", json!(estimates.map(|own| own[1])));
         add("schema", json!(SCHEMA));
         cells
     }

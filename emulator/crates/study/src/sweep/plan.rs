@@ -19,8 +19,17 @@ use crate::reader::{Reader, Section};
 const VERSION: &str = "1";
 const MAX_JOBS: usize = 100_000;
 
-const TOP: &[&str] =
-    &["version", "evaluation", "define", "libraries", "parameters", "program", "variant"];
+const TOP: &[&str] = &[
+    "version",
+    "evaluation",
+    "pareto",
+    "choose_on",
+    "define",
+    "libraries",
+    "parameters",
+    "program",
+    "variant",
+];
 const PROGRAM: &[&str] = &["name", "group", "command"];
 const VARIANT: &[&str] = &["name", "programs"];
 /// A variant's value overrides a program's, and that the plan's. The last four add up.
@@ -56,6 +65,8 @@ pub struct Plan {
     pub name: String,
     /// Whether the report sets the results beside the paper's.
     pub is_evaluation: bool,
+    /// Whether it sets the designs side by side, with their Pareto front.
+    pub has_front: bool,
     pub jobs: Vec<Job>,
 }
 
@@ -69,6 +80,8 @@ pub struct Job {
     pub point: Vec<(String, String)>,
     /// Whether `--only` leaves it in.
     pub is_chosen: bool,
+    /// Whether `choose_on` names its program.
+    pub chooses: bool,
     /// The index of the job that this one is measured against, which may be its own.
     pub baseline: usize,
     pub config: Config,
@@ -102,10 +115,13 @@ impl Plan {
         let document = file.parse()?;
         let (reader, top) = Reader::open(&file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
         let points = cross(&reader, &top)?;
-        let is_evaluation =
-            top.get("evaluation").map_or(Ok(false), |item| reader.parsed(item, str::parse))?;
+        let switch = |key| top.get(key).map_or(Ok(false), |item| reader.parsed(item, str::parse));
+        let (is_evaluation, has_front) = (switch("evaluation")?, switch("pareto")?);
+        if let Some(item) = top.get("choose_on").filter(|_| !has_front) {
+            return Err(file.error(item.span(), "choose_on needs pareto = true"));
+        }
         let jobs = Expander { reader, top, jobs: Vec::new() }.expand(&points, only, will_run)?;
-        Ok(Self { name: path.display().to_string(), is_evaluation, jobs })
+        Ok(Self { name: path.display().to_string(), is_evaluation, has_front, jobs })
     }
 }
 
@@ -160,14 +176,15 @@ impl Expander<'_> {
             |name: &String| groups.contains(name) || programs.iter().any(|(own, _)| own == name);
         let unknown = |name: &str| format!("the plan has no program or group `{name}`");
         let mut members = Vec::new();
-        for (_, variant) in &variants {
-            let named =
-                variant.get("programs").map(|item| self.reader.choices(item)).transpose()?;
+        let lists = variants.iter().map(|(_, variant)| variant.get("programs"));
+        for list in lists.chain([self.top.get("choose_on")]) {
+            let named = list.map(|item| self.reader.choices(item)).transpose()?;
             if let Some((name, span)) = named.iter().flatten().find(|(name, _)| !is_known(name)) {
                 return Err(file.error(span.clone(), unknown(name)));
             }
             members.push(named);
         }
+        let (choosing, mut leaves_some) = (members.pop().flatten(), false);
         if let Some(name) = only.iter().find(|&name| !is_known(name)) {
             return Err(Error::Options(format!("--only: {}", unknown(name))));
         }
@@ -191,7 +208,14 @@ impl Expander<'_> {
                 Err(_) if !is_chosen => self.jobs.truncate(first),
                 added => added?,
             }
-            self.jobs[first..].iter_mut().for_each(|job| job.is_chosen = is_chosen);
+            let chooses = choosing.is_some() && is_member(&choosing);
+            self.jobs[first..]
+                .iter_mut()
+                .for_each(|job| (job.is_chosen, job.chooses) = (is_chosen, chooses));
+            leaves_some |= !chooses;
+        }
+        if let Some(item) = self.top.get("choose_on").filter(|_| !leaves_some) {
+            return Err(file.error(item.span(), "choose_on leaves no program to judge the choice"));
         }
         Ok(self.jobs)
     }
@@ -240,6 +264,7 @@ impl Expander<'_> {
                 variant: variant.map(|(name, _)| name.clone()).unwrap_or_default(),
                 point: point.iter().map(|s| (s.key.clone(), s.value.clone())).collect(),
                 is_chosen: false,
+                chooses: false,
                 place: self.reader.file.place(program.get("command").and_then(Item::span)),
                 heap,
                 baseline,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Row, Sweep};
+use super::{Row, Sweep, designs};
 use crate::chapters;
 use crate::compare::{Figures, Scope};
 use crate::console::advice;
@@ -43,8 +43,18 @@ impl Sweep {
             ..Report::default()
         };
         let programs = rows.chunk_by(|a, b| a.job.program == b.job.program).map(program);
-        if self.plan.is_evaluation {
-            report.sections = evaluation(&rows);
+        if self.plan.is_evaluation || self.plan.has_front {
+            if self.plan.has_front {
+                report
+                    .sections
+                    .extend([designs::overview(&rows)].into_iter().chain(designs::held_out(&rows)));
+                report
+                    .warnings
+                    .extend(designs::gaps(&rows, self.plan.jobs.iter().any(|job| job.chooses)));
+            }
+            if self.plan.is_evaluation {
+                report.sections.extend(evaluation(&rows));
+            }
             report.appendices = programs.map(|section| (section.heading, section.table)).collect();
         } else {
             report.sections = programs.collect();

@@ -5,18 +5,19 @@ mod evaluation;
 
 use linux::heap::Heap;
 use serde::{Deserialize, Serialize};
-use simulator::{Counts, Options};
+use simulator::{Counts, Options, Storage};
 use study::Chapter;
 use study::compare::{Comparison, Entry, Grid, is_on_hardware};
-use study::report::Section;
 use study::report::number::{grouped, percent, ratio};
+use study::report::{Section, Table};
 use study::sweep::Row;
+use timing::Config;
 use timing::parameters::Parameter;
 
 pub use self::demo::VERB;
 use crate::parameters::{BYPASS, PARAMETERS, REMOTE_FREE};
 use crate::timer::AacStats;
-use crate::{Stats, little_use};
+use crate::{Stats, blueprint, little_use};
 
 /// A rate is a fraction of 1, and is missing if there was nothing to count.
 #[derive(Serialize)]
@@ -103,7 +104,7 @@ impl Chapter for Memento {
         grid.rate("Fragmentation of slots", |entry| rates(entry).fragmentation);
         let note = "The HOT is the Hardware Object Table, and the AAC the Arena Allocation Cache. \
                     Fragmentation is the share of the arenas' slots that hold no object.";
-        vec![grid.section("Memento unit", note, Vec::new())]
+        vec![grid.section("Memento unit", note, Vec::new()), storage(&comparison.config)]
     }
 
     fn columns(&self, counts: &Counts) -> Vec<(&'static str, String)> {
@@ -117,6 +118,17 @@ impl Chapter for Memento {
     fn evaluation(&self, rows: &[Row]) -> Vec<Section> {
         evaluation::sections(rows)
     }
+}
+
+fn storage(config: &Config) -> Section {
+    let mut table = Table::new(["", "Bits", "Area, estimated", "Power, estimated"]);
+    for Storage { name, bits, estimates } in blueprint::storage(config) {
+        let [area, power] = estimates.unwrap_or_default();
+        table.row(name, [grouped(bits), format!("{area:.4} mm²"), format!("{power:.2} mW")]);
+    }
+    let note =
+        "Area and power are those of the paper's Table 3, for 22 nm, in proportion to the bits.";
+    Section::new("Cost of the unit", note, table)
 }
 
 fn is_used(heaps: &[Entry]) -> bool {

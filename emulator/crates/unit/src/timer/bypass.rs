@@ -6,18 +6,18 @@
 
 use std::ops::RangeInclusive;
 
-use isa_ext::{Arena, CLASSES, SizeClass};
+use isa_ext::{Arena, SizeClass};
 use machine::memory::{PAGE_SIZE, PhysAddr, VirtAddr, sv39};
 use rustc_hash::FxHashMap;
 use timing::Model;
 use timing::parameters::LINE;
 
 use super::Work;
-use crate::Unit;
+use crate::{Blueprint, Unit};
 
 const PAGE_LINES: u64 = PAGE_SIZE / LINE;
 
-/// A hart's current arena. An index counts its lines from the header's, which is 0.
+/// A hart's current arena. An index counts its lines from the header's first, which is 0.
 struct Current {
     arena: Arena,
     header: PhysAddr,
@@ -40,11 +40,9 @@ fn lines_of(arena: Arena, object: u64) -> RangeInclusive<u64> {
     offset / LINE..=(offset + arena.class().object_bytes() - 1) / LINE
 }
 
-fn entry_of(hart: usize, class: SizeClass) -> usize {
-    hart * CLASSES + class.index()
-}
-
 pub struct Bypass {
+    /// Those of one HOT.
+    entries: usize,
     /// By HOT entry, over all harts.
     current: Vec<Option<Current>>,
     /// For each frame of those arenas, the entry and the index of the frame's first line. Going by
@@ -55,9 +53,9 @@ pub struct Bypass {
 }
 
 impl Bypass {
-    pub fn new(harts: usize) -> Self {
-        let current = (0..harts * CLASSES).map(|_| None).collect();
-        Self { current, frames: FxHashMap::default(), listed: FxHashMap::default() }
+    pub fn new(harts: usize, entries: usize) -> Self {
+        let current = (0..harts * entries).map(|_| None).collect();
+        Self { entries, current, frames: FxHashMap::default(), listed: FxHashMap::default() }
     }
 
     /// Counts an access to a physical line, and tells whether it may bypass main memory. That takes
@@ -73,12 +71,12 @@ impl Bypass {
             return false;
         }
         current.counter = index;
-        entry / CLASSES == hart
+        entry / self.entries == hart
             && model
                 .bus
                 .extensions
                 .get::<Unit>()
-                .is_some_and(|unit| unit.is_cached(hart, current.arena.class()))
+                .is_some_and(|unit| unit.hot(hart).is_valid(entry % self.entries))
     }
 
     /// A page has left the pool, so it is no arena's header any more.
@@ -87,7 +85,7 @@ impl Bypass {
     }
 
     pub fn flush(&mut self, hart: usize) {
-        SizeClass::all().for_each(|class| self.leave(entry_of(hart, class)));
+        (hart * self.entries..(hart + 1) * self.entries).for_each(|entry| self.leave(entry));
     }
 
     /// Nothing sees the accesses to a listed arena, so all its objects count as accessed.
@@ -106,8 +104,10 @@ impl Bypass {
     }
 
     /// The entry of whichever hart has this arena.
-    fn holder(&self, arena: Arena, header: PhysAddr) -> Option<usize> {
-        let mut entries = (arena.class().index()..self.current.len()).step_by(CLASSES);
+    fn holder(&self, blueprint: Blueprint, arena: Arena, header: PhysAddr) -> Option<usize> {
+        let (firsts, set) =
+            ((0..self.current.len()).step_by(self.entries), blueprint.set_of(arena.class()));
+        let mut entries = firsts.flat_map(|first| first + set.start..first + set.end);
         entries.find(|&entry| {
             self.current[entry].as_ref().is_some_and(|c| (c.arena, c.header) == (arena, header))
         })
@@ -115,6 +115,17 @@ impl Bypass {
 }
 
 impl Work<'_, '_> {
+    /// The entry of this hart whose arena holds `object`.
+    #[inline(always)]
+    fn entry_of(&self, class: SizeClass, object: u64) -> Option<usize> {
+        let (hart, bypass) = (self.model.hart.id(), &self.timer.bypass);
+        self.unit.hot(hart).set(class).map(|entry| hart * bypass.entries + entry).find(|&entry| {
+            bypass.current[entry]
+                .as_ref()
+                .is_some_and(|own| (own.arena.base()..own.arena.end()).contains(&object))
+        })
+    }
+
     fn frame_of(&self, hart: usize, address: u64) -> Option<PhysAddr> {
         let root = self.unit.root(hart, VirtAddr(address))?;
         Some(sv39::lookup(&self.model.bus.ram, root, VirtAddr(address))?.1)
@@ -122,19 +133,21 @@ impl Work<'_, '_> {
 
     pub(super) fn enter_arena(
         &mut self,
-        hart: usize,
+        (hart, entry): (usize, usize),
         arena: Arena,
         header: PhysAddr,
-        top_slot: Option<u8>,
+        top_slot: Option<usize>,
     ) {
         if !self.timer.bypasses {
             return;
         }
         self.model.watch_lines();
-        let (bypass, entry) = (&mut self.timer.bypass, entry_of(hart, arena.class()));
+        let (entry, bypass) = (hart * self.timer.bypass.entries + entry, &mut self.timer.bypass);
         bypass.leave(entry);
         // An arena that `fork` has copied comes with objects, but with no counter.
-        let top = top_slot.map_or(0, |slot| *lines_of(arena, arena.object(slot)).end());
+        let top = top_slot.map_or(self.timer.header_lines - 1, |slot| {
+            *lines_of(arena, arena.object_at(slot)).end()
+        });
         let counter = bypass.listed.remove(&header).unwrap_or(0).max(top);
         let pages = arena.class().arena_bytes() / PAGE_SIZE;
         let frames = vec![None; pages as usize];
@@ -154,7 +167,7 @@ impl Work<'_, '_> {
         page: PhysAddr,
     ) {
         let bypass = &mut self.timer.bypass;
-        let Some(entry) = bypass.holder(arena, header) else { return };
+        let Some(entry) = bypass.holder(self.timer.blueprint, arena, header) else { return };
         let first = (address.page().0 - arena.base()) / LINE;
         bypass.add_page(entry, first, page);
         // The caches may still have lines from the page's last use.
@@ -174,9 +187,8 @@ impl Work<'_, '_> {
 
     #[inline]
     pub(super) fn count_allocation(&mut self, class: SizeClass, object: u64) {
-        let entry = entry_of(self.model.hart.id(), class);
-        if let Some(current) = &mut self.timer.bypass.current[entry]
-            && object != 0
+        if let Some(entry) = self.entry_of(class, object)
+            && let Some(current) = &mut self.timer.bypass.current[entry]
         {
             let lines = lines_of(current.arena, object);
             current.top = current.top.max(*lines.end());
@@ -190,15 +202,15 @@ impl Work<'_, '_> {
     #[inline]
     pub(super) fn count_free(&mut self, class: SizeClass, object: u64) {
         let hart = self.model.hart.id();
-        let own = self.timer.bypass.current[entry_of(hart, class)].as_ref();
-        let own = own.filter(|own| (own.arena.base()..own.arena.end()).contains(&object));
+        let entry = self.entry_of(class, object);
+        let own = entry.and_then(|entry| self.timer.bypass.current[entry].as_ref());
         let found = own.map(|own| (own.arena, own.header)).or_else(|| {
             let arena = self.unit.region(hart)?.arena_of(object)?;
             Some((arena, self.frame_of(hart, arena.base())?))
         });
         let Some((arena, header)) = found else { return };
         let bypass = &mut self.timer.bypass;
-        let counter = match bypass.holder(arena, header) {
+        let counter = match entry.or_else(|| bypass.holder(self.timer.blueprint, arena, header)) {
             Some(entry) => bypass.current[entry].as_mut().map(|current| &mut current.counter),
             None => bypass.listed.get_mut(&header),
         };

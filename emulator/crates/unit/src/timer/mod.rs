@@ -6,18 +6,17 @@ mod bypass;
 mod heads;
 mod pages;
 
-use isa_ext::{CLASSES, SizeClass};
 use serde::Serialize;
 
 use self::aac::Aac;
 #[cfg(feature = "studies")]
 pub use self::aac::AacStats;
 use self::bypass::Bypass;
-use self::heads::Heads;
+use self::heads::Held;
 use self::pages::Zeroing;
 use crate::instructions::ALLOC;
 use crate::parameters::*;
-use crate::{Event, Unit};
+use crate::{Blueprint, Event, Unit};
 use machine::memory::{Access, PAGE_SIZE, PhysAddr};
 use serde_json::{Map, Value, json};
 use timing::parameters::LINE;
@@ -38,10 +37,12 @@ pub struct UnitTimer {
     aac: Aac,
     stats: UnitStats,
     bypass: Bypass,
-    /// By hart.
-    heads: Vec<Heads>,
-    /// When each class of each hart last served an allocation.
-    last_alloc: Vec<[u64; CLASSES]>,
+    blueprint: Blueprint,
+    /// These two are by hart and by class.
+    heads: Vec<Vec<Option<Held>>>,
+    /// When it last served an allocation.
+    last_alloc: Vec<Vec<u64>>,
+    header_lines: u64,
     /// The allocations and the frees of each hart that hit in its HOT.
     hits: Vec<[u64; 2]>,
     seen_hits: [u64; 2],
@@ -71,12 +72,19 @@ impl UnitTimer {
                 .map(|latency| config.ticks(config.get(&latency)));
         let [bypasses, eager_arena, background_free] =
             [BYPASS, EAGER_ARENA, BACKGROUND_FREE].map(|switch| config.get(&switch) != 0);
+        let blueprint = Blueprint::of(Some(config));
+        let classes = blueprint.geometry.classes();
         Self {
+            blueprint,
+            header_lines: blueprint
+                .geometry
+                .class(0)
+                .map_or(1, |class| class.header_bytes() / LINE),
             aac: Aac::new(config),
             stats: UnitStats::default(),
-            bypass: Bypass::new(harts),
-            heads: vec![[None; CLASSES]; harts],
-            last_alloc: vec![[0; CLASSES]; harts],
+            bypass: Bypass::new(harts, blueprint.entries),
+            heads: vec![vec![None; classes]; harts],
+            last_alloc: vec![vec![0; classes]; harts],
             hits: vec![[0; 2]; harts],
             seen_hits: [0; 2],
             hot,
@@ -136,7 +144,7 @@ impl Timer for UnitTimer {
 impl Work<'_, '_> {
     fn obj_alloc(&mut self, size: u64, start: u64) -> u64 {
         let mut done = start + self.timer.hot;
-        let Some(class) = SizeClass::for_size(size) else { return done };
+        let Some(class) = self.timer.blueprint.geometry.class_for(size) else { return done };
         let filled = std::mem::replace(
             &mut self.timer.last_alloc[self.model.hart.id()][class.index()],
             start,
@@ -191,33 +199,38 @@ impl Work<'_, '_> {
         match event {
             Event::Read(address) => self.access_physical(address, false, time),
             Event::Write(address) => self.post_write(address, time),
-            Event::Claimed(header) => self.access_physical(header, true, time),
+            Event::Claimed(header) => self
+                .lines_of(header)
+                .map(|line| self.access_physical(line, true, time))
+                .fold(time, u64::max),
             Event::Invalidated(header) => {
                 // It is one transfer, whether or not the other hart's caches have a copy too.
                 let transfers = self.model.memory().transfers + 1;
                 let arrival = time + self.model.memory().transfer_latency;
-                self.model.write_line(header, arrival);
+                self.lines_of(header).for_each(|line| _ = self.model.write_line(line, arrival));
                 self.model.memory().transfers = transfers;
                 arrival
             }
             Event::WrittenBack(header) => {
-                self.model.write_line(header, time);
-                time + self.model.ticks(1)
+                self.lines_of(header).for_each(|line| _ = self.model.write_line(line, time));
+                time + self.model.ticks(self.timer.header_lines)
             }
-            Event::Heads { hart, context, class, changes } => {
-                self.use_heads(hart, context, class, changes, time)
+            Event::Heads { hart, record, class, changes } => {
+                self.use_heads(hart, record, class, changes, time)
             }
-            Event::Entered { hart, arena, header, top_slot } => {
-                self.enter_arena(hart, arena, header, top_slot);
+            Event::Evicted { hart, class } => self.drop_heads(hart, class.index(), time),
+            Event::Entered { hart, entry, arena, header, top_slot } => {
+                self.enter_arena((hart, entry), arena, header, top_slot);
                 time
             }
             Event::Replaced => time,
             Event::Flushed { hart } => {
                 self.timer.bypass.flush(hart);
-                self.flush_heads(hart, time)
+                (0..self.timer.heads[hart].len())
+                    .fold(time, |time, class| self.drop_heads(hart, class, time))
             }
             Event::Request => time + self.timer.request,
-            Event::Bump(context, class) => self.bump(context.bump(class), time),
+            Event::Bump(record) => self.bump(record.bump(), time),
             Event::Taken { page, is_table } => self.take_page(page, is_table, time),
             Event::Backed { arena, header, address, page } => {
                 self.back_arena(arena, header, address, page);
@@ -233,6 +246,10 @@ impl Work<'_, '_> {
                     + frees * self.model.ticks(self.model.config().atomic_latency)
             }
         }
+    }
+
+    fn lines_of(&self, header: PhysAddr) -> impl Iterator<Item = PhysAddr> + use<> {
+        (0..self.timer.header_lines).map(move |line| header + line * LINE)
     }
 
     /// The model asks no timer about a timer's own access.

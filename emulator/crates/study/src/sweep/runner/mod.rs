@@ -122,9 +122,12 @@ pub fn sweep(arguments: &Arguments) -> Result<u8, Error> {
     if sweep.rows().next().is_none() {
         return Err(nothing());
     }
-    let files = vec![("results.csv", sweep.to_csv()), ("results.json", sweep.to_json().into())];
+    let mut files = vec![("results.csv", sweep.to_csv()), ("results.json", sweep.to_json().into())];
+    let report = sweep.report();
+    let scatter = report.sections.iter().find_map(|section| section.scatter.as_ref());
+    files.extend(scatter.map(|scatter| ("pareto.svg", scatter.to_svg().into())));
     let has_failures = sweep.rows().any(|row| row.job.is_chosen && row.own.failure.is_some());
-    folder.publish(&sweep.report(), files).map(|()| has_failures.into())
+    folder.publish(&report, files).map(|()| has_failures.into())
 }
 
 /// Reads the plan, and enters its folder.
