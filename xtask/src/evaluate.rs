@@ -5,7 +5,8 @@ use anyhow::{Result, ensure};
 use crate::shell::{Run, command, replace, root};
 use crate::tables::{Table, publish};
 
-const PLANS: [&str; 6] = ["evaluation", "design-space", "mallacc", "faas", "replay", "training"];
+const PLANS: [&str; 7] =
+    ["evaluation", "design-space", "mallacc", "originals", "faas", "replay", "training"];
 
 /// Runs `plan`, or all. With `folder`, a sweep only reports its results, and a platform reuses them.
 pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
@@ -15,12 +16,14 @@ pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     if plan == "training" {
         return publish("evaluate training", &[crate::training::table(&program)?]);
     }
-    let (is_sweep, mut memento) = (PLANS[..3].contains(&plan), command(program));
+    let (is_sweep, mut memento) = (PLANS[..4].contains(&plan), command(program));
     memento.args([if is_sweep { "sweep" } else { "faas" }, &format!("examples/{plan}.toml")]);
     let out =
         folder.map_or(Ok(root().join(format!("target/{plan}-results"))), std::path::absolute)?;
-    if folder.is_none() {
-        crate::workloads::build()?;
+    match (folder, plan) {
+        (None, "originals") => crate::originals::ensure()?,
+        (None, _) => drop(crate::workloads::build()?),
+        _ => {}
     }
     memento.args((is_sweep && folder.is_some()).then_some("--render")).arg("--out").arg(&out);
     // In a printed report, blank lines part the tables, and two or more spaces the cells.

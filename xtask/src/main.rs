@@ -13,6 +13,7 @@ mod install;
 mod kernel;
 mod lint;
 mod manual;
+mod originals;
 mod programs;
 mod sampling;
 mod seams;
@@ -45,6 +46,7 @@ usage: cargo xtask TASK
   binutils         build gas and objdump with Xmemento into target/tools/binutils
   sysroot [PKG...] make a Debian riscv64 tree in target/sysroot, with these packages too
   workloads        build the programs of the evaluation into target/workloads
+  originals        install the paper's own Python functions into target/originals
   stock            fetch Debian's riscv64 kernel and make an initrd, in target/tools/stock
   kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
@@ -64,8 +66,8 @@ usage: cargo xtask TASK
   zeroing          compare the unit with a kernel that zeroes pages with cbo.zero
   record [GEM5]    time the cases of validate again on rvsim, or on this build of gem5
   evaluate [PLAN [FOLDER]]
-                   run the plans evaluation, design-space, mallacc, faas, replay and training,
-                   or one, or take its results from FOLDER
+                   run the plans evaluation, design-space, mallacc, originals, faas, replay and
+                   training, or one, or take its results from FOLDER
   images           rebuild the guest images that the emulator embeds
 
 bench, calibrate, validate, sampling, zeroing and evaluate rewrite their tables in the manual.";
@@ -139,6 +141,7 @@ fn main() -> ExitCode {
         ["evaluate"] | ["evaluate", _] | ["evaluate", _, _] => {
             &|| evaluate::run(args.get(1).copied(), args.get(2).copied())
         }
+        ["originals"] => &originals::ensure,
         ["guests"] => &guests::build_all,
         ["binutils"] => &binutils::build,
         ["papers"] => &seams::papers,
