@@ -5,18 +5,19 @@ use anyhow::{Result, ensure};
 use crate::shell::{Run, command, replace, root};
 use crate::tables::{Table, publish};
 
-const PLANS: [&str; 7] =
-    ["evaluation", "design-space", "mallacc", "originals", "faas", "replay", "training"];
+const SWEEPS: [&str; 4] = ["evaluation", "design-space", "mallacc", "originals"];
+const OTHERS: [&str; 3] = ["faas", "replay", "training"];
 
 /// Runs `plan`, or all. With `folder`, a sweep only reports its results, and a platform reuses them.
 pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
-    let Some(plan) = plan else { return PLANS.iter().try_for_each(|plan| run(Some(plan), None)) };
-    ensure!(PLANS.contains(&plan), "the plans are {}", PLANS.join(", "));
+    let plans = [&SWEEPS[..], &OTHERS].concat();
+    let Some(plan) = plan else { return plans.iter().try_for_each(|plan| run(Some(plan), None)) };
+    ensure!(plans.contains(&plan), "the plans are {}", plans.join(", "));
     let program = crate::release()?;
     if plan == "training" {
         return publish("evaluate training", &[crate::training::table(&program)?]);
     }
-    let (is_sweep, mut memento) = (PLANS[..4].contains(&plan), command(program));
+    let (is_sweep, mut memento) = (SWEEPS.contains(&plan), command(program));
     memento.args([if is_sweep { "sweep" } else { "faas" }, &format!("examples/{plan}.toml")]);
     let out =
         folder.map_or(Ok(root().join(format!("target/{plan}-results"))), std::path::absolute)?;
@@ -33,7 +34,7 @@ pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let table = |block: &str| Table::from_iter(block.lines().map(row));
     let mut tables: Vec<_> = memento.read()?.split("\n\n").map(table).collect();
     tables.retain(|table| table.first().is_some_and(|head| head.contains('|')));
-    if plan == PLANS[1] {
+    if plan == "design-space" {
         replace(
             &root().join("docs/studies/pareto.svg"),
             &std::fs::read(out.join("pareto.svg"))?,

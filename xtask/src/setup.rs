@@ -172,14 +172,19 @@ fn install_mdbook() -> Result<()> {
     if let Some(own) = which("mdbook") {
         return link("mdbook", &own);
     }
-    command("rm").arg("-rf").arg(&tree).run()?;
-    let options = ["--quiet", "--variant=extract", "--include=mdbook", "trixie"];
-    command("mmdebstrap").args(options).arg(tree).run()?;
+    unpack("mdbook", &tree)?;
     let script = r#"#!/bin/sh
 usr=$(dirname "$0")/../mdbook/usr
 exec "$usr"/lib/*-gnu/ld-linux* --library-path "$usr"/lib/*-gnu "$usr/bin/mdbook" "$@"
 "#;
     replace(&program, script.as_bytes(), 0o755)
+}
+
+/// Makes `tree` anew, with Debian 13's `package` for this host and those that it needs.
+pub fn unpack(package: &str, tree: &Path) -> Result<()> {
+    command("rm").arg("-rf").arg(tree).run()?;
+    let options = ["--quiet", "--variant=extract", &format!("--include={package}"), "trixie"];
+    command("mmdebstrap").args(options).arg(tree).run()
 }
 
 /// Puts `program` among the tools, from whose `bin` a relative path counts.

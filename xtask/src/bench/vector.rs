@@ -41,9 +41,7 @@ fn qemu() -> Result<PathBuf> {
     let tree = tools_dir().join("qemu-10");
     let program = tree.join("usr/bin/qemu-riscv64");
     if !program.exists() {
-        command("rm").arg("-rf").arg(&tree).run()?;
-        let options = ["--quiet", "--variant=extract", "--include=qemu-user", "trixie"];
-        command("mmdebstrap").args(options).arg(tree).run()?;
+        setup::unpack("qemu-user", &tree)?;
     }
     Ok(program)
 }

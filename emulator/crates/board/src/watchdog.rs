@@ -91,13 +91,8 @@ impl Chain {
         let describe = |entry: &Entry| {
             let what = match entry.event {
                 Event::Trap(trap) => {
-                    let (ram, extensions) = (&machine.bus.ram, &machine.bus.extensions);
-                    let of_vector = || machine.harts[hart].explain_vector(trap);
-                    let why = extensions
-                        .explain(ram, hart, trap)
-                        .or_else(of_vector)
-                        .map(|why| format!(" ({why})"));
-                    trap.describe(extensions) + &why.unwrap_or_default()
+                    let why = machine.explain(hart, trap).map(|why| format!(" ({why})"));
+                    trap.describe(&machine.bus.extensions) + &why.unwrap_or_default()
                 }
                 Event::Interrupt(interrupt) => format!("{} interrupt", name(interrupt)),
             };

@@ -177,6 +177,12 @@ impl Machine {
         self.harts.iter().map(Hart::retired).sum()
     }
 
+    /// Why the hart has just taken this trap, if more can be said than its cause.
+    pub fn explain(&self, hart: usize, trap: Trap) -> Option<String> {
+        let Bus { extensions, ram, .. } = &self.bus;
+        extensions.explain(ram, hart, trap).or_else(|| self.harts[hart].explain_vector(trap))
+    }
+
     /// The hart that ran last.
     pub fn last_hart(&self) -> usize {
         self.last_hart

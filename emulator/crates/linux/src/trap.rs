@@ -4,7 +4,7 @@
 use linux_raw_sys::general::{
     BUS_ADRALN, BUS_ADRERR, ILL_ILLOPC, SEGV_ACCERR, SEGV_MAPERR, TRAP_BRKPT,
 };
-use machine::hart::{Bus, Cause, Trap};
+use machine::hart::{Cause, Trap};
 
 use super::mm::Fault;
 use super::process::{Ending, Tid};
@@ -34,11 +34,8 @@ impl Kernel {
             }
             _ => (Signal::SEGV, SEGV_ACCERR, trap.tval),
         };
-        let Bus { extensions, ram, .. } = &self.machine.bus;
-        let of_vector = || self.machine.harts[hart].explain_vector(trap);
-        let why =
-            extensions.explain(ram, hart, trap).or_else(of_vector).map(|why| format!(": {why}"));
-        let cause = trap.describe(extensions) + &why.unwrap_or_default();
+        let why = self.machine.explain(hart, trap).map(|why| format!(": {why}"));
+        let cause = trap.describe(&self.machine.bus.extensions) + &why.unwrap_or_default();
         self.fault(hart, tid, signal, SigInfo::fault(code, address), &cause);
     }
 

@@ -183,8 +183,8 @@ pub fn held_out(rows: &[Row]) -> Option<Section> {
     Some(Section::new("Chosen designs", note, table))
 }
 
-/// Says what the two tables lack. `should_choose` tells whether the plan has `choose_on`.
-pub fn gaps(rows: &[Row], should_choose: bool) -> impl Iterator<Item = String> {
+/// Says what the two tables lack. `lacks_choice` tells that the plan asks for the second, and that there is none.
+pub fn gaps(rows: &[Row], lacks_choice: bool) -> impl Iterator<Item = String> {
     let mut lacking =
         BTreeSet::from_iter(rows.iter().filter(|row| !row.is_baseline()).map(|row| row.job.case()));
     for design in designs(rows) {
@@ -196,7 +196,7 @@ pub fn gaps(rows: &[Row], should_choose: bool) -> impl Iterator<Item = String> {
             lacking.len()
         )
     });
-    let no_choice = (should_choose && held_out(rows).is_none()).then(|| {
+    let no_choice = lacks_choice.then(|| {
         "no design is chosen, since that needs results for the programs of choose_on and for the others".into()
     });
     left_out.into_iter().chain(no_choice)

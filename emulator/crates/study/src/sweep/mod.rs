@@ -180,8 +180,9 @@ impl<'a> Row<'a> {
         add("fast_forward", json!(job.task.fast_forward));
         add("cycles_low", json!(sampling.map(|own| own.cycles_interval[0])));
         add("cycles_high", json!(sampling.map(|own| own.cycles_interval[1])));
-        let estimates = self.cost().and_then(|cost| cost.1);
-        add("storage_bits", json!(self.cost().map(|cost| cost.0)));
+        let (bits, estimates) = self.cost().unzip();
+        let estimates = estimates.flatten();
+        add("storage_bits", json!(bits));
         add("estimated_mm2", json!(estimates.map(|own| own[0])));
         add("estimated_mw", json!(estimates.map(|own| own[1])));
         add("schema", json!(SCHEMA));

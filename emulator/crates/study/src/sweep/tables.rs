@@ -43,18 +43,17 @@ impl Sweep {
             ..Report::default()
         };
         let programs = rows.chunk_by(|a, b| a.job.program == b.job.program).map(program);
+        if self.plan.has_front {
+            report.sections.push(designs::overview(&rows));
+            let chosen = designs::held_out(&rows);
+            let lacks_choice = chosen.is_none() && self.plan.jobs.iter().any(|job| job.chooses);
+            report.sections.extend(chosen);
+            report.warnings.extend(designs::gaps(&rows, lacks_choice));
+        }
+        if self.plan.is_evaluation {
+            report.sections.extend(evaluation(&rows));
+        }
         if self.plan.is_evaluation || self.plan.has_front {
-            if self.plan.has_front {
-                report
-                    .sections
-                    .extend([designs::overview(&rows)].into_iter().chain(designs::held_out(&rows)));
-                report
-                    .warnings
-                    .extend(designs::gaps(&rows, self.plan.jobs.iter().any(|job| job.chooses)));
-            }
-            if self.plan.is_evaluation {
-                report.sections.extend(evaluation(&rows));
-            }
             report.appendices = programs.map(|section| (section.heading, section.table)).collect();
         } else {
             report.sections = programs.collect();
