@@ -40,10 +40,12 @@ fn from_git(scratch: &Path) -> Result<()> {
     git().args(["add", "--all"]).run()?;
     git().args(["commit", "--quiet", "--message", "Snapshot"]).run()?;
     let url = format!("file://{}", repository.display());
-    install_and_run(
-        unoptimised("install", "install").args(["--locked", "--git", &url, "memento"]),
-        scratch,
-    )
+    // Cargo takes files in its own home for unchanged, and would reuse the crates of an earlier
+    // snapshot. A wrapper at a new path, which does nothing, makes it build ours again.
+    let (mut install, wrapper) = (unoptimised("install", "install"), scratch.join("env"));
+    std::os::unix::fs::symlink("/usr/bin/env", &wrapper)?;
+    install.env("RUSTC_WORKSPACE_WRAPPER", wrapper);
+    install_and_run(install.args(["--locked", "--git", &url, "memento"]), scratch)
 }
 
 fn from_packages(scratch: &Path) -> Result<()> {
