@@ -22,6 +22,19 @@ fn the_c_functions_and_the_cpp_operators_hold() {
 }
 
 #[test]
+fn new_reaches_the_heap_in_a_program_that_links_jemalloc() {
+    let tree = crate::support::sysroot();
+    let [plain, linked] = ["cpp/movie_id", "cpp/jemalloc/movie_id"].map(|name| {
+        let options = ["--heap=mallacc", "-L", tree.to_str().unwrap()];
+        let (outcome, stats) =
+            run_with_stats(&options, &crate::support::workload(name), &["small"]);
+        outcome.assert_code(0);
+        stats["roi"]["mallacc"]["pop_hits"].as_u64().unwrap()
+    });
+    assert!(plain > 1000 && linked.abs_diff(plain) < plain / 100, "{plain} {linked}");
+}
+
+#[test]
 fn threads_that_share_harts_keep_their_own_lists() {
     let program = Guest::linux("heap/sizes.c").flag("-pthread").flag("-fno-builtin").build();
     for options in [

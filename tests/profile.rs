@@ -299,3 +299,27 @@ fn long_names_keep_their_function_and_a_terminal_shows_progress() {
     }
     assert_eq!(browser::inspect(&folder.path().join("page.html"), 1100).clipped, 0);
 }
+
+#[test]
+fn gos_allocator_is_followed_across_stacks_and_goroutines() {
+    let program = crate::support::go_guest("goroutines");
+    for harts in ["1", "3"] {
+        let (outcome, all) = profile(&["--harts", harts], &program, &["0"]);
+        // The guest makes 4 * 10 * 500 objects of 456 bytes, and keeps a tenth of them.
+        let [allocations, frees, _] = class(&all, 456);
+        assert!(allocations == 20_000 && (1..=18_000).contains(&frees), "{outcome}");
+        assert!(all["cycles"]["free"].as_u64() > Some(0) && all["stats"]["footprint"].is_null());
+    }
+    // A call that was never seen to end would take in the computing that follows.
+    for shortcut in ["--timing", "--set=sample.exact=1000000 --set=sample.error=100 --sample"] {
+        let options = Vec::from_iter(shortcut.split(' '));
+        let [brief, long] = ["0", "10000000"].map(|rounds| {
+            let cycles = &run_with_stats(&options, &program, &[rounds]).1["timing"]["cycles"];
+            let [alloc, free, rest] =
+                ["alloc", "free", "application"].map(|key| cycles[key].as_f64().unwrap());
+            [alloc + free, rest]
+        });
+        assert!(brief[0] > 20_000.0 * 50.0 && long[1] - brief[1] > 1e7, "{brief:?} {long:?}");
+        assert!(long[0] - brief[0] < (long[1] - brief[1]) / 10.0, "{brief:?} {long:?}");
+    }
+}

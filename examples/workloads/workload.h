@@ -17,6 +17,14 @@ static inline unsigned chosen_size(int argc, char **argv, unsigned full, unsigne
     exit(2);
 }
 
+/* The same for a program of the evaluation, which at the paper's scale does five times as much. */
+static inline unsigned chosen_scale(int argc, char **argv, unsigned full, unsigned small) {
+    if (argc == 2 && strcmp(argv[1], "paper") == 0) return 5 * full;
+    if (argc == 1 || (argc == 2 && strcmp(argv[1], "small") == 0)) return argc == 1 ? full : small;
+    fprintf(stderr, "usage: %s [small|paper]\n", argv[0]);
+    exit(2);
+}
+
 /* WORKLOAD_SEED gives a run to learn from other input than the run that is measured. */
 static inline uint64_t chosen_seed(void) {
     const char *text = getenv("WORKLOAD_SEED");

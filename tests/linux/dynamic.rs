@@ -84,12 +84,7 @@ fn a_pipeline_of_coreutils_as_under_qemu() {
 
 #[test]
 fn go_as_under_qemu() {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("go");
-    let (source, program) =
-        (support::root().join("tests/guests/linux/runtime.go"), folder.join("runtime"));
-    let mut go = Command::new("go");
-    go.env("GOARCH", "riscv64").env("CGO_ENABLED", "0");
-    go.args(["build", "-o"]).args([&program, &source]).finish().assert_code(0);
+    let program = support::go_guest("runtime");
     let qemu = support::qemu_user(&program).finish();
     assert!(qemu.assert_code(4).stdout.contains("nil pointer"));
     for options in [&[][..], &["--harts", "2"], &["--heap", "memento"]] {

@@ -99,6 +99,15 @@ pub fn run_with_stats(
     (outcome, serde_json::from_slice(&text).expect("statistics are JSON"))
 }
 
+/// Builds a program of `tests/guests/linux` that is written in Go.
+pub fn go_guest(name: &str) -> PathBuf {
+    let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join("go").join(name);
+    let mut go = Command::new("go");
+    go.env("GOARCH", "riscv64").env("CGO_ENABLED", "0").args(["build", "-o"]).arg(&program);
+    go.arg(root().join(format!("tests/guests/linux/{name}.go"))).finish().assert_code(0);
+    program
+}
+
 /// `memento boot --kernel KERNEL`, to which options can be added.
 pub fn boot(kernel: &Path) -> Command {
     let mut command = on_engine("boot");

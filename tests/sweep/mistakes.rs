@@ -70,3 +70,36 @@ fn a_plan_reads_the_same_in_any_encoding_or_is_refused() {
         .assert_code(2)
         .assert_message(&["plan.toml:2: ", "UTF-8"]);
 }
+
+#[test]
+fn a_plan_that_is_based_on_another_has_a_part_of_its_jobs() {
+    let bench = Bench::new(
+        "based_on = 'inner/whole.toml'\nonly = 'g'\nwithout = 'v'\ndefine.first = 'memento'\n",
+    );
+    let program = |name, group| {
+        format!("[[program]]\nname = '{name}'\ngroup = '{group}'\ncommand = ['../echo']\n")
+    };
+    let variants = "[[variant]]\nname = 'v'\n[[variant]]\nname = 'w'\n";
+    let whole = format!(
+        "heaps = '${{first}}'\ndefine.first = 'system'\n{}{}{variants}",
+        program("a", "f"),
+        program("b", "g")
+    );
+    fs::create_dir(bench.folder.join("inner")).unwrap();
+    fs::write(bench.folder.join("inner/whole.toml"), whole).unwrap();
+    let listed = |options: &[&str]| bench.sweep(&["--dry-run"]).args(options).finish();
+    listed(&[]).assert_code(0).assert_stdout("to run  b (memento)\nto run  b (memento, w)\n");
+    assert!(listed(&["--define=first=unchanged"]).assert_code(0).stdout.contains("b (unchanged)"));
+    listed(&["--only=a"]).assert_code(2).assert_message(&["no program or group `a`"]);
+    for (rest, words) in [
+        ("'none.toml'", "plan.toml:1: cannot find none.toml"),
+        ("'plan.toml'", "plan.toml:1: a plan that another is based on must be whole"),
+        ("'inner/whole.toml'\nonly = 'c'", "plan.toml:2: the plan has no program or group `c`"),
+        ("'inner/whole.toml'\nwithout = 'x'", "plan.toml:2: the plan has no variant `x`"),
+        ("'inner/whole.toml'\nruns = 1", "plan.toml:2: unknown key `runs`"),
+        ("'inner/whole.toml'\ndefine.none = 1", "whole.toml does not define none"),
+    ] {
+        fs::write(bench.folder.join("plan.toml"), format!("based_on = {rest}\n")).unwrap();
+        listed(&[]).assert_code(2).assert_message(&[words]);
+    }
+}

@@ -1,12 +1,17 @@
-//! `cargo xtask evaluate`: runs the example plans, and copies their reports' tables to the manual.
+//! `cargo xtask evaluate`: runs the example plans, and copies their reports' tables and plots to the manual.
+
+use std::fs;
+use std::path::Path;
 
 use anyhow::{Result, ensure};
 
-use crate::shell::{Run, command, replace, root};
+use crate::shell::{Run, command, has_extension, replace, root, sources};
 use crate::tables::{Table, publish};
 
-const SWEEPS: [&str; 4] = ["evaluation", "design-space", "mallacc", "originals"];
+const SWEEPS: [&str; 5] = ["evaluation", "design-space", "mallacc", "nextgen", "llama"];
 const OTHERS: [&str; 3] = ["faas", "replay", "training"];
+/// Those of the plots in this folder that a plan makes are replaced.
+const PLOTS: &str = "docs/studies/plots";
 
 /// Runs `plan`, or all. With `folder`, a sweep only reports its results, and a platform reuses them.
 pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
@@ -22,7 +27,7 @@ pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let out =
         folder.map_or(Ok(root().join(format!("target/{plan}-results"))), std::path::absolute)?;
     match (folder, plan) {
-        (None, "originals") => crate::originals::ensure()?,
+        (None, "evaluation") => crate::originals::ensure()?,
         (None, _) => drop(crate::workloads::build()?),
         _ => {}
     }
@@ -34,12 +39,15 @@ pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let table = |block: &str| Table::from_iter(block.lines().map(row));
     let mut tables: Vec<_> = memento.read()?.split("\n\n").map(table).collect();
     tables.retain(|table| table.first().is_some_and(|head| head.contains('|')));
-    if plan == "design-space" {
-        replace(
-            &root().join("docs/studies/pareto.svg"),
-            &std::fs::read(out.join("pareto.svg"))?,
-            0o644,
-        )?;
-    }
+    copy_plots(&out)?;
     publish(&format!("evaluate {plan}"), &tables)
+}
+
+fn copy_plots(results: &Path) -> Result<()> {
+    for plot in sources(PLOTS)?.into_iter().filter(|file| has_extension(file, &["svg"])) {
+        if let Ok(new) = fs::read(results.join(plot.strip_prefix(PLOTS)?)) {
+            replace(&root().join(plot), &new, 0o644)?;
+        }
+    }
+    Ok(())
 }

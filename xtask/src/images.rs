@@ -38,7 +38,7 @@ pub const IMAGES: &[(&str, Guest)] = &[
     ),
     (
         "mallacc/mallacc.elf",
-        Guest { feature: "software", heap: "emulator/crates/mallacc/guest/root.rs", ..MALLOC },
+        Guest { feature: "refills", heap: "emulator/crates/mallacc/guest/root.rs", ..MALLOC },
     ),
 ];
 

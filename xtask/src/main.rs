@@ -3,6 +3,7 @@
 mod bench;
 mod binutils;
 mod calibrate;
+mod container;
 mod cpython;
 mod evaluate;
 mod go;
@@ -13,6 +14,7 @@ mod install;
 mod kernel;
 mod lint;
 mod manual;
+mod older_python;
 mod originals;
 mod programs;
 mod sampling;
@@ -46,7 +48,7 @@ usage: cargo xtask TASK
   binutils         build gas and objdump with Xmemento into target/tools/binutils
   sysroot [PKG...] make a Debian riscv64 tree in target/sysroot, with these packages too
   workloads        build the programs of the evaluation into target/workloads
-  originals        install the paper's own Python functions into target/originals
+  originals        build those, and install the rest of what it needs into target/originals
   stock            fetch Debian's riscv64 kernel and make an initrd, in target/tools/stock
   kernel           build Linux with Xmemento and an initramfs, in target/tools/linux
   bench-boot       measure only that kernel's boot, beside QEMU
@@ -62,15 +64,18 @@ usage: cargo xtask TASK
   papers           check that the program builds without each paper in turn
   calibrate        derive the kernel costs of Linux mode from real kernels
   validate         compare the model with other simulators, and Linux mode with real kernels
-  sampling         compare sampled and fast-forwarded runs with exact ones
+  sampling [regions]
+                   compare sampled and fast-forwarded runs with exact ones, or only the latter
   zeroing          compare the unit with a kernel that zeroes pages with cbo.zero
+  container        measure what setting up a container costs on Debian's kernel
   record [GEM5]    time the cases of validate again on rvsim, or on this build of gem5
   evaluate [PLAN [FOLDER]]
-                   run the plans evaluation, design-space, mallacc, originals, faas, replay and
-                   training, or one, or take its results from FOLDER
+                   run the plans evaluation, design-space, mallacc, nextgen, llama, faas, replay
+                   and training, or one, or take its results from FOLDER
   images           rebuild the guest images that the emulator embeds
 
-bench, calibrate, validate, sampling, zeroing and evaluate rewrite their tables in the manual.";
+bench, calibrate, validate, sampling, zeroing, container and evaluate rewrite their tables in the
+manual.";
 
 /// The stages of `cargo xtask test`. Quick ones come first, so that a slip shows early, and then
 /// those that the tests wait for.
@@ -136,6 +141,8 @@ fn main() -> ExitCode {
         ["calibrate"] => &|| calibrate::run(&release()?),
         ["validate"] => &|| validate::run(&release()?),
         ["sampling"] => &|| sampling::run(&release()?),
+        ["sampling", "regions"] => &|| sampling::regions(&release()?),
+        ["container"] => &|| container::run(&release()?),
         ["zeroing"] => &|| zeroing::run(&release()?),
         ["record"] | ["record", _] => &|| validate::cases::record(args.get(1).copied()),
         ["evaluate"] | ["evaluate", _] | ["evaluate", _, _] => {

@@ -1,72 +1,88 @@
-//! `cargo xtask originals`: installs the paper's own Python functions into `target/originals`.
+//! `cargo xtask originals`: installs all that the evaluation needs. Besides the workloads, that is
+//! a tree with the larger Python libraries, and a CPython of the paper's time.
 
 use std::fs;
 use std::os::unix::fs::symlink;
+use std::path::Path;
 
 use anyhow::{Result, ensure};
 
 use crate::calibrate::rig::for_all;
 use crate::shell::{Run, command, root};
-use crate::sysroot;
+use crate::{older_python, sysroot, workloads};
 
-const SOURCES: &str = "examples/workloads/originals";
 const PACKAGES: [&str; 10] = [
     "base-files",
-    "libblas3",
-    "liblapack3",
+    "libopenblas0-serial",
     "python3",
     "python3-igraph",
-    "python3-jinja2",
+    "python3-markupsafe",
     "python3-numpy",
-    "python3-pyaes",
+    "python3-pil",
     "python3-sklearn",
+    "python3-torchvision",
     "python3-tqdm",
 ];
-const FUNCTIONS: [&str; 8] = [
-    "feature_reducer",
-    "dna-visualisation",
-    "dynamic-html",
-    "graph-bfs",
-    "pyaes",
-    "json_loads",
-    "json_dumps",
-    "mako",
-];
+/// The functions that need them.
+const LARGE: [&str; 4] = ["image-recognition", "feature_reducer", "dna-visualisation", "graph-bfs"];
+/// The others, which the older CPython can run too.
+const PLAIN: [&str; 5] = ["dynamic-html", "pyaes", "json_loads", "json_dumps", "mako"];
 
-/// Does nothing if they are there as the sources say.
+/// Does only what is missing.
 pub fn ensure() -> Result<()> {
-    let (folder, sources) = (root().join("target/originals"), root().join(SOURCES));
-    let (requirements, driver) = (sources.join("requirements.txt"), folder.join("function.py"));
-    let script = fs::read_to_string(sources.join("function.py"))?;
-    let wanted = PACKAGES.join(" ") + &fs::read_to_string(&requirements)? + &script;
-    let (receipt, tree) = (folder.join("installed"), folder.join("tree"));
-    if fs::read_to_string(&receipt).is_ok_and(|installed| installed == wanted) {
+    let (folder, workloads) = (root().join("target/originals"), workloads::build()?);
+    let (tree, older, plain) = (folder.join("tree"), folder.join("python3.9"), sysroot::ensure()?);
+    let emulator = crate::release()?;
+    let maker = root().join(workloads::SOURCES).join("python/inputs.py");
+    once(&tree, &(PACKAGES.join(" ") + &fs::read_to_string(&maker)?), || {
+        sysroot::extract(&tree, &PACKAGES)?;
+        // Debian's scripts would make these links.
+        for name in ["libblas.so.3", "liblapack.so.3", "libopenblas.so.0"] {
+            let link = tree.join("usr/lib/riscv64-linux-gnu").join(name);
+            symlink(format!("openblas-serial/{name}"), link)?;
+        }
+        let inputs = tree.join("srv/inputs");
+        fs::create_dir_all(&inputs)?;
+        let mut run = command(&emulator);
+        run.env_clear().args(["run", "-L"]).arg(&tree).arg("python3").args([&maker, &inputs]).run()
+    })?;
+    once(&older, older_python::RECIPE, || older_python::build(&older))?;
+
+    let driver = workloads.join("python/function.py");
+    let cases = [
+        &LARGE.map(|name| (name, &tree))[..],
+        &PLAIN.map(|name| (name, &plain)),
+        &PLAIN.map(|name| (name, &older)),
+    ]
+    .concat();
+    let state = [&driver, &workloads.join("python/installed")].map(fs::read_to_string);
+    let dates = [&tree, &older].map(|own| fs::metadata(own.join(RECEIPT))?.modified());
+    // These runs also compile the modules that each imports, which would otherwise be measured.
+    once(&folder.join("checked"), &format!("{state:?} {dates:?}"), || {
+        let checks = for_all(&cases, |&(name, tree)| {
+            let (mut ours, mut qemu) = (command(&emulator), command("qemu-riscv64"));
+            ours.env_clear().args(["run", "-EPYTHONHASHSEED=0"]);
+            qemu.args(["-E", "PYTHONHASHSEED=0,PYTHONDONTWRITEBYTECODE=1"]);
+            let [ours, qemu] = [ours, qemu].map(|mut run| {
+                run.arg("-L").args([tree, &tree.join("usr/bin/python3"), &driver]).arg(name).read()
+            });
+            ensure!(ours? == qemu?, "{name} gives another answer on qemu-user");
+            Ok(())
+        });
+        checks.map(drop)
+    })
+}
+
+const RECEIPT: &str = "installed";
+
+/// Has `work` fill an empty folder, unless it has done so from the same `recipe`.
+fn once(folder: &Path, recipe: &str, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    let receipt = folder.join(RECEIPT);
+    if fs::read_to_string(&receipt).is_ok_and(|installed| installed == recipe) {
         return Ok(());
     }
-    command("rm").arg("-rf").arg(&folder).run()?;
-    fs::create_dir_all(&folder)?;
-    sysroot::extract(&tree, &PACKAGES)?;
-    // Debian's scripts would make these links.
-    for name in ["blas", "lapack"] {
-        let link = tree.join(format!("usr/lib/riscv64-linux-gnu/lib{name}.so.3"));
-        symlink(format!("{name}/lib{name}.so.3"), link)?;
-    }
-    let mut pip = command("pip3");
-    pip.args(["install", "--quiet", "--no-deps", "--no-compile", "--only-binary=:all:"]);
-    pip.args(["--python-version=3.13", "--require-hashes", "--requirement"]).arg(requirements);
-    pip.arg("--target").arg(folder.join("packages")).run()?;
-    fs::write(&driver, script)?;
-
-    // These runs also compile the modules that each imports, which would otherwise be measured.
-    let emulator = crate::release()?;
-    for_all(&FUNCTIONS, |name| {
-        let (mut ours, mut qemu) = (command(&emulator), command("qemu-riscv64"));
-        ours.env_clear().args(["run", "-EPYTHONHASHSEED=0", "-L"]).arg(&tree).arg("python3");
-        qemu.args(["-E", "PYTHONHASHSEED=0,PYTHONDONTWRITEBYTECODE=1", "-L"]);
-        qemu.args([&tree, &tree.join("usr/bin/python3")]);
-        let [ours, qemu] = [ours, qemu].map(|mut run| run.arg(&driver).arg(name).read());
-        ensure!(ours? == qemu?, "{name} gives another answer on qemu-user");
-        Ok(())
-    })?;
-    Ok(fs::write(receipt, wanted)?)
+    command("rm").arg("-rf").arg(folder).run()?;
+    fs::create_dir_all(folder)?;
+    work()?;
+    Ok(fs::write(receipt, recipe)?)
 }

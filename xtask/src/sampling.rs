@@ -18,9 +18,9 @@ const HEAPS: [&str; 2] = ["system", "memento"];
 /// Shortcuts leave these exact.
 const COUNTS: [&str; 4] = ["/instructions", "/small_objects/allocs", "/os/page_faults", "/memento"];
 const HANDLERS: [&str; 6] = [
-    "python/graph_search.py",
-    "python/aes.py",
-    "python/mako_table.py",
+    "python/json_loads",
+    "python/pyaes",
+    "python/mako",
     "cpp/user_mentions",
     "cpp/movie_id",
     "servers/sqlite",
@@ -133,16 +133,22 @@ pub fn run(emulator: &Path) -> Result<()> {
             (name, [words(&tree, &file), arguments.iter().map(OsString::from).collect()].concat())
         },
     ));
+    conclude("sampling", tables(emulator, &["--sample", COMPARED], "", &long)?)?;
+    regions(emulator)
+}
+
+/// Only `--fast-forward`.
+pub fn regions(emulator: &Path) -> Result<()> {
     let (tree, folder) = (sysroot::ensure()?, workloads::build()?);
     let handlers = HANDLERS.map(|name| {
-        let mut words = words(&tree, &folder.join(name));
-        words.splice(2..2, name.ends_with(".py").then(|| "python3".into()));
-        (name, words)
+        (name, [vec!["-L".into(), tree.clone().into()], workloads::words(&folder, name)].concat())
     });
-    let sampled = tables(emulator, &["--sample", COMPARED], "", &long)?;
-    let forwarded = tables(emulator, &["--fast-forward"], "/roi", &handlers)?;
-    let (tables, hold): (Vec<_>, Vec<_>) = sampled.into_iter().chain(forwarded).unzip();
-    publish("sampling", &tables)?;
+    conclude("sampling regions", tables(emulator, &["--fast-forward"], "/roi", &handlers)?)
+}
+
+fn conclude(source: &str, results: Vec<(Table, bool)>) -> Result<()> {
+    let (tables, hold): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+    publish(source, &tables)?;
     ensure!(!hold.contains(&false), "the intervals miss the exact cycles too often");
     Ok(())
 }

@@ -26,7 +26,7 @@ const PACKAGES: &[&str] = &[
     "nodejs",
     "openjdk-21-jre-headless",
     "python3",
-    "python3-mako",
+    "python3-markupsafe",
     "python3-pyaes",
     "redis-server",
     "sed",

@@ -1,6 +1,6 @@
 //! `cargo xtask workloads`: builds the programs of `examples/workloads` into `target/workloads`.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
@@ -10,7 +10,18 @@ use anyhow::{Context, Result};
 use crate::shell::{Run, command, has_extension, replace, root, sources};
 use crate::sysroot;
 
-const SOURCES: &str = "examples/workloads";
+pub const SOURCES: &str = "examples/workloads";
+/// These are also linked with jemalloc, as the paper's are.
+const ON_JEMALLOC: [&str; 5] =
+    ["compose_media", "movie_id", "transactions", "url_shorten", "user_mentions"];
+/// The packages that the functions import. Without their compiled files, compiling would be measured.
+const IMPORTED: [&str; 5] = [
+    "jinja2",
+    "mako",
+    "squiggle",
+    "sebs/benchmarks/100.webapps/110.dynamic-html/python",
+    "sebs/benchmarks/500.scientific",
+];
 
 /// Builds them all, and gives their folder.
 pub fn build() -> Result<PathBuf> {
@@ -18,30 +29,60 @@ pub fn build() -> Result<PathBuf> {
     let (folder, tree) = (root().join(folder), sysroot::ensure()?);
     python(&folder.join("python"), &tree)?;
     servers(&folder.join("servers"), &tree)?;
-    for source in files("cpp", "cpp")? {
-        compile(gcc("g++", &source).arg("-std=c++17"), &folder.join("cpp").join(stem(&source)?))?;
-    }
+    cpp(&folder.join("cpp"), &tree)?;
     let allocx = Path::new(SOURCES).join("allocx.c");
     compile(gcc("gcc", &allocx).args(["-shared", "-fPIC"]), &folder.join("allocx.so"))?;
     crate::go::build(&folder.join("go"))?;
     Ok(folder)
 }
 
-/// Copies the scripts, and puts the module of the region markers beside them.
-fn python(folder: &Path, tree: &Path) -> Result<()> {
-    for source in files("python", "py")? {
-        let copy = folder.join(stem(&source)?).with_extension("py");
-        replace(&copy, &fs::read(root().join(source))?, 0o644)?;
+/// The words that run a workload, such as `cpp/movie_id`, or `python/mako` for a Python function.
+pub fn words(folder: &Path, name: &str) -> Vec<OsString> {
+    match name.strip_prefix("python/") {
+        Some(name) => vec!["python3".into(), folder.join("python/function.py").into(), name.into()],
+        None => vec![folder.join(name).into()],
     }
-    let markers = Path::new(SOURCES).join("python/roi.c");
+}
+
+/// Installs the functions' packages, and puts their driver and its module of markers beside them.
+fn python(folder: &Path, tree: &Path) -> Result<()> {
+    let sources = root().join(SOURCES).join("python");
+    replace(&folder.join("function.py"), &fs::read(sources.join("function.py"))?, 0o644)?;
+    let markers = sources.join("roi.c");
     compile(gcc("gcc", &markers).args(["-shared", "-fPIC"]), &folder.join("_roi.abi3.so"))?;
-    // Otherwise the first run would compile the shared modules, and differ from later ones.
+    let (requirements, packages) = (sources.join("requirements.txt"), folder.join("packages"));
+    let (wanted, receipt) = (fs::read(&requirements)?, folder.join("installed"));
+    if fs::read(&receipt).is_ok_and(|installed| installed == wanted) {
+        return Ok(());
+    }
+    command("rm").arg("-rf").arg(&packages).run()?;
+    let mut pip = command("pip3");
+    pip.args(["install", "--quiet", "--no-deps", "--no-compile", "--only-binary=:all:"]);
+    pip.args(["--python-version=3.13", "--require-hashes", "--requirement"]).arg(requirements);
+    pip.arg("--target").arg(&packages).run()?;
     command("qemu-riscv64")
         .arg("-L")
         .args([tree, &tree.join("usr/bin/python3")])
-        .args(["-I", "-m", "compileall", "-q", "-f", "--invalidation-mode=checked-hash", "-s"])
-        .args([folder, &folder.join("harness.py"), &folder.join("documents.py")])
-        .run()
+        .args(["-I", "-m", "compileall", "-q"])
+        .args(IMPORTED.map(|name| packages.join(name)))
+        .run()?;
+    replace(&receipt, &wanted, 0o644)
+}
+
+fn cpp(folder: &Path, tree: &Path) -> Result<()> {
+    let (scratch, jemalloc) =
+        (tempfile::tempdir()?, tree.join("usr/lib/riscv64-linux-gnu/libjemalloc.so.2"));
+    for source in files("cpp", "cpp")? {
+        let (name, object) = (stem(&source)?, scratch.path().join("program.o"));
+        gcc("g++", &source).args(["-std=c++17", "-c", "-o"]).arg(&object).run()?;
+        compile(&mut gcc("g++", &object), &folder.join(name))?;
+        if ON_JEMALLOC.iter().any(|own| name == *own) {
+            let mut linker = gcc("g++", &object);
+            linker.arg("-Wl,--no-as-needed,--allow-shlib-undefined").arg(&jemalloc);
+            compile(&mut linker, &folder.join("jemalloc").join(name))?;
+        }
+    }
+    Ok(())
 }
 
 fn servers(folder: &Path, tree: &Path) -> Result<()> {

@@ -11,7 +11,7 @@ use crate::tables::publish;
 use crate::{sysroot, workloads};
 
 const PROGRAMS: [&str; 4] =
-    ["python/graph_search.py", "python/dynamic_html.py", "cpp/url_shorten", "cpp/movie_id"];
+    ["python/json_loads", "python/dynamic-html", "cpp/url_shorten", "cpp/movie_id"];
 
 pub fn run(emulator: &Path) -> Result<()> {
     let (tree, folder) = (sysroot::ensure()?, workloads::build()?);
@@ -27,7 +27,7 @@ pub fn run(emulator: &Path) -> Result<()> {
                 "--stats",
             ]);
             run.arg(file.path()).arg(format!("--set=os.cbo_zero={zeroes}")).arg("-L").arg(&tree);
-            run.args(name.ends_with(".py").then_some("python3")).arg(folder.join(name)).read()?;
+            run.args(workloads::words(&folder, name)).read()?;
             let stats: Value = serde_json::from_slice(&std::fs::read(file.path())?)?;
             stats["cycles"].as_f64().context("the statistics have no cycles")
         };

@@ -48,7 +48,7 @@ struct Post {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_size(argc, argv, 12000, 300);
+    unsigned requests = chosen_scale(argc, argv, 12000, 300);
     ComposeMedia service;
     size_t total = 0;
     auto ask = [](uint64_t &random, Writer &request) {

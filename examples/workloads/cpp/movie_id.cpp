@@ -57,7 +57,7 @@ struct Review {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_size(argc, argv, 18000, 400);
+    unsigned requests = chosen_scale(argc, argv, 18000, 400);
     MovieId service;
     for (unsigned movie = 0; movie < MOVIES; movie++) {
         service.database[title(movie)] = {{"title", title(movie)}, {"movie_id", movie_id(movie)}};

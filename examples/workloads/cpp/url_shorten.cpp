@@ -55,7 +55,7 @@ std::vector<std::string> links(uint64_t &random) {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_size(argc, argv, 6000, 200);
+    unsigned requests = chosen_scale(argc, argv, 6000, 200);
     UrlShorten service;
     size_t total = 0;
     auto ask = [](uint64_t &random, Writer &request) { request.texts(links(random)); };

@@ -54,7 +54,7 @@ std::vector<unsigned> mentioned(uint64_t &random) {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_size(argc, argv, 9000, 200);
+    unsigned requests = chosen_scale(argc, argv, 9000, 200);
     UserMentions service;
     for (unsigned user = 0; user < USERS; user++) service.database[username(user)] = user_id(user);
     size_t total = 0;

@@ -121,7 +121,7 @@ static inline void drive(const struct protocol *protocol, unsigned requests) {
         exchange(connection, &batches[i]);
     }
     memento_roi_end();
-    printf("%s: %u requests on %u keys\n", protocol->name, requests, stream.keys);
+    printf("%s: %u requests on %u keys\n", protocol->name, requests, stream.filled);
     free(stream.values);
 }
 

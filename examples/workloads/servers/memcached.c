@@ -15,5 +15,5 @@ static void get(FILE *request, FILE *reply, unsigned key, struct value value) {
 int main(int argc, char **argv) {
     /* As root it refuses to start without -u, which it otherwise ignores. */
     char *const command[] = {"/usr/bin/memcached", "-s", SOCKET, "-t", "1", "-u", "root", NULL};
-    drive(&(struct protocol){"memcached", command, put, get}, chosen_size(argc, argv, 12800, 256));
+    drive(&(struct protocol){"memcached", command, put, get}, chosen_scale(argc, argv, 12800, 256));
 }

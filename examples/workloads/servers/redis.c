@@ -14,5 +14,5 @@ static void get(FILE *request, FILE *reply, unsigned key, struct value value) {
 
 int main(int argc, char **argv) {
     char *const command[] = {REDIS, NULL};
-    drive(&(struct protocol){"redis", command, put, get}, chosen_size(argc, argv, 12800, 256));
+    drive(&(struct protocol){"redis", command, put, get}, chosen_scale(argc, argv, 12800, 256));
 }

@@ -1,6 +1,6 @@
 /* Debian's SQLite library on a table in memory. The stream's puts fill the table, and every later
- * request is a SELECT of its key, parsed from text. With NO_LOOKASIDE in the environment, the
- * connection's own pool of small objects is off, and they come from malloc. */
+ * request is a SELECT of its key, parsed from text. The connection's own pool of small objects is
+ * off, so that they come from malloc, unless LOOKASIDE is in the environment. */
 #include "stream.h"
 
 /* From sqlite3.h, which the sysroot does not have. */
@@ -36,11 +36,11 @@ static void execute(sqlite3 *database, const char *sql, struct query *query) {
 }
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_size(argc, argv, 3200, 128);
+    unsigned requests = chosen_scale(argc, argv, 3200, 128);
     struct stream stream = new_stream(requests);
     sqlite3 *database;
     check(sqlite3_open(":memory:", &database) == 0, "the database opens");
-    if (getenv("NO_LOOKASIDE")) {
+    if (!getenv("LOOKASIDE")) {
         int error = sqlite3_db_config(database, SQLITE_DBCONFIG_LOOKASIDE, NULL, 0, 0);
         check(error == 0, "the lookaside can be turned off");
     }

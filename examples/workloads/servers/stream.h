@@ -1,5 +1,5 @@
 /* The requests that every server gets. The stream first puts each key once. After that, half are
- * puts and half are gets, of keys chosen evenly. */
+ * gets and half are puts, of keys chosen evenly. Every other put adds a key, so a store keeps growing. */
 #ifndef STREAM_H
 #define STREAM_H
 
@@ -22,7 +22,7 @@ struct request {
 
 struct stream {
     uint64_t random;
-    /* The number of keys, and of requests that precede the measured ones. */
+    /* The number of keys at first, and of requests that precede the measured ones. */
     unsigned keys, warm_up;
     unsigned filled;
     struct value *values;
@@ -33,7 +33,7 @@ static char letters[VALUE_STARTS + LARGEST_VALUE];
 /* A stream that is to be measured over `requests`. The caller frees its values. */
 static inline struct stream new_stream(unsigned requests) {
     struct stream stream = {.random = SEED, .keys = requests / 4, .warm_up = requests / 2};
-    stream.values = calloc(stream.keys, sizeof *stream.values);
+    stream.values = calloc(stream.warm_up + requests, sizeof *stream.values);
     check(stream.values != NULL, "there is memory for the keys");
     for (size_t i = 0; i < sizeof letters; i++) letters[i] = 'a' + below(&stream.random, 26);
     return stream;
@@ -49,9 +49,9 @@ static inline struct value new_value(uint64_t *random) {
 }
 
 static inline struct request next_request(struct stream *stream) {
-    bool is_filling = stream->filled < stream->keys;
-    unsigned key = is_filling ? stream->filled++ : below(&stream->random, stream->keys);
-    bool is_put = is_filling || below(&stream->random, 2);
+    unsigned quarter = stream->filled < stream->keys ? 0 : below(&stream->random, 4);
+    unsigned key = quarter == 0 ? stream->filled++ : below(&stream->random, stream->filled);
+    bool is_put = quarter < 2;
     if (is_put) stream->values[key] = new_value(&stream->random);
     return (struct request){is_put, key, stream->values[key]};
 }

@@ -25,6 +25,8 @@ pub struct Driver {
     pub pool: [u16; 2],
     /// The pages that the kernel adds to a pool at once.
     pub pool_batch: &'static Parameter,
+    /// The switch without which the kernel's work on pools, and on freeing a region, takes no time.
+    pub pool_cost: &'static Parameter,
     /// The trap that asks for more pages.
     pub pool_empty: Cause,
     /// The flags of the leaves in its table.

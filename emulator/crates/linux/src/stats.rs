@@ -93,7 +93,7 @@ impl Kernel {
 
     /// Whether a skim has let objects come and go unseen.
     pub fn has_lost_objects(&self) -> bool {
-        !self.watcher.small_objects.fragmentation.is_known()
+        self.watcher.has_skimmed
     }
 
     /// What the heap's service has counted.

@@ -57,6 +57,11 @@ impl Gate {
         }
     }
 
+    #[inline(always)]
+    pub fn is_open(&self) -> bool {
+        self.max_size.load(Relaxed) != 0
+    }
+
     /// The size to serve, if the gate lets it pass. One that is a multiple of `alignment`, at most 64,
     /// has a class with that alignment.
     #[inline(always)]
@@ -89,7 +94,7 @@ impl Gate {
     #[inline(always)]
     pub fn alloc_any(&self, size: usize, alignment: usize) -> Option<NonNull<u8>> {
         (size <= MAX_SIZE && alignment <= 64 && alignment.is_power_of_two()).then_some(())?;
-        if self.max_size.load(Relaxed) == 0 {
+        if !self.is_open() {
             self.open();
         }
         let (size, local) = (self.admit(size.max(1), alignment)?, Local::own());

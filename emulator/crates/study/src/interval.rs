@@ -16,15 +16,28 @@ pub fn geometric_mean(speedups: &[f64]) -> f64 {
     (speedups.iter().map(|speedup| speedup.ln()).sum::<f64>() / speedups.len() as f64).exp()
 }
 
-/// The 95% confidence interval of the geometric mean, widened to hold every sample, since a
-/// reported speedup is that of one layout.
+/// The mean of values that each have a weight, and its 95% confidence interval, by Student's t.
+pub fn mean(samples: &[(f64, f64)]) -> Option<(f64, Option<[f64; 2]>)> {
+    let (count, weight) = (samples.len(), samples.iter().map(|own| own.1).sum::<f64>());
+    let mean = samples.iter().map(|(value, own)| value * own).sum::<f64>() / weight;
+    let squares = samples.iter().map(|(value, own)| ((value - mean) * own / weight).powi(2));
+    let reach = (count > 1).then(|| {
+        student(count - 1) * (squares.sum::<f64>() * count as f64 / (count - 1) as f64).sqrt()
+    });
+    (weight > 0.0).then_some((mean, reach.map(|reach| [mean - reach, mean + reach])))
+}
+
+/// The interval of the mean over layouts, widened to hold every sample, since a reported figure is
+/// that of one layout.
+pub fn of_layouts(values: &[f64]) -> Option<[f64; 2]> {
+    let (_, interval) = mean(&Vec::from_iter(values.iter().map(|&value| (value, 1.0))))?;
+    Some(range(values.iter().copied().chain(interval?)))
+}
+
+/// The same for the geometric mean.
 pub fn interval(speedups: &[f64]) -> Option<[f64; 2]> {
-    let degrees = speedups.len().checked_sub(1).filter(|&degrees| degrees > 0)?;
-    let (count, logs) = (speedups.len() as f64, speedups.iter().map(|speedup| speedup.ln()));
-    let mean = geometric_mean(speedups).ln();
-    let variance = logs.map(|log| (log - mean).powi(2)).sum::<f64>() / degrees as f64;
-    let reach = student(degrees) * (variance / count).sqrt();
-    Some(range(speedups.iter().copied().chain([(mean - reach).exp(), (mean + reach).exp()])))
+    let logs = of_layouts(&Vec::from_iter(speedups.iter().map(|speedup| speedup.ln())))?;
+    Some(range(speedups.iter().copied().chain(logs.map(f64::exp))))
 }
 
 /// The interval that sampling alone leaves to the speedup of `own`. The errors of two runs are independent.
@@ -45,7 +58,9 @@ pub fn either(first: Option<[f64; 2]>, second: Option<[f64; 2]>) -> Option<[f64;
 }
 
 pub fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    values.fold([f64::INFINITY, 0.0], |[low, high], value| [low.min(value), high.max(value)])
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+        [low.min(value), high.max(value)]
+    })
 }
 
 pub fn holds_one([low, high]: [f64; 2]) -> bool {
@@ -55,6 +70,14 @@ pub fn holds_one([low, high]: [f64; 2]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_light_sample_moves_a_mean_little() {
+        // The deviations times the shares of the weight are -0.9 and 0.9, and t is 12.706.
+        let (value, interval) = mean(&[(0.0, 9.0), (10.0, 1.0)]).unwrap();
+        assert!(value == 1.0 && (interval.unwrap()[1] - 1.0 - 12.706 * 1.8).abs() < 1e-9);
+        assert_eq!([mean(&[]), mean(&[(2.0, 1.0)])], [None, Some((2.0, None))]);
+    }
 
     #[test]
     fn three_layouts_give_students_interval_and_one_gives_none() {

@@ -214,6 +214,8 @@ parameters! {
     price_memory_step "price.memory_step" Bytes = 1024 * KIB, 1..=1 << 40, "Memory is billed in steps of this size", PRICING;
     price_min_memory "price.min_memory" Bytes = 0, 0..=1 << 40, "The least memory that is billed", "section 6.5 of the paper, which bills what is used";
 
+    container_setup "container.setup" Cycles = 15_900_000, 0..=1 << 40, "Setting up and removing a container. Only an evaluation's cold starts have it", "measured with crun on Debian 13's kernel under this model, by `cargo xtask container`";
+
     sample_exact "sample.exact" Count = 50_000_000, 0..=1 << 50, "Instructions that --sample times before its first skim", SAMPLING;
     sample_warm_up "sample.warm_up" Count = 20_000, 0..=1 << 32, "Instructions that are timed before each window", SAMPLING;
     sample_window "sample.window" Count = 20_000, 100..=1 << 32, "Instructions in a window", SAMPLING;

@@ -74,6 +74,13 @@ impl Probes {
         *self.addresses.entry(address).or_default() |= stops_skim;
     }
 
+    /// Has every probe so far stop a skim.
+    pub fn stop_all_skims(&mut self) {
+        Vec::from_iter(self.addresses.keys().copied())
+            .into_iter()
+            .for_each(|at| self.add(at, true));
+    }
+
     #[inline(always)]
     pub fn contains(&self, address: u64) -> bool {
         self.addresses.contains_key(&address)

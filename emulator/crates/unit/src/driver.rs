@@ -7,7 +7,7 @@ use linux::REGION;
 use linux::driver::Driver;
 
 use crate::extension::POOL_EMPTY;
-use crate::parameters::POOL_BATCH;
+use crate::parameters::{POOL_BATCH, POOL_COST};
 use crate::{ContextPage, LEAF_FLAGS, Unit};
 
 const _: () = assert!(REGION.end - REGION.start == DEFAULT_REGION_BYTES);
@@ -20,6 +20,7 @@ pub const DRIVER: Driver = Driver {
     context: [MRS, MRE, MPTR, MCTX],
     pool: [MPOOL, MPOOLCNT],
     pool_batch: &POOL_BATCH,
+    pool_cost: &POOL_COST,
     pool_empty: POOL_EMPTY,
     leaf_flags: LEAF_FLAGS,
     adopt: |ram, context| _ = ram.write_u64(ContextPage(context).walkers(), 0),

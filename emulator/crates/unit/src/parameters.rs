@@ -16,6 +16,7 @@ timing::added_parameters! {
     GRANULE "memento.granule" Bytes = 8, 8..=4096, "The step between size classes; a power of two", PAPER;
     KEEP_EMPTY "memento.keep_empty" Count = 0, 0..=1 << 20, "Empty arenas of each size class that stay on its list, with their pages", PAPER;
     POOL_BATCH "memento.pool_batch" Count = 64, 1..=4096, "Pages that Linux mode adds to an empty pool. It cuts back a pool of over four times as many", "ours: the paper says only that the pool is small";
+    POOL_COST "memento.pool_cost" Switch = 1, 0..=1, "Linux mode pays for the pages that it adds to a pool or takes back, and for freeing a process's arenas at its end", "ours: the paper gives no cost for that work";
     REQUEST_LATENCY "memento.request_latency" Cycles = 100, LATENCIES, "From a hart to the page allocator at the memory controller, and back", "assumed: the defaults of llc.latency and dram.controller together";
     ZEROING "memento.zeroing" Choice(["none", "cache", "dram"]) = 0, 0..=2, "Where a new data page is zeroed: none (nowhere), cache (in the LLC) or dram. A guest reads zeros in any case", "section 3.2 of the paper, which zeroes only page tables";
     BYPASS "memento.bypass" Switch = 1, 0..=1, "Lines of new objects are made in the LLC, not read from DRAM", PAPER;

@@ -5,18 +5,37 @@ package harness
 import (
 	"fmt"
 	"os"
+	"strings"
 )
 
-// Size picks one of the two by the command line.
+// arguments are those that no choice has taken.
+var arguments, usage = os.Args[1:], os.Args[0]
+
+func refuse() {
+	fmt.Fprintf(os.Stderr, "usage: %s [small|paper]\n", usage)
+	os.Exit(2)
+}
+
+// Choice takes the first argument, which has to be one of these.
+func Choice(names ...string) string {
+	usage += " " + strings.Join(names, "|")
+	for _, name := range names {
+		if len(arguments) > 0 && arguments[0] == name {
+			arguments = arguments[1:]
+			return name
+		}
+	}
+	refuse()
+	return ""
+}
+
+// Size goes by the command line. The paper's scale is five times the full size.
 func Size(small, full int) int {
-	if len(os.Args) == 1 {
-		return full
+	size, isKnown := map[string]int{"": full, "small": small, "paper": 5 * full}[strings.Join(arguments, " ")]
+	if !isKnown {
+		refuse()
 	}
-	if len(os.Args) > 2 || os.Args[1] != "small" {
-		fmt.Fprintf(os.Stderr, "usage: %s [small]\n", os.Args[0])
-		os.Exit(2)
-	}
-	return small
+	return size
 }
 
 // Measure runs handler once, as the region of interest.

@@ -80,6 +80,11 @@ macro_rules! new {
                 // As for `malloc`, this spares the fast path a move.
                 let size = last.wrapping_add(1);
                 decide();
+                // An allocator's own operator would not come back through `malloc`.
+                #[cfg(feature = "refills")]
+                if GATE.is_open() && let Some(object) = GATE.alloc_any(size, $alignment) {
+                    return object.as_ptr();
+                }
                 match next!($name: extern "C" fn(usize $(, $argument: usize)*) -> Pointer) {
                     Some(own) => own(size $(, $argument)*),
                     None => without_library(size, $alignment, $nothrow),

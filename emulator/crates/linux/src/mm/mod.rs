@@ -38,12 +38,13 @@ use resident::Resident;
 pub use sharing::{FilePages, Mapped};
 pub use shifts::Shifts;
 pub use stack::USUAL_STACK;
+use timing::parameters::Parameter;
 use vma::VmaMap;
 pub use vma::{Advice, Backing, Protection, Vma};
 
 use super::heap::HeapState;
 use super::shared::{Id, Shared};
-use super::watch::{Functions, Packing};
+use super::watch::{Functions, Packing, Parked};
 use super::work::{Cost, Work};
 use super::{Driver, Machine};
 use crate::census::Objects;
@@ -75,6 +76,7 @@ pub struct AddressSpace {
     pub functions: Functions,
     pub objects: Objects,
     pub packing: Packing,
+    pub parked: Parked,
     pub heap: HeapState,
     /// As the program got it, for debuggers.
     pub auxiliary_vector: Vec<u8>,
@@ -92,6 +94,8 @@ pub struct Memory {
     pub driver: Option<&'static Driver>,
     /// Pages added on each pool-empty trap.
     pool_batch: u64,
+    /// Whether the work on the hardware's pages takes time.
+    pays_for_pool: bool,
     /// The space in each hart's CSRs, which counts as a user of it. It stays there while the
     /// hart idles, so a thread that sleeps and wakes costs the hardware no flush.
     loaded: Vec<Option<SpaceId>>,
@@ -99,6 +103,9 @@ pub struct Memory {
 
 impl Memory {
     pub fn new(machine: &Machine, shifts: Shifts, driver: Option<&'static Driver>) -> Self {
+        let value = |parameter: &'static Parameter| {
+            machine.timing.as_ref().map_or(parameter.default, |own| own.config().get(parameter))
+        };
         Self {
             spaces: Shared::default(),
             frames: Frames::new(machine.bus.ram.size(), Work::new(machine.timing.is_some())),
@@ -108,12 +115,8 @@ impl Memory {
             has_shrunk: false,
             shifts,
             driver,
-            pool_batch: driver.map_or(0, |&Driver { pool_batch, .. }| {
-                machine
-                    .timing
-                    .as_ref()
-                    .map_or(pool_batch.default, |own| own.config().get(pool_batch))
-            }),
+            pool_batch: driver.map_or(0, |driver| value(driver.pool_batch)),
+            pays_for_pool: driver.is_none_or(|driver| value(driver.pool_cost) != 0),
             loaded: vec![None; machine.harts.len()],
         }
     }
@@ -132,6 +135,7 @@ impl Memory {
             functions: Functions::default(),
             objects: Objects::default(),
             packing: Packing::default(),
+            parked: Parked::default(),
             heap: HeapState::default(),
             auxiliary_vector: Vec::new(),
         }))
@@ -142,12 +146,12 @@ impl Memory {
         let Some(space) = self.spaces.release(id) else { return };
         self.frames.count_mappings(-(space.mappings as i64));
         if let Some(region) = space.region {
-            region.recount(machine, &mut self.frames, -1);
+            self.on_pool(|frames| region.recount(machine, frames, -1));
         }
         let ram = &mut machine.bus.ram;
         space.table.destroy(ram, &mut self.frames);
         if let Some(region) = space.region {
-            region.destroy(ram, &mut self.frames);
+            self.on_pool(|frames| region.destroy(ram, frames));
         }
         if space.vmas.overlapping(USER).any(|(_, vma)| vma.writes_back()) {
             self.cache.clean_unmapped(ram, &self.frames);

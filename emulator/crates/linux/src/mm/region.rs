@@ -186,21 +186,33 @@ impl Mm<'_> {
         let held = read_csr(self.machine, hart, length);
         self.reserve(1)?;
         let [mut head, mut count] = [first, length].map(|csr| read_csr(self.machine, hart, csr));
-        for _ in 0..self.memory.pool_batch.min(self.memory.frames.available()) {
-            let frame = self.memory.frames.allocate(Use::Pool)?;
-            self.memory.frames.work.touch(Cost::PoolRefill, Access::Store, frame, 8);
-            self.machine.bus.ram.write_u64(frame, head).expect(IN_RAM);
-            (head, count) = (frame.0, count + 1);
-        }
+        let (ram, batch) = (&mut self.machine.bus.ram, self.memory.pool_batch);
+        self.memory.on_pool(|frames| {
+            frames.work.add(Cost::PoolRefill, 1);
+            (0..batch.min(frames.available())).try_for_each(|_| {
+                let frame = frames.allocate(Use::Pool)?;
+                frames.work.touch(Cost::PoolRefill, Access::Store, frame, 8);
+                ram.write_u64(frame, head).expect(IN_RAM);
+                (head, count) = (frame.0, count + 1);
+                Ok::<_, Fault>(())
+            })
+        })?;
         write_csr(self.machine, hart, first, head);
         write_csr(self.machine, hart, length, count);
         self.memory.counters.pool_refills += 1;
-        self.memory.frames.work.add(Cost::PoolRefill, 1);
         if count > held { Ok(()) } else { Err(Fault::OutOfMemory) }
     }
 }
 
 impl Memory {
+    /// Does `work` on the pages of the hardware, which a parameter can make free.
+    pub(super) fn on_pool<T>(&mut self, work: impl FnOnce(&mut Frames) -> T) -> T {
+        let unpaid = (!self.pays_for_pool).then(|| std::mem::take(&mut self.frames.work));
+        let result = work(&mut self.frames);
+        unpaid.into_iter().for_each(|unpaid| self.frames.work = unpaid);
+        result
+    }
+
     /// Whether the trap asks for [`Mm::refill_pool`].
     pub fn is_pool_empty(&self, trap: Trap) -> bool {
         self.driver.is_some_and(|driver| driver.pool_empty == trap.cause)
@@ -223,13 +235,15 @@ impl Memory {
     fn shrink_pool(&mut self, machine: &mut Machine, hart: usize, keep: u64) {
         let Some(&Driver { pool: [first, length], .. }) = self.driver else { return };
         let (mut head, count) = (read_csr(machine, hart, first), read_csr(machine, hart, length));
-        self.frames.work.add(Cost::PoolTakeBack, u64::from(count > keep));
-        for _ in keep..count {
-            let frame = PhysAddr(head);
-            head = machine.bus.ram.read_u64(frame).expect(IN_RAM);
-            self.frames.work.touch(Cost::PoolTakeBack, Access::Load, frame, 8);
-            self.frames.release(frame, Use::Pool);
-        }
+        self.on_pool(|frames| {
+            frames.work.add(Cost::PoolTakeBack, u64::from(count > keep));
+            for _ in keep..count {
+                let frame = PhysAddr(head);
+                head = machine.bus.ram.read_u64(frame).expect(IN_RAM);
+                frames.work.touch(Cost::PoolTakeBack, Access::Load, frame, 8);
+                frames.release(frame, Use::Pool);
+            }
+        });
         write_csr(machine, hart, first, head);
         write_csr(machine, hart, length, count.min(keep));
     }

@@ -64,7 +64,7 @@ impl Kernel {
         let (call, stats) = (thread.calls.allocator.take(), &mut self.watcher.small_objects);
         let is_small = |asked: Asked| asked.role.allocates() && asked.size() <= MAX_SMALL_BYTES;
         stats.allocs += u64::from(call.is_some_and(|call| is_small(call.asked)));
-        stats.fragmentation = Fragmentation::UNKNOWN;
+        (stats.fragmentation, self.watcher.has_skimmed) = (Fragmentation::UNKNOWN, true);
         let frame = call.map(|call| (call.frame.return_address, call.frame.stack_pointer));
         let allocators = &self.memory.spaces[thread.space].functions.allocators;
         let probes = self.machine.timing.iter_mut().map(Timing::probes);
@@ -74,10 +74,9 @@ impl Kernel {
         stats.allocs += probes.counted.count;
         thread.calls.allocator = probes.counted.call.map(|(return_address, stack_pointer)| {
             probes.add(return_address, false);
-            // It has been counted, so its end has to look like that of `free(NULL)`.
-            let asked = Asked { role: Role::Free, arguments: [0; 4] };
+            // It has been counted, so its end must make no object.
             let frame = Frame { return_address, stack_pointer };
-            Call { frame, activity: Activity::Alloc, asked, old_size: None }
+            Call { frame, activity: Activity::Alloc, asked: Asked::NOTHING, old_size: None }
         });
         stop
     }

@@ -6,6 +6,7 @@ use machine::hart::Hart;
 use rustc_hash::FxHashMap;
 use timing::Allocators;
 
+use super::go::Routine;
 use crate::{A0, AddressSpace, Program};
 
 /// What a function does, and where it has its arguments.
@@ -105,6 +106,9 @@ pub struct Asked {
 }
 
 impl Asked {
+    /// `free(NULL)`.
+    pub const NOTHING: Self = Self { role: Role::Free, arguments: [0; 4] };
+
     /// The bytes that a call asks for.
     pub fn size(self) -> u64 {
         self.role.size_arguments().map_or(0, |(size, factor)| {
@@ -129,17 +133,27 @@ pub struct Function {
     has_context: bool,
     /// `--roi` names it.
     pub bounds_region: bool,
+    pub routine: Option<Routine>,
 }
 
 impl Function {
     pub fn named(name: &str) -> Option<Self> {
+        if let routine @ Some(own) = Routine::of(name) {
+            let role = match own {
+                Routine::Allocate => Some(Role::Malloc),
+                Routine::Collect => Some(Role::Free),
+                Routine::Schedule | Routine::Execute => None,
+            };
+            let is_runtime = own != Routine::Allocate;
+            return Some(Self { role, is_runtime, routine, ..Self::default() });
+        }
         let hook = name.strip_prefix("memento_python_");
         let own = Role::of(hook.unwrap_or(name));
         Some(Self {
             role: Some(own.or_else(|| Role::in_runtime(name))?),
             is_runtime: own.is_none(),
             has_context: hook.is_some(),
-            bounds_region: false,
+            ..Self::default()
         })
     }
 
@@ -157,7 +171,13 @@ impl Function {
     /// The call of a hart that is at its entry.
     pub fn asked(self, hart: &Hart) -> Option<Asked> {
         let first = A0 + usize::from(self.has_context);
-        Some(Asked { role: self.role?, arguments: std::array::from_fn(|n| hart.x(first + n)) })
+        let arguments = std::array::from_fn(|n| hart.x(first + n));
+        match self.routine {
+            Some(Routine::Collect) => Some(Asked::NOTHING),
+            // Go's empty objects all have one address, and take no memory.
+            Some(Routine::Allocate) if arguments[0] == 0 => None,
+            _ => Some(Asked { role: self.role?, arguments }),
+        }
     }
 }
 
@@ -188,6 +208,7 @@ pub struct Functions {
     pub by_address: FxHashMap<u64, Function>,
     /// Those that a skim counts the calls of.
     pub allocators: Arc<Allocators>,
+    pub has_go: bool,
     images: Vec<Arc<Scanned>>,
 }
 
@@ -204,6 +225,7 @@ impl Functions {
         let allocators =
             by_address.iter().filter_map(|(&at, own)| Some((at, own.size_registers()?)));
         let allocators = Arc::new(allocators.collect());
-        Self { code_changes: space.vmas.code_changes, by_address, allocators, images }
+        let has_go = by_address.values().any(|own| own.routine.is_some());
+        Self { code_changes: space.vmas.code_changes, by_address, allocators, has_go, images }
     }
 }

@@ -6,6 +6,7 @@
 
 mod call;
 mod functions;
+mod go;
 mod objects;
 mod packing;
 mod sorted;
@@ -17,10 +18,12 @@ use timing::{Activity, Timing};
 use self::call::Call;
 pub use self::functions::Functions;
 use self::functions::Role;
+pub use self::go::Parked;
 use self::objects::Request;
 pub use self::packing::Packing;
 use super::{Kernel, Options, Tid};
 use crate::census::{Census, Stacks};
+use crate::fragmentation::Fragmentation;
 use crate::stats::SmallObjectStats;
 
 const A1: usize = 11;
@@ -39,8 +42,10 @@ pub struct Calls {
 pub struct Watcher {
     pub census: Option<Census>,
     pub small_objects: SmallObjectStats,
+    pub has_skimmed: bool,
     region_symbol: Option<String>,
     walks_stacks: bool,
+    has_met_go: bool,
     /// The threads that are in that function.
     in_region: Vec<Tid>,
 }
@@ -53,6 +58,11 @@ impl Watcher {
         }
         let (region_symbol, walks_stacks) = (options.roi.clone(), options.walks_stacks);
         Self { census, region_symbol, walks_stacks, ..Self::default() }
+    }
+
+    /// Whether the allocator's probes have to stop a skim too.
+    fn follows_skims(&self) -> bool {
+        self.census.is_some() || self.has_met_go
     }
 }
 
@@ -69,7 +79,7 @@ impl Kernel {
         loop {
             let left = budget - (self.machine.harts[hart].retired() - start);
             let skims = self.machine.timing.as_ref().is_some_and(Timing::is_skimming);
-            let stop = match skims && self.watcher.census.is_none() {
+            let stop = match skims && !self.watcher.follows_skims() {
                 true => self.skim(hart, tid, left),
                 false => self.machine.run(hart, left),
             };
@@ -93,10 +103,14 @@ impl Kernel {
         space.functions = space.functions.updated(space, symbol);
         space.objects.sites.clear();
         space.objects.frames.clear();
+        if space.functions.has_go && !std::mem::replace(&mut self.watcher.has_met_go, true) {
+            self.watcher.small_objects.fragmentation = Fragmentation::UNKNOWN;
+            self.machine.timing.iter_mut().for_each(|own| own.probes().stop_all_skims());
+        }
         for (&address, function) in &space.functions.by_address {
             // A jump out of a function may end the region.
             let unwinds = matches!(function.role, Some(Role::Setjmp | Role::SetLandingPad));
-            let stops_skim = self.watcher.census.is_some()
+            let stops_skim = self.watcher.follows_skims()
                 || function.bounds_region
                 || unwinds && symbol.is_some();
             self.machine.timing.iter_mut().for_each(|own| own.probes().add(address, stops_skim));
@@ -107,9 +121,9 @@ impl Kernel {
         }
     }
 
-    /// Adds a probe, which a skim goes past unless it matters to the region or to a census.
+    /// Adds a probe, which a skim goes past unless it matters to the region or the watcher follows skims.
     fn watch(&mut self, address: u64, bounds_region: bool) {
-        let stops_skim = bounds_region || self.watcher.census.is_some();
+        let stops_skim = bounds_region || self.watcher.follows_skims();
         self.machine.timing.iter_mut().for_each(|own| own.probes().add(address, stops_skim));
     }
 
@@ -123,20 +137,24 @@ impl Kernel {
     /// Probes are shared by all processes and never removed, so this one may mean nothing here.
     fn on_probe(&mut self, id: usize, tid: Tid) {
         let thread = self.threads.get_mut(&tid).expect("the thread is running");
-        let (hart, space) = (&self.machine.harts[id], &self.memory.spaces[thread.space]);
+        let (hart, space) = (&self.machine.harts[id], &mut self.memory.spaces[thread.space]);
         let (here, calls) = (Frame::of(hart), &mut thread.calls);
         // A signal handler or a coroutine may run on a stack that lies higher.
         let stack = |frame: Frame| Some(space.vmas.at(frame.stack_pointer.wrapping_sub(1))?.0);
-        let is_over = |frame: Frame| {
-            frame.has_returned(hart) || (frame.is_unwound(hart) && stack(frame) == stack(here))
-        };
+        let is_unwound = |frame: Frame| frame.is_unwound(hart) && stack(frame) == stack(here);
+        let has_go = space.functions.has_go;
+        let has_returned = if has_go { go::has_returned } else { Frame::has_returned };
+        let is_over = |frame: Frame| has_returned(frame, hart) || !has_go && is_unwound(frame);
         let ended = calls.allocator.take_if(|call| is_over(call.frame));
-        let finished = ended.filter(|call| call.frame.has_returned(hart));
+        let finished = ended.filter(|call| has_returned(call.frame, hart));
         let ended = calls.request.take_if(|request| is_over(request.frame));
-        let returned = ended.filter(|request| request.frame.has_returned(hart));
-        let left_region = calls.region.take_if(|frame| is_over(*frame)).is_some();
+        let returned = ended.filter(|request| has_returned(request.frame, hart));
+        let left_region =
+            calls.region.take_if(|frame| frame.has_returned(hart) || is_unwound(*frame)).is_some();
 
         let function = space.functions.by_address.get(&hart.pc).copied().unwrap_or_default();
+        function.routine.into_iter().for_each(|own| space.parked.follow(own, hart, calls));
+        let entered = if has_go { go::frame(hart) } else { here };
         let landing = match function.role {
             Some(Role::Setjmp) => Some(here.return_address),
             Some(Role::SetLandingPad) => Some(hart.x(A1)),
@@ -158,7 +176,7 @@ impl Kernel {
             .for_each(|address| self.watch(address, self.watcher.region_symbol.is_some()));
         finished.into_iter().for_each(|call| self.finish_call(id, tid, call));
         if let Some(asked) = outermost {
-            self.begin_call(tid, here, asked);
+            self.begin_call(tid, entered, asked);
         }
         if enters_region || left_region {
             self.count_region_callers();
@@ -166,7 +184,7 @@ impl Kernel {
         if self.watcher.census.is_some() {
             returned.into_iter().for_each(|request| self.finish_request(id, tid, request));
             if let Some(request) = request {
-                self.begin_request(id, tid, request, caller);
+                self.begin_request(id, tid, (entered, request), caller);
             } else {
                 self.observe_footprint();
             }

@@ -7,6 +7,7 @@ use crate::census::{FootprintStats, Level, Moment, Object, Origin, Sample, SiteI
 use crate::{Kernel, PAGE_SIZE, Tid};
 
 /// A call that allocates or frees, until it returns.
+#[derive(Clone)]
 pub struct Request {
     pub frame: Frame,
     pub asked: Asked,
@@ -20,11 +21,16 @@ pub struct Request {
 
 impl Kernel {
     /// The hart is at the entry of a function that allocates or frees.
-    pub(super) fn begin_request(&mut self, hart: usize, tid: Tid, asked: Asked, caller: u64) {
+    pub(super) fn begin_request(
+        &mut self,
+        hart: usize,
+        tid: Tid,
+        (frame, asked): (Frame, Asked),
+        caller: u64,
+    ) {
         let sample = asked.role.allocates().then(|| self.sample_stack(hart, tid)).flatten();
-        let (at, hart) = (self.moment(hart, tid), &self.machine.harts[hart]);
+        let at = self.moment(hart, tid);
         let Some(census) = &mut self.watcher.census else { return };
-        let frame = Frame::of(hart);
         let heap = &mut self.memory.spaces[self.threads[&tid].space].objects;
         let given = asked.pointer();
         let mut old = given.and_then(|pointer| heap.remove(pointer));
@@ -99,8 +105,9 @@ impl Kernel {
 
     /// A run that has ended gives what it held before its last exit.
     pub fn footprint(&self) -> Option<FootprintStats> {
-        let mut footprint =
-            self.watcher.census.as_ref().filter(|census| census.found_malloc)?.footprint.clone();
+        // Nothing tells when an object of Go dies.
+        let census = self.watcher.census.as_ref().filter(|_| !self.watcher.has_met_go);
+        let mut footprint = census.filter(|census| census.found_malloc)?.footprint.clone();
         if self.exit.is_none() {
             let (nanos, level) = self.level();
             footprint.observe(nanos, level);

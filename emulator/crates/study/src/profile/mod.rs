@@ -5,11 +5,10 @@ mod report;
 mod stacks;
 
 use linux::census::{Census, Counts, DISTANCE_LIMITS, SMALL_CLASSES, Tally, class_limit};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use simulator::Stats;
 
 pub use self::stacks::SampledStacks;
-use super::compare::Scope;
 use super::report::number::ratio;
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
@@ -62,24 +61,16 @@ struct Distance {
 }
 
 /// The paper's table 1.
-#[derive(Serialize, Deserialize)]
-pub struct Joint {
-    pub small: Lifetimes,
-    pub large: Lifetimes,
+#[derive(Serialize)]
+struct Joint {
+    small: Lifetimes,
+    large: Lifetimes,
 }
 
-impl Joint {
-    /// That of a stored profile.
-    pub fn of(profile: &serde_json::Value, scope: Scope) -> Option<Self> {
-        let findings = if scope == Scope::Roi { &profile["roi"] } else { profile };
-        Self::deserialize(&findings["joint"]).ok()
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Lifetimes {
-    pub short_lived: u64,
-    pub long_lived: u64,
+#[derive(Serialize)]
+struct Lifetimes {
+    short_lived: u64,
+    long_lived: u64,
 }
 
 /// The paper's table 2.

@@ -44,6 +44,7 @@ impl Report {
                     section.wide[section.table.width() > HALF_WIDTH] {
                         h2 { (section.heading) }
                         @if let Some(scatter) = &section.scatter { (scatter) }
+                        @for plot in &section.whiskers { (plot) }
                         @for chart in &section.charts { (chart) }
                         (super::plot::together(&section.plots))
                         (section.table)

@@ -8,14 +8,27 @@ pub mod number;
 mod plot;
 mod scatter;
 mod text;
+mod whiskers;
 
 pub use chart::{Bar, Chart};
 pub use plot::{Curve, Plot};
 pub use scatter::{Dot, Scatter, is_on_front};
+pub use whiskers::{Whisker, Whiskers};
 
 /// How far a report's cycles can be trusted. `docs/trust/validation.md` has the checks.
 pub const CHECKED_AGAINST: &str = "The model was checked against the simulators rvsim, gem5 and \
     DRAMsim3, and against Debian's kernel, but not against hardware.";
+
+/// A file in SVG with these marks.
+fn picture([width, height]: [f64; 2], marks: maud::Markup) -> String {
+    let picture = maud::html! {
+        svg xmlns="http://www.w3.org/2000/svg" width=(width) height=(height) font-family="sans-serif" font-size="13" {
+            rect width="100%" height="100%" fill="white" {}
+            (marks)
+        }
+    };
+    picture.into_string() + "\n"
+}
 
 /// A finding in one sentence, and the sentences that explain it.
 pub struct Headline {
@@ -54,6 +67,7 @@ pub struct Section {
     pub charts: Vec<Chart>,
     pub plots: Vec<Plot>,
     pub scatter: Option<Scatter>,
+    pub whiskers: Vec<Whiskers>,
     pub table: Table,
 }
 

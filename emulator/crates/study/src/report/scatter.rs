@@ -32,13 +32,7 @@ pub fn is_on_front(own: [f64; 2], mut all: impl Iterator<Item = [f64; 2]>) -> bo
 impl Scatter {
     /// As a file of its own.
     pub fn to_svg(&self) -> String {
-        let picture = html! {
-            svg xmlns="http://www.w3.org/2000/svg" width=(WIDTH) height=(HEIGHT) font-family="sans-serif" font-size="13" {
-                rect width="100%" height="100%" fill="white" {}
-                (self.marks())
-            }
-        };
-        picture.into_string() + "\n"
+        super::picture([WIDTH, HEIGHT], self.marks())
     }
 
     fn marks(&self) -> Markup {

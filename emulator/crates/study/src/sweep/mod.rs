@@ -1,5 +1,6 @@
 //! Many runs from one plan, and what their results say together.
 
+mod derived;
 mod designs;
 mod keys;
 mod plan;
@@ -14,7 +15,7 @@ use simulator::Counts;
 
 use self::keys::Keys;
 pub use self::plan::{Job, Plan};
-pub use self::tables::{interval_cell, speedup_chart};
+pub use self::tables::interval_cell;
 pub use self::task::{FORMAT, ORACLE, Order, Outcome, Repeat, Task};
 use super::chapters;
 use super::compare::{Figures, Price, Scope, idle_share};

@@ -11,6 +11,7 @@ use timing::toml_file::{Span, TomlFile};
 use timing::{Config, Setting};
 use toml_edit::Item;
 
+use super::derived::{BASE, Derived, Part};
 use super::task::{LEARNED, ORACLE, Task};
 use crate::interval::{MAX_RUNS, RUNS};
 use crate::reader::{Reader, Section};
@@ -31,7 +32,7 @@ const TOP: &[&str] = &[
     "variant",
 ];
 const PROGRAM: &[&str] = &["name", "group", "command"];
-const VARIANT: &[&str] = &["name", "programs"];
+const VARIANT: &[&str] = &["name", "programs", "own_baseline"];
 /// A variant's value overrides a program's, and that the plan's. The last four add up.
 const ANYWHERE: &[&str] = &[
     "heaps",
@@ -113,15 +114,37 @@ impl Plan {
     ) -> Result<Self, Error> {
         let file = TomlFile::read(path, "a plan")?;
         let document = file.parse()?;
-        let (reader, top) = Reader::open(&file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
+        if !document.contains_key(BASE) {
+            return Self::expand(&file, overrides, &Part::default(), only, will_run);
+        }
+        let Derived { base, definitions, part } = Derived::read(&file, &document, VERSION)?;
+        let (base, overrides) =
+            (TomlFile::read(&base, "a plan")?, [&definitions, overrides].concat());
+        let plan = Self::expand(&base, &overrides, &part, only, will_run)?;
+        Ok(Self { name: path.display().to_string(), ..plan })
+    }
+
+    fn expand(
+        file: &TomlFile,
+        overrides: &[(String, String)],
+        part: &Part,
+        only: &[String],
+        will_run: bool,
+    ) -> Result<Self, Error> {
+        let document = file.parse()?;
+        if let Some(item) = document.get(BASE) {
+            return Err(file.error(item.span(), "a plan that another is based on must be whole"));
+        }
+        let (reader, top) = Reader::open(file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
         let points = cross(&reader, &top)?;
         let switch = |key| top.get(key).map_or(Ok(false), |item| reader.parsed(item, str::parse));
         let (is_evaluation, has_front) = (switch("evaluation")?, switch("pareto")?);
         if let Some(item) = top.get("choose_on").filter(|_| !has_front) {
             return Err(file.error(item.span(), "choose_on needs pareto = true"));
         }
-        let jobs = Expander { reader, top, jobs: Vec::new() }.expand(&points, only, will_run)?;
-        Ok(Self { name: path.display().to_string(), is_evaluation, has_front, jobs })
+        let jobs =
+            Expander { reader, top, jobs: Vec::new() }.expand(&points, part, only, will_run)?;
+        Ok(Self { name: file.path.display().to_string(), is_evaluation, has_front, jobs })
     }
 }
 
@@ -161,12 +184,18 @@ impl Expander<'_> {
     fn expand(
         mut self,
         points: &[Vec<Setting>],
+        part: &Part,
         only: &[String],
         will_run: bool,
     ) -> Result<Vec<Job>, Error> {
         let file = self.reader.file;
         let programs = self.reader.named(&self.top, "program", &[PROGRAM, ANYWHERE])?;
-        let variants = self.reader.named(&self.top, "variant", &[VARIANT, ANYWHERE])?;
+        let mut variants = self.reader.named(&self.top, "variant", &[VARIANT, ANYWHERE])?;
+        for (name, place) in &part.without {
+            let index = variants.iter().position(|(own, _)| own == name);
+            let unknown = || Error::Options(format!("{place}the plan has no variant `{name}`"));
+            variants.remove(index.ok_or_else(unknown)?);
+        }
         if programs.is_empty() {
             return Err(file.error(None, "the plan has no [[program]]"));
         }
@@ -185,10 +214,16 @@ impl Expander<'_> {
             members.push(named);
         }
         let (choosing, mut leaves_some) = (members.pop().flatten(), false);
-        if let Some(name) = only.iter().find(|&name| !is_known(name)) {
+        if let Some((name, place)) = part.only.iter().find(|(name, _)| !is_known(name)) {
+            return Err(Error::Options(format!("{place}{}", unknown(name))));
+        }
+        let kept = programs.iter().zip(&groups).filter(|((name, _), group)| part.has(name, group));
+        let is_kept =
+            |name: &String| kept.clone().any(|((own, _), group)| own == name || group == name);
+        if let Some(name) = only.iter().find(|&name| !is_kept(name)) {
             return Err(Error::Options(format!("--only: {}", unknown(name))));
         }
-        for (program, group) in programs.iter().zip(&groups) {
+        for (program, group) in kept {
             let is_chosen = only.is_empty() || only.contains(&program.0) || only.contains(group);
             self.reader.checks_paths = is_chosen && will_run;
             let is_member = |named: &Option<Vec<(String, Span)>>| {
@@ -243,6 +278,9 @@ impl Expander<'_> {
                 ["system"].into_iter().chain(hardware).map(|heap| (heap.into(), None)).collect()
             }
         };
+        let is_apart = variant.and_then(|(_, own)| own.get("own_baseline"));
+        let is_apart = is_apart.map_or(Ok(false), |item| self.reader.parsed(item, str::parse))?;
+        let against = if is_apart { self.jobs.len() } else { baseline };
         for (mut heap, span) in heaps {
             if heap == BASELINE && variant.is_some() && baseline < self.jobs.len() {
                 heap.clone_from(&self.jobs[baseline].heap);
@@ -267,7 +305,7 @@ impl Expander<'_> {
                 chooses: false,
                 place: self.reader.file.place(program.get("command").and_then(Item::span)),
                 heap,
-                baseline,
+                baseline: against,
                 config,
                 task,
                 inputs,

@@ -73,9 +73,8 @@ fn evaluation(rows: &[Row]) -> Vec<Section> {
     });
     // A table with no figure of ours belongs to a group that has not run.
     let has_figures = |section: &Section| {
-        let ours = usize::from(section.table.columns.get(1).is_some_and(|name| name == "Paper"));
         let rows = section.table.rows.iter().filter(|row| !row[0].ends_with("paper"));
-        rows.flat_map(|row| &row[1 + ours..]).any(|cell| cell != NONE)
+        rows.flat_map(|row| &row[1..]).any(|cell| cell != NONE)
     };
     sections.filter(has_figures).collect()
 }
@@ -99,7 +98,7 @@ fn warnings(rows: &[Row]) -> Vec<String> {
     warnings
 }
 
-pub fn speedup_chart(title: &str, rows: impl Iterator<Item = (String, Option<f64>)>) -> Chart {
+fn speedup_chart(title: &str, rows: impl Iterator<Item = (String, Option<f64>)>) -> Chart {
     let bar =
         |(label, speedup): (_, Option<f64>)| Some(Bar::new(label, speedup? - 1.0, times(speedup)));
     Chart::new(title, rows.filter_map(bar))

@@ -101,6 +101,9 @@ pub struct Repeat {
     pub cycles: u64,
     pub roi_cycles: u64,
     pub stdout_sha256: String,
+    /// Older results lack them.
+    #[serde(default)]
+    pub stats: Option<Stats>,
 }
 
 pub const LEARNED: &str = "learned";
@@ -136,6 +139,11 @@ impl Outcome {
     /// A bare-metal program lies where it was linked, so it has only one layout.
     pub fn is_bare(&self) -> bool {
         self.stats.as_ref().is_some_and(|stats| stats.mode == Mode::Bare)
+    }
+
+    /// Those of a layout, counted from 0.
+    pub fn stats_in(&self, layout: usize) -> Option<&Stats> {
+        layout.checked_sub(1).map_or(self.stats.as_ref(), |n| self.repeats.get(n)?.stats.as_ref())
     }
 
     pub fn counts(&self, scope: Scope) -> &Counts {

@@ -126,6 +126,9 @@ pub fn sweep(arguments: &Arguments) -> Result<u8, Error> {
     let report = sweep.report();
     let scatter = report.sections.iter().find_map(|section| section.scatter.as_ref());
     files.extend(scatter.map(|scatter| ("pareto.svg", scatter.to_svg().into())));
+    let plots = Vec::from_iter(report.sections.iter().flat_map(|section| &section.whiskers));
+    let names = Vec::from_iter(plots.iter().map(|plot| format!("{}.svg", plot.name)));
+    files.extend(names.iter().zip(plots).map(|(name, plot)| (&**name, plot.to_svg().into())));
     let has_failures = sweep.rows().any(|row| row.job.is_chosen && row.own.failure.is_some());
     folder.publish(&report, files).map(|()| has_failures.into())
 }

@@ -82,12 +82,12 @@ impl Worker<'_> {
             let repeat = self.measure(&options)?;
             let [cycles, roi_cycles] =
                 [Scope::Whole, Scope::Roi].map(|scope| repeat.counts(scope).elapsed());
-            let Outcome { failure, stdout_sha256, .. } = repeat;
+            let Outcome { failure, stdout_sha256, stats, .. } = repeat;
             if let Some(failure) = failure {
                 outcome.failure = Some(format!("in layout {}: {failure}", layout + 1));
                 break;
             }
-            outcome.repeats.push(Repeat { cycles, roi_cycles, stdout_sha256 });
+            outcome.repeats.push(Repeat { cycles, roi_cycles, stdout_sha256, stats });
         }
         Ok(outcome)
     }
