@@ -11,7 +11,7 @@ use crate::shell::{Run, command, has_extension, replace, root, sources};
 use crate::sysroot;
 
 pub const SOURCES: &str = "examples/workloads";
-/// These are also linked with jemalloc, as the paper's are.
+/// The evaluation's builds of these are linked with jemalloc, as the paper's are.
 const ON_JEMALLOC: [&str; 5] =
     ["compose_media", "movie_id", "transactions", "url_shorten", "user_mentions"];
 /// The packages that the functions import. Without their compiled files, compiling would be measured.
@@ -70,16 +70,13 @@ fn python(folder: &Path, tree: &Path) -> Result<()> {
 }
 
 fn cpp(folder: &Path, tree: &Path) -> Result<()> {
-    let (scratch, jemalloc) =
-        (tempfile::tempdir()?, tree.join("usr/lib/riscv64-linux-gnu/libjemalloc.so.2"));
+    let jemalloc = tree.join("usr/lib/riscv64-linux-gnu/libjemalloc.so.2");
     for source in files("cpp", "cpp")? {
-        let (name, object) = (stem(&source)?, scratch.path().join("program.o"));
-        gcc("g++", &source).args(["-std=c++17", "-c", "-o"]).arg(&object).run()?;
-        compile(&mut gcc("g++", &object), &folder.join(name))?;
+        let (name, mut gxx) = (stem(&source)?, gcc("g++", &source));
+        compile(gcc("g++", &source).arg("-std=c++17"), &folder.join(name))?;
         if ON_JEMALLOC.iter().any(|own| name == *own) {
-            let mut linker = gcc("g++", &object);
-            linker.arg("-Wl,--no-as-needed,--allow-shlib-undefined").arg(&jemalloc);
-            compile(&mut linker, &folder.join("jemalloc").join(name))?;
+            gxx.args(["-std=c++17", "-DBATCH=256", "-Wl,--no-as-needed,--allow-shlib-undefined"]);
+            compile(gxx.arg(&jemalloc), &folder.join("jemalloc").join(name))?;
         }
     }
     Ok(())

@@ -48,7 +48,7 @@ struct Post {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_scale(argc, argv, 12000, 300);
+    unsigned requests = chosen_requests(argc, argv, 12000, 300);
     ComposeMedia service;
     size_t total = 0;
     auto ask = [](uint64_t &random, Writer &request) {
@@ -59,7 +59,7 @@ int main(int argc, char **argv) {
         request.number(ids);
         for (unsigned i = 0; i < ids; i++) request.number(post.first + i);
     };
-    size_t bytes = call(requests, ask, service, [&](uint64_t &random, Reader &reply) {
+    size_t bytes = serve(requests, ask, service, [&](uint64_t &random, Reader &reply) {
         Post post(random);
         unsigned count = post.is_malformed ? 0 : post.count;
         check(reply.number() == count, "each attachment of a sound post has a record");

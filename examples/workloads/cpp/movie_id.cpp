@@ -57,7 +57,7 @@ struct Review {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_scale(argc, argv, 18000, 400);
+    unsigned requests = chosen_requests(argc, argv, 18000, 400);
     MovieId service;
     for (unsigned movie = 0; movie < MOVIES; movie++) {
         service.database[title(movie)] = {{"title", title(movie)}, {"movie_id", movie_id(movie)}};
@@ -68,7 +68,7 @@ int main(int argc, char **argv) {
         request.text(title(review.movie));
         request.number(review.rating);
     };
-    size_t bytes = call(requests, ask, service, [&](uint64_t &random, Reader &reply) {
+    size_t bytes = serve(requests, ask, service, [&](uint64_t &random, Reader &reply) {
         Review review(random);
         bool is_known = review.movie < MOVIES;
         check(reply.number() == is_known, "just the known titles are found");

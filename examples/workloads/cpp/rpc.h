@@ -3,7 +3,6 @@
 #ifndef RPC_H
 #define RPC_H
 
-#include <algorithm>
 #include <map>
 #include <string>
 #include <string_view>
@@ -82,44 +81,57 @@ inline std::string trace_id(unsigned request) {
     return "5eed000000000000:" + std::to_string(request);
 }
 
-// A server's buffers hold a few requests, and are used again.
-constexpr unsigned BATCH = 256;
-
-// Makes `count` requests with `ask`, has `service` answer each batch inside the region of interest,
+// Makes `count` requests with `ask`, has `service` answer them all inside the region of interest,
 // and gives each reply to `verify`. Both `ask` and `verify` get the same random numbers, so that
 // nothing but the two buffers has to be kept meanwhile. Returns the size of the replies.
 template <class Ask, class Service, class Verify>
-size_t call(unsigned count, Ask ask, Service &service, Verify verify) {
+size_t call(unsigned count, Ask ask, Service &service, Verify verify, uint64_t seed) {
     Writer requests, replies;
-    uint64_t asking = SEED, verifying = SEED;
-    size_t total = 0;
-    for (unsigned first = 0; first < count; first += BATCH) {
-        unsigned end = std::min(count, first + BATCH);
-        requests.bytes.clear();
-        replies.bytes.clear();
-        for (unsigned request = first; request < end; request++) {
-            requests.headers({{"trace-id", trace_id(request)}});
-            ask(asking, requests);
-        }
-
-        memento_roi_begin();
-        for (Reader in(requests); !in.done();) {
-            Headers trace = in.headers();
-            trace["span"] = Service::name;
-            replies.headers(trace);
-            service.handle(in, replies);
-        }
-        memento_roi_end();
-
-        Reader out(replies);
-        for (unsigned request = first; request < end; request++) {
-            check(out.headers()["trace-id"] == trace_id(request), "replies come in order");
-            verify(verifying, out);
-        }
-        check(out.done(), "each request has one reply");
-        total += replies.bytes.size();
+    uint64_t random = seed;
+    for (unsigned request = 0; request < count; request++) {
+        requests.headers({{"trace-id", trace_id(request)}});
+        ask(random, requests);
     }
-    return total;
+
+    memento_roi_begin();
+    for (Reader in(requests); !in.done();) {
+        Headers trace = in.headers();
+        trace["span"] = Service::name;
+        replies.headers(trace);
+        service.handle(in, replies);
+    }
+    memento_roi_end();
+
+    Reader out(replies);
+    random = seed;
+    for (unsigned request = 0; request < count; request++) {
+        check(out.headers()["trace-id"] == trace_id(request), "replies come in order");
+        verify(random, out);
+    }
+    check(out.done(), "each request has one reply");
+    return replies.bytes.size();
 }
+
+// At the paper's scale, one buffer of all requests would outweigh the service. So with BATCH there
+// are so many at a time, as in a server's buffers.
+#ifdef BATCH
+constexpr auto chosen_requests = chosen_scale;
+
+template <class Ask, class Service, class Verify>
+size_t serve(unsigned count, Ask ask, Service &service, Verify verify) {
+    size_t bytes = 0;
+    for (unsigned done = 0; done < count; done += BATCH) {
+        bytes += call(count - done < BATCH ? count - done : BATCH, ask, service, verify, SEED + done);
+    }
+    return bytes;
+}
+#else
+constexpr auto chosen_requests = chosen_size;
+
+template <class Ask, class Service, class Verify>
+size_t serve(unsigned count, Ask ask, Service &service, Verify verify) {
+    return call(count, ask, service, verify, SEED);
+}
+#endif
 
 #endif

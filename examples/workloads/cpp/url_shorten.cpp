@@ -55,11 +55,11 @@ std::vector<std::string> links(uint64_t &random) {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_scale(argc, argv, 6000, 200);
+    unsigned requests = chosen_requests(argc, argv, 6000, 200);
     UrlShorten service;
     size_t total = 0;
     auto ask = [](uint64_t &random, Writer &request) { request.texts(links(random)); };
-    size_t bytes = call(requests, ask, service, [&](uint64_t &random, Reader &reply) {
+    size_t bytes = serve(requests, ask, service, [&](uint64_t &random, Reader &reply) {
         auto sent = links(random);
         check(reply.number() == sent.size(), "every link is answered");
         for (const auto &link : sent) {

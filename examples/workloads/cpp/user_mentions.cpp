@@ -54,7 +54,7 @@ std::vector<unsigned> mentioned(uint64_t &random) {
 } // namespace
 
 int main(int argc, char **argv) {
-    unsigned requests = chosen_scale(argc, argv, 9000, 200);
+    unsigned requests = chosen_requests(argc, argv, 9000, 200);
     UserMentions service;
     for (unsigned user = 0; user < USERS; user++) service.database[username(user)] = user_id(user);
     size_t total = 0;
@@ -63,7 +63,7 @@ int main(int argc, char **argv) {
         for (auto user : mentioned(random)) names.push_back(username(user));
         request.texts(names);
     };
-    size_t bytes = call(requests, ask, service, [&](uint64_t &random, Reader &reply) {
+    size_t bytes = serve(requests, ask, service, [&](uint64_t &random, Reader &reply) {
         uint64_t left = reply.number();
         total += left;
         for (auto user : mentioned(random)) {
