@@ -1,6 +1,9 @@
 //! Plans, traces and synthetic traffic.
 
+use std::process::Command;
+
 use super::{Site, number};
+use crate::support::Finish;
 
 const FUNCTION: &str = "[[function]]\nname = 'table'\nfile = 'table.py'\nevent = '{\"size\": 2}'";
 
@@ -57,6 +60,58 @@ fn each_kind_of_traffic_arrives_at_its_rate_from_one_profile() {
 }
 
 #[test]
+fn days_read_the_same_however_they_were_joined_packed_or_saved() {
+    let site = Site::new();
+    let run = |trace: &str| {
+        let outcome = site.run(&plan(&format!("trace = {trace}")));
+        assert!(!outcome.assert_code(0).stderr.contains("warning"), "{outcome}");
+        site.results()["runs"][0].take()
+    };
+    // Two days of two minutes are one of four, if their functions come in the same order.
+    site.write("all.csv", "HashApp,HashFunction,1,2,3,4\na,f,30,0,0,0\nb,g,0,0,0,10\n");
+    let clean = run("'all.csv'");
+    assert!(
+        clean["requests"] == 40 && (1.0 / 6.0..2.0 / 9.0).contains(&number(&clean["throughput"])),
+        "{clean}"
+    );
+    let days =
+        ["HashApp,HashFunction,1,2\na,f,30,0\n", "HashApp,HashFunction,1,2\nb,g,0,10\na,f,0,0\n"];
+    let edits: [fn(&str) -> String; 8] = [
+        |day| day.into(),
+        |day| format!("\u{feff}{}", day.replace('\n', "\r\n")),
+        |day| day.replace(",0", ",0.0").replace(",10", ",1e+01"),
+        |day| day.replace(",1,2", ",361,362"),
+        |day| day.replace("HashApp,HashFunction,1,2", r#""HashApp","HashFunction","X1","X2""#),
+        |day| format!("sep=:\n{}", day.replace(',', ":")),
+        |day| format!("Invocations for each function,,,\n\n{day}"),
+        |day| day.replace("a,", "\"Orders, \"\"new\"\"\","),
+    ];
+    for edit in edits {
+        site.write("joined.csv", days.map(edit).concat());
+        assert_eq!(run("'joined.csv'"), clean, "{}", edit(days[0]));
+    }
+    site.write("1.csv", days[0].trim_end());
+    site.write("2.csv", days[1].replace(',', ";"));
+    let pack = "gzip -k 2.csv && (cat 1.csv; echo) | gzip | cat - 2.csv.gz >both.gz && head -c 50 both.gz >cut.gz && xz -k 1.csv";
+    Command::new("sh").args(["-c", pack]).current_dir(site.path()).finish().assert_code(0);
+    assert_eq!([run("['1.csv', '2.csv.gz']"), run("'both.gz'")], [clean.clone(), clean]);
+    for (trace, complaint) in
+        [("'cut.gz'", "damaged or cut short"), ("'1.csv.xz'", "packed with xz"), ("[]", "empty")]
+    {
+        site.run(&plan(&format!("trace = {trace}"))).assert_code(2).assert_message(&[complaint]);
+    }
+    site.write("bare.csv", format!("{}a,f,1,1\n", days[0]));
+    assert!(
+        site.run(&plan("trace = 'bare.csv'"))
+            .stderr
+            .contains("1 rows of the trace repeat a function")
+    );
+
+    let outcome = site.run(&plan("rate = 1e6, invocations = 20000"));
+    assert!(outcome.assert_code(0).stderr.contains("vanilla is overloaded"), "{outcome}");
+}
+
+#[test]
 fn a_bad_row_is_reported_with_its_line_before_anything_runs() {
     let site = Site::new();
     for (text, complaint) in [
@@ -74,6 +129,34 @@ fn a_bad_row_is_reported_with_its_line_before_anything_runs() {
         ),
         ("HashApp,HashFunction,1,3\na,f,1,1\n", "trace.csv:1: minute 3 is out of order"),
         ("HashApp,HashFunction,1\na,f,1\nTotal,,1\n", "trace.csv:3: this row names no function"),
+        (
+            "HashApp,HashFunction,1\na,f,\"1,000\"\n",
+            "trace.csv:2: minute 1 must have a whole count with no mark",
+        ),
+        (
+            "HashApp,HashFunction,1\na,\"f,1\n",
+            "trace.csv:2: expected 3 fields, not 2; a quote must close",
+        ),
+        (
+            "HashApp,HashFunction,1,2\na,f,1\nHashApp,HashFunction,1,2\n",
+            "trace.csv:2: expected 4 fields, not 3",
+        ),
+        (
+            "HashApp,HashFunction,1\na,f,1\napp,func,end_timestamp,duration\n",
+            "trace.csv:3: this header is of another format",
+        ),
+        (
+            "HashOwner,HashApp,HashFunction,1\no,a,f,1HashOwner,HashApp,HashFunction,1\n",
+            "trace.csv:2: a header follows a row",
+        ),
+        (
+            "HashApp,HashFunction,1\na,f,1HashApp,HashFunction,1\nb,g,1\n",
+            "trace.csv:2: expected 3 fields, not 5",
+        ),
+        (
+            "HashOwner,HashApp,HashFunction,Average,Count\n",
+            "trace.csv:1: the header names no minute",
+        ),
         (&"x".repeat(300_000), "trace.csv:1: a line can have at most"),
     ] {
         site.write("trace.csv", text);

@@ -10,7 +10,7 @@ use serde::Serialize;
 use study::reader::{Reader, Section};
 use timing::Config;
 use timing::parameters::Unit;
-use timing::toml_file::TomlFile;
+use timing::toml_file::{Span, TomlFile};
 
 use super::platform;
 use super::policy::{self, Policy, SECOND};
@@ -160,10 +160,21 @@ impl Keys<'_> {
         words.into_iter().enumerate().map(value).collect()
     }
 
+    fn resolve(&self, name: &str, span: Span) -> Result<PathBuf, Error> {
+        let path = self.0.directory.join(self.0.existing(name, span)?);
+        Ok(path.canonicalize().unwrap_or(path))
+    }
+
     fn path(&self, key: &str) -> Result<Option<PathBuf>, Error> {
-        let Some(item) = self.item(key) else { return Ok(None) };
-        let path = self.0.directory.join(self.0.existing(&self.0.text(item)?, item.span())?);
-        Ok(Some(path.canonicalize().unwrap_or(path)))
+        self.item(key).map(|item| self.resolve(&self.0.text(item)?, item.span())).transpose()
+    }
+
+    fn paths(&self, key: &str) -> Result<Vec<PathBuf>, Error> {
+        let Some(item) = self.item(key) else { return Ok(Vec::new()) };
+        match self.0.list(item)? {
+            names if names.is_empty() => Err(self.error(key, "the list is empty")),
+            names => names.into_iter().map(|(name, span)| self.resolve(&name, span)).collect(),
+        }
     }
 
     fn error(&self, key: &str, problem: &str) -> Error {
@@ -208,7 +219,8 @@ impl Plan {
                 unmap: desiccant.or("unmap", usual.unmap, str::parse)?,
             },
         };
-        let trace = traffic.path("trace")?;
+        let traces = traffic.paths("trace")?;
+        let trace = traces.first().cloned();
         for key in ["rate", "skew"] {
             if trace.is_some() && traffic.item(key).is_some() {
                 let problem = "this is for synthetic traffic; `scale` speeds a trace up";
@@ -243,6 +255,7 @@ impl Plan {
                 invocations: traffic.or("invocations", most_invocations, whole(1..=1 << 40))?,
                 seed: traffic.or("seed", 0, str::parse)?,
                 trace,
+                traces,
             },
             functions,
             config: study::config().apply(&settings)?,

@@ -41,6 +41,8 @@ pub struct Tally {
     pub latencies: Latencies,
     pub elapsed: u64,
     pub serving: u64,
+    /// What requests spent in the queue, for a core or for memory.
+    pub queueing: u128,
     /// In reclaims, or in eager collections.
     pub reclaiming: u64,
     /// Integrals over time of the instances, and of the sums of their USS, PSS and RSS.
@@ -197,6 +199,7 @@ impl<'a> Platform<'a> {
             nanos += self.perform(&mut slot, Action::Invoke, frozen);
         }
         self.tally.requests += weight;
+        self.tally.queueing += u128::from(weight * (self.now - at));
         self.tally.serving += weight * (nanos - waited);
         if slot.last.failure.is_some() {
             self.tally.failed += weight;

@@ -32,7 +32,10 @@ fn decimal(value: Option<f64>) -> String {
 }
 
 fn milliseconds(nanos: Option<f64>) -> String {
-    nanos.map_or(NONE.into(), |nanos| format!("{:.2} ms", nanos / 1e6))
+    nanos.map_or(NONE.into(), |nanos| match nanos {
+        ..1e10 => format!("{:.2} ms", nanos / 1e6),
+        _ => format!("{} s", grouped((nanos / 1e9) as u64)),
+    })
 }
 
 fn duration(nanos: Option<u64>) -> String {
@@ -64,6 +67,12 @@ impl Single<'_> {
 }
 
 impl Run<'_> {
+    /// On one core, random arrivals wait ten times as long as they are served at a load of over 90%.
+    fn is_overloaded(&self) -> bool {
+        let serving = ratio(self.serving_nanos + self.reclaiming_nanos, self.requests);
+        self.mean_queueing_nanos.zip(serving).is_some_and(|(wait, serving)| wait > 10.0 * serving)
+    }
+
     fn reclaiming_share(&self) -> Option<f64> {
         ratio(self.reclaiming_nanos, self.serving_nanos + self.reclaiming_nanos)
     }
@@ -125,6 +134,19 @@ impl Study<'_> {
                 let advice = "lower instance_memory, desiccant.threshold or desiccant.timeout";
                 warnings.push(format!("{name} evicted but never reclaimed; {advice}"));
             }
+        }
+        for run in self.runs.iter().filter(|run| run.is_overloaded()) {
+            let (name, wait) = (self.name(run), milliseconds(run.mean_queueing_nanos));
+            warnings.push(format!(
+                "{name} is overloaded: a request waits {wait} on average for a core or for memory, so its \
+                 latencies are those of the queue; lower traffic.scale, or add cores or memory"
+            ));
+        }
+        if self.traffic.rows_repeated > 0 {
+            warnings.push(format!(
+                "{} rows of the trace repeat a function, and are added to its first; days that are joined need their headers",
+                grouped(self.traffic.rows_repeated)
+            ));
         }
         if self.runs.iter().any(|run| run.requests == 0) {
             warnings.push("some traffic ended within its warm-up".into());

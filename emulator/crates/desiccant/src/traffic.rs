@@ -24,8 +24,10 @@ pub type Requests = Box<dyn Iterator<Item = Result<Request, Error>>>;
 
 #[derive(Serialize)]
 pub struct Traffic {
-    /// Without one, arrivals are a Poisson process.
+    /// The first of `traces`, as the results have always had it.
     pub trace: Option<PathBuf>,
+    /// Without any, arrivals are a Poisson process.
+    pub traces: Vec<PathBuf>,
     /// Requests in a second.
     pub rate: f64,
     /// The exponent of the Zipf law of the functions' popularity.
@@ -41,6 +43,8 @@ pub struct Survey {
     pub invocations: u64,
     /// Rows of functions beyond the limit.
     pub rows_left_out: u64,
+    /// Rows of 2019 that were added to another of the same function and day.
+    pub rows_repeated: u64,
 }
 
 /// A number over 0 and at most 1.
@@ -51,19 +55,18 @@ pub fn uniform(random: &mut ChaCha8Rng) -> f64 {
 impl Traffic {
     /// Reads all of a trace, so that a bad row shows before anything has run.
     pub fn survey(&self) -> Result<Survey, Error> {
-        let Some(path) = &self.trace else {
-            return Ok(Survey { invocations: self.invocations, rows_left_out: 0 });
-        };
-        let survey = azure::survey(path, self.functions)?;
+        if self.traces.is_empty() {
+            return Ok(Survey { invocations: self.invocations, ..Survey::default() });
+        }
+        let survey = azure::survey(&self.traces, self.functions, self.random())?;
         Ok(Survey { invocations: survey.invocations.min(self.invocations), ..survey })
     }
 
     /// The times between them are divided by `scale`.
     pub fn requests(&self, scale: f64) -> Result<Requests, Error> {
-        let random = ChaCha8Rng::seed_from_u64(self.seed);
-        let all = match &self.trace {
-            Some(path) => azure::requests(path, self.functions, random)?,
-            None => self.synthetic(random),
+        let all = match &self.traces[..] {
+            [] => self.synthetic(self.random()),
+            paths => azure::requests(paths, self.functions, self.random())?,
         };
         let scaled = move |request: Request| match (request.at as f64 / scale) as u64 {
             at @ ..MAX_NANOS => Ok(Request { at, ..request }),
@@ -74,6 +77,10 @@ impl Traffic {
         Ok(Box::new(
             all.take(self.invocations as usize).map(move |request| request.and_then(scaled)),
         ))
+    }
+
+    fn random(&self) -> ChaCha8Rng {
+        ChaCha8Rng::seed_from_u64(self.seed)
     }
 
     fn synthetic(&self, mut random: ChaCha8Rng) -> Requests {
