@@ -29,7 +29,7 @@ struct PyObjectArenaAllocator {
     void (*free)(void *context, void *arena, size_t size);
 };
 
-enum { METH_NOARGS = 4, PYTHON_ABI_VERSION = 3, LARGE_ARENA = 64 << 20 };
+enum { METH_NOARGS = 4, PYTHON_ABI_VERSION = 3, ARENA = 1 << 20, LARGE_ARENA = 64 * ARENA };
 
 PyObject *PyModule_Create2(struct PyModuleDef *module, int version);
 PyObject *Py_BuildValue(const char *format, ...);
@@ -47,20 +47,26 @@ static PyObject *end(PyObject *self, PyObject *arguments) {
     return Py_BuildValue("");
 }
 
-/* pymalloc's arenas all have one size. A free one links to the next. */
+/* A free arena links to the next. CPython also asks here for its frames, in other sizes. */
 static void *spare;
+
+static char *map(size_t size) {
+    char *mapped = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return mapped == MAP_FAILED ? NULL : mapped;
+}
 
 static void *take_arena(void *context, size_t size) {
     static char *next, *limit;
     (void)context;
+    if (size != ARENA) return map(size);
     if (spare != NULL) {
         void *arena = spare;
         spare = *(void **)arena;
         return arena;
     }
     if (next == limit) {
-        char *more = mmap(NULL, LARGE_ARENA, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-        if (more == MAP_FAILED) return NULL;
+        char *more = map(LARGE_ARENA);
+        if (more == NULL) return NULL;
         next = more, limit = more + LARGE_ARENA;
     }
     next += size;
@@ -68,7 +74,11 @@ static void *take_arena(void *context, size_t size) {
 }
 
 static void keep_arena(void *context, void *arena, size_t size) {
-    (void)context, (void)size;
+    (void)context;
+    if (size != ARENA) {
+        munmap(arena, size);
+        return;
+    }
     *(void **)arena = spare;
     spare = arena;
 }
