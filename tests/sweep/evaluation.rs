@@ -176,9 +176,14 @@ fn the_rivals_plans_fill_in_their_tables() {
     let out = scratch();
     let offload =
         sweep("nextgen", out.path(), &["--define=size=small", "--define=runs=1"]).finish();
+    let on_xalan =
+        Vec::from_iter(jobs(out.path()).into_iter().filter(|job| job["program"] == "xalan"));
+    let [first, second] = [0, 1].map(|index| on_xalan[index]["instructions"].as_f64().unwrap());
+    assert_eq!(cells(&offload, "system")[1], format!("{:.2}x [1.02x]", second / first));
+    assert!(cells(&offload, "8 threads")[0].ends_with("x [4.53x]"), "{offload}");
     let ring = jobs(out.path()).into_iter().find(|job| job["variant"] == "ring").unwrap();
     let speedup = format!("{:.2}x", ring["speedup"].as_f64().unwrap());
-    assert_eq!(cells(&offload, "xml_transform: offload, ring")[0], speedup);
+    assert_eq!(cells(&offload, "xalan: offload, ring")[0], speedup);
 
     let out = scratch();
     let outcome = sweep("llama", out.path(), &["--define=size=small", "--only=fluctuate"]).finish();

@@ -3,6 +3,7 @@
 mod bench;
 mod binutils;
 mod calibrate;
+mod catalogue;
 mod container;
 mod cpython;
 mod evaluate;

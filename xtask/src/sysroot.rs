@@ -31,6 +31,7 @@ const PACKAGES: &[&str] = &[
     "redis-server",
     "sed",
     "sqlite3",
+    "xalan",
 ];
 /// Lists the packages of a finished tree.
 const STAMP: &str = ".memento-packages";

@@ -32,6 +32,7 @@ pub fn build() -> Result<PathBuf> {
     cpp(&folder.join("cpp"), &tree)?;
     let allocx = Path::new(SOURCES).join("allocx.c");
     compile(gcc("gcc", &allocx).args(["-shared", "-fPIC"]), &folder.join("allocx.so"))?;
+    crate::catalogue::write(&folder.join("xalan"))?;
     crate::go::build(&folder.join("go"))?;
     Ok(folder)
 }

@@ -57,7 +57,7 @@ impl Chapter for NextGen {
     }
 
     fn evaluation(&self, rows: &[Row]) -> Vec<Section> {
-        vec![evaluation::offloading(rows)]
+        evaluation::sections(rows)
     }
 }
 

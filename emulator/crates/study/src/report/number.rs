@@ -48,6 +48,12 @@ pub fn between(interval: Option<[f64; 2]>) -> String {
     interval.map_or(NONE.into(), spell)
 }
 
+/// How far an interval reaches from its figure on the wider side, to follow that: ` ± 0.02`.
+pub fn reach(figure: f64, interval: Option<[f64; 2]>, digits: usize) -> String {
+    let reach = interval.map(|[low, high]| (high - figure).max(figure - low));
+    reach.map_or(String::new(), |reach| format!(" ± {reach:.digits$}"))
+}
+
 /// A count for a sentence: in millions, if it comes to one.
 pub fn rounded(count: u64) -> String {
     match (count + 50_000) / 100_000 {

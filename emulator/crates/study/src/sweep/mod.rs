@@ -15,7 +15,6 @@ use simulator::Counts;
 
 use self::keys::Keys;
 pub use self::plan::{Job, Plan};
-pub use self::tables::interval_cell;
 pub use self::task::{FORMAT, ORACLE, Order, Outcome, Repeat, Task};
 use super::chapters;
 use super::compare::{Figures, Price, Scope, idle_share};

@@ -105,7 +105,7 @@ fn speedup_chart(title: &str, rows: impl Iterator<Item = (String, Option<f64>)>)
 }
 
 /// A speedup's interval, and whether that leaves any difference.
-pub fn interval_cell(row: &Row) -> String {
+fn interval_cell(row: &Row) -> String {
     let interval = row.interval().filter(|_| !row.is_baseline());
     between(interval) + if interval.is_some_and(holds_one) { ", includes 1" } else { "" }
 }

@@ -2,7 +2,7 @@
 
 use linux::fragmentation::Fragmentation;
 use serde_json::Value;
-use study::compare::{Bill, Figures, Price, Scope, page_fragmentation};
+use study::compare::{Figures, Price, Scope, page_fragmentation};
 use study::report::number::ratio;
 
 use super::measure::Kind::{Count, Ratio, Share};
@@ -190,7 +190,7 @@ pub const TOPICS: &[Topic] = &[
                 .stated(&[(ALL, "0.71x")]),
             Ratio
                 .of("Price by peak memory, with the fee", |w| {
-                    price(w, |Price { peak: Bill { total_dollars, .. }, .. }| total_dollars)
+                    price(w, |own| own.peak.total_dollars)
                 })
                 .stated(&[(ALL, "0.89x")]),
         ],
@@ -263,17 +263,19 @@ pub const TOPICS: &[Topic] = &[
                 part(w.plain()?.own, |run| Some(run.cycles().page_management))
             }),
             Ratio.of("Speedup if the baseline spent none of those", bound),
-            Ratio.of("Page faults", |w| w.plain()?.relative(|run| run.counts().os.page_faults)),
+            Share.of("Page faults that remain", |w| {
+                w.plain()?.relative(|run| run.counts().os.page_faults)
+            }),
             Ratio.of("DRAM reads", |w| {
                 w.plain()?.relative(|run| run.counts().timed(|all| all.dram.reads))
             }),
             Ratio.of("DRAM writes", |w| {
                 w.plain()?.relative(|run| run.counts().timed(|all| all.dram.writes))
             }),
-            Share.of("Memento's pages that it gave back", |w| {
-                let unit = w.plain()?.own.within(Scope::Whole)?.unit();
-                ratio(unit.pages_released, unit.pages_populated)
+            Ratio.of("Aggregate memory with empty arenas kept", |w| {
+                w.under("arenas kept")?.memory(|all| all.aggregate_bytes)
             }),
+            Ratio.of("Peak memory with 252 slots in an arena", |w| peak(w.under("252 slots")?)),
         ],
     },
 ];
@@ -294,18 +296,24 @@ fn function(workload: Workload) -> Option<Pair> {
     workload.plain().filter(|_| FUNCTIONS.contains(&workload.group()))
 }
 
+/// A profile and its objects. With only a few, as Memcached has, a share would mean nothing.
+fn census(workload: Workload<'_>) -> Option<(&Value, u64)> {
+    let profile = workload.profile()?;
+    Some((profile, profile["allocations"].as_u64().filter(|&count| count >= 100)?))
+}
+
 /// A count of the profile, as a share of its objects.
 fn objects(workload: Workload, pointer: &str) -> Option<f64> {
-    let profile = workload.profile()?;
-    ratio(profile.pointer(pointer)?.as_u64()?, profile["allocations"].as_u64()?)
+    let (profile, all) = census(workload)?;
+    ratio(profile.pointer(pointer)?.as_u64()?, all)
 }
 
 /// The same for the bins of a histogram that start in a range.
 fn binned(workload: Workload, [bins, key]: [&str; 2], least: u64, most: u64) -> Option<f64> {
-    let profile = workload.profile()?;
+    let (profile, all) = census(workload)?;
     let is_in = |bin: &&Value| bin["min"].as_u64().is_some_and(|min| (least..=most).contains(&min));
     let counts = profile[bins].as_array()?.iter().filter(is_in).filter_map(|bin| bin[key].as_u64());
-    ratio(counts.sum(), profile["allocations"].as_u64()?)
+    ratio(counts.sum(), all)
 }
 
 fn sized(workload: Workload, least: u64, most: u64) -> Option<f64> {

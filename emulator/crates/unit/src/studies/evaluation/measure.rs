@@ -1,7 +1,7 @@
 //! A figure of the evaluation, with its means, its intervals and what the paper states.
 
 use study::interval::{mean, of_layouts, of_sampling};
-use study::report::number::{NONE, percent, times};
+use study::report::number::{NONE, percent, reach, times};
 use study::report::{Whisker, Whiskers};
 
 use super::workload::{FUNCTIONS, STEADY, Workload};
@@ -61,9 +61,8 @@ impl Kind {
             Self::Share => (percent(Some(value)), 100.0, 1),
             Self::Count => (format!("{value:.0}"), 1.0, 0),
         };
-        let reach = interval.map(|[low, high]| scale * (high - value).max(value - low));
-        text.replace("-0.0%", "0.0%")
-            + &reach.map_or(String::new(), |reach| format!(" ± {reach:.digits$}"))
+        let interval = interval.map(|bounds| bounds.map(|bound| scale * bound));
+        text.replace("-0.0%", "0.0%") + &reach(scale * value, interval, digits)
     }
 }
 

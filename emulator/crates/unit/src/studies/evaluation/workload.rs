@@ -39,12 +39,14 @@ pub struct Pair<'a> {
 }
 
 impl<'a> Workload<'a> {
-    /// None unless the runs on Memento and on the baseline agree.
+    /// None unless the runs on Memento and on the baseline agree, and have timed all that is measured.
     pub fn of(rows: &'a [Row<'a>]) -> Option<Self> {
         let is_plain =
             |row: &&Row| row.job.variant.is_empty() && is_on_hardware(&row.job.task.heap());
         let unit = rows.iter().find(is_plain)?;
-        unit.is_comparable().then_some(Self { rows, unit, layout: 0 })
+        let own = Self { rows, unit, layout: 0 };
+        let is_timed = !unit.job.task.fast_forward || own.scope() == Scope::Roi;
+        (unit.is_comparable() && is_timed).then_some(own)
     }
 
     pub fn name(self) -> &'a str {
