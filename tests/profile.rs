@@ -308,8 +308,11 @@ fn gos_allocator_is_followed_across_stacks_and_goroutines() {
         // The guest makes 4 * 10 * 500 objects of 456 bytes, and keeps a tenth of them.
         let [allocations, frees, _] = class(&all, 456);
         assert!(allocations == 20_000 && (1..=18_000).contains(&frees), "{outcome}");
+        assert!(outcome.stderr.contains("lifetimes are upper bounds"), "{outcome}");
         assert!(all["cycles"]["free"].as_u64() > Some(0) && all["stats"]["footprint"].is_null());
     }
+    let (outcome, _) = run_with_stats(&["--timing", "--roi=main.main"], &program, &["0"]);
+    assert!(outcome.stderr.contains("--roi does not follow goroutines"), "{outcome}");
     // A call that was never seen to end would take in the computing that follows.
     for shortcut in ["--timing", "--set=sample.exact=1000000 --set=sample.error=100 --sample"] {
         let options = Vec::from_iter(shortcut.split(' '));

@@ -67,17 +67,14 @@ fn days_read_the_same_however_they_were_joined_packed_or_saved() {
         assert!(!outcome.assert_code(0).stderr.contains("warning"), "{outcome}");
         site.results()["runs"][0].take()
     };
-    // Two days of two minutes are one of four, if their functions come in the same order.
-    site.write("all.csv", "HashApp,HashFunction,1,2,3,4\na,f,30,0,0,0\nb,g,0,0,0,10\n");
-    let clean = run("'all.csv'");
-    assert!(
-        clean["requests"] == 40 && (1.0 / 6.0..2.0 / 9.0).contains(&number(&clean["throughput"])),
-        "{clean}"
-    );
     let days =
         ["HashApp,HashFunction,1,2\na,f,30,0\n", "HashApp,HashFunction,1,2\nb,g,0,10\na,f,0,0\n"];
-    let edits: [fn(&str) -> String; 8] = [
-        |day| day.into(),
+    // The second day follows the first, so the last request comes in the fourth minute.
+    site.write("clean.csv", days.concat());
+    let clean = run("'clean.csv'");
+    let seconds = 40.0 / number(&clean["throughput"]);
+    assert!(clean["requests"] == 40 && (180.0..241.0).contains(&seconds), "{clean}");
+    let edits: [fn(&str) -> String; 7] = [
         |day| format!("\u{feff}{}", day.replace('\n', "\r\n")),
         |day| day.replace(",0", ",0.0").replace(",10", ",1e+01"),
         |day| day.replace(",1,2", ",361,362"),
@@ -157,6 +154,13 @@ fn a_bad_row_is_reported_with_its_line_before_anything_runs() {
             "HashOwner,HashApp,HashFunction,Average,Count\n",
             "trace.csv:1: the header names no minute",
         ),
+        ("HashApp,HashFunction,1,2,2.1\n", "trace.csv:1: the column `2.1` is no minute"),
+        (
+            "HashApp,HashFunction,1,2,3,4,5,6,7,8\napp,name,1,2,3,4,5,6,7,8\n",
+            "trace.csv:2: this looks like a header",
+        ),
+        ("app,func,end_timestamp,duration\na,f,\"1,000\",0\n", "trace.csv:2: the comma of `1,000`"),
+        ("HashApp,HashFunction,NaN,2\n", "trace.csv:1: expected minute 1 or Trigger, not `NaN`"),
         (&"x".repeat(300_000), "trace.csv:1: a line can have at most"),
     ] {
         site.write("trace.csv", text);

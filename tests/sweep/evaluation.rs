@@ -140,13 +140,14 @@ fn the_quick_evaluation_fills_in_the_papers_tables() {
         cells("Unused slots: Memento")[0].starts_with(&format!("{:.1}%", 100.0 * unused / slots))
     );
 
-    // Each variant has found its rows, of which only one lacks C++.
+    // Each row has found its variant.
     let is_wide = |line: &&str| {
         line.starts_with("  ") && line.split("  ").filter(|own| !own.is_empty()).count() == 7
     };
     let names =
         outcome.stdout.lines().filter(is_wide).map(|line| line.trim().split("  ").next().unwrap());
-    assert_eq!(Vec::from_iter(names.filter(|name| cells(name)[2] == "-")), ["Unexplained"]);
+    let (lacking, found): (Vec<_>, Vec<_>) = names.partition(|name| cells(name)[2] == "-");
+    assert!(lacking.is_empty() && found.len() > 60, "{lacking:?} {found:?}");
     assert_ne!(cells("Over that when they run in turn"), ["-"]);
     let plot = fs::read_to_string(out.path().join("speedup.svg")).unwrap();
     assert!(plot.contains(">transactions<") && plot.contains(&format!(">{:.2}x<", whole[0])));

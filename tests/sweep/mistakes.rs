@@ -93,10 +93,10 @@ fn a_plan_that_is_based_on_another_has_a_part_of_its_jobs() {
     listed(&["--only=a"]).assert_code(2).assert_message(&["no program or group `a`"]);
     for (rest, words) in [
         ("'none.toml'", "plan.toml:1: cannot find none.toml"),
-        ("'plan.toml'", "plan.toml:1: a plan that another is based on must be whole"),
+        ("'plan.toml'", "plan.toml:1: based_on cannot name a plan that has based_on itself"),
         ("'inner/whole.toml'\nonly = 'c'", "plan.toml:2: the plan has no program or group `c`"),
         ("'inner/whole.toml'\nwithout = 'x'", "plan.toml:2: the plan has no variant `x`"),
-        ("'inner/whole.toml'\nruns = 1", "plan.toml:2: unknown key `runs`"),
+        ("'inner/whole.toml'\nruns = 1", "plan.toml:2: `runs` is none of the keys"),
         ("'inner/whole.toml'\ndefine.none = 1", "whole.toml does not define none"),
     ] {
         fs::write(bench.folder.join("plan.toml"), format!("based_on = {rest}\n")).unwrap();

@@ -59,7 +59,9 @@ impl<'a> Reader<'a> {
         let is_defined = |name| definitions.iter().any(|(own, _)| own == name);
         if let Some((name, _)) = overrides.iter().find(|(name, _)| !is_defined(name)) {
             let path = path.display();
-            return Err(Error::Options(format!("--define: {path} does not define {name}")));
+            return Err(Error::Options(format!(
+                "{path} does not define {name}, so that cannot be replaced"
+            )));
         }
         for (name, item) in definitions {
             let given = overrides.iter().rfind(|(own, _)| *own == name);

@@ -6,6 +6,7 @@ use csv_core::{ReadFieldResult, ReaderBuilder};
 
 pub const COLUMNS_2021: [&str; 4] = ["app", "func", "end_timestamp", "duration"];
 const COLUMNS_2019: [&str; 2] = ["HashApp", "HashFunction"];
+const KNOWN_2019: [&str; 4] = ["HashOwner", "HashApp", "HashFunction", "Trigger"];
 pub const EXPECTED: &str = "expected the header app,func,end_timestamp,duration or HashOwner,HashApp,HashFunction,Trigger,1,2,...";
 pub const SEPARATORS: [u8; 4] = *b",;\t|";
 
@@ -49,6 +50,23 @@ impl Header {
         let minutes =
             names.iter().enumerate().filter_map(|(place, name)| Some((place, minute(name)?)));
         let minutes = Vec::from_iter(minutes);
+        let is_numbered = |name: &str| {
+            name.trim_start_matches(['X', 'x']).starts_with(|c: char| c.is_ascii_digit())
+        };
+        if let Some(name) = names.iter().find(|name| is_numbered(name) && minute(name).is_none()) {
+            return Err(format!("the column `{name:.40}` is no minute"));
+        }
+        // A damaged first minute would otherwise pass for the start of a slice.
+        let is_known = |name: &str| KNOWN_2019.iter().any(|own| own.eq_ignore_ascii_case(name));
+        if let Some(&(place @ 1.., first @ 2..)) = minutes.first()
+            && !is_known(&names[place - 1])
+        {
+            return Err(format!(
+                "expected minute {} or Trigger, not `{:.40}`",
+                first - 1,
+                names[place - 1]
+            ));
+        }
         match minutes.windows(2).find(|pair| pair[0].1.checked_add(1) != Some(pair[1].1)) {
             Some(pair) => Err(format!("minute {} is out of order", pair[1].1)),
             None if minutes.is_empty() => {
@@ -91,17 +109,22 @@ pub fn split(line: &str, separator: u8) -> Vec<Cow<'_, str>> {
     }
 }
 
+/// Whether one of these marks in a number could part its thousands as well as its decimals.
+pub fn may_have_thousands(text: &str, marks: &[char]) -> bool {
+    text.rsplit_once(marks).is_some_and(|(before, after)| {
+        !before.starts_with('0')
+            && after.len() == 3
+            && after.bytes().all(|byte| byte.is_ascii_digit())
+    })
+}
+
 /// A whole number, which may be written as `3.0` or `1e+05`. The error says what it must be.
 pub fn count(text: &str) -> Result<u32, &'static str> {
     text.parse().or_else(|_| {
-        let decimals = text.rsplit_once(['.', ',']).map(|(_, decimals)| decimals);
-        let number = text.replace(',', ".").parse::<f64>().ok();
-        if decimals
-            .is_some_and(|own| own.len() == 3 && own.bytes().all(|byte| byte.is_ascii_digit()))
-            && number != Some(0.0)
-        {
+        if may_have_thousands(text, &['.', ',']) {
             return Err("a whole count with no mark between its thousands");
         }
+        let number = text.replace(',', ".").parse::<f64>().ok();
         let whole = number.filter(|number| f64::from(*number as u32) == *number);
         whole.map(|number| number as u32).ok_or("a whole count")
     })

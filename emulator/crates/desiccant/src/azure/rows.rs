@@ -6,7 +6,9 @@ use std::path::PathBuf;
 use machine::error::Error;
 use rustc_hash::FxHashMap;
 
-use super::header::{COLUMNS_2021, EXPECTED, Header, SEPARATORS, count, named_separator, split};
+use super::header::{
+    COLUMNS_2021, EXPECTED, Header, SEPARATORS, count, may_have_thousands, named_separator, split,
+};
 use super::lines::Lines;
 use crate::policy::SECOND;
 use crate::traffic::MAX_NANOS;
@@ -14,6 +16,8 @@ use crate::traffic::MAX_NANOS;
 pub const MINUTE: f64 = 60.0 * SECOND as f64;
 /// The most lines, such as titles, before a header.
 const MAX_PREAMBLE: usize = 20;
+/// So many counts do not equal their minutes by chance.
+const MIN_RUN: usize = 8;
 
 pub struct Rows {
     lines: Lines,
@@ -123,6 +127,11 @@ impl Rows {
     pub fn start(&self, fields: &[Cow<str>]) -> Result<u64, Error> {
         let [end, duration] = [2, 3].map(|index| {
             let (name, text) = (COLUMNS_2021[index], &fields[self.header.columns[index]]);
+            if self.header.separator == b',' && may_have_thousands(text, &[',']) {
+                return Err(
+                    self.error(format!("the comma of `{text:.40}` may part thousands or decimals"))
+                );
+            }
             let nanos =
                 text.replace(',', ".").parse::<f64>().map(|seconds| seconds * SECOND as f64);
             let nanos = nanos.ok().filter(|nanos| (0.0..4.0 * MAX_NANOS as f64).contains(nanos));
@@ -140,7 +149,13 @@ impl Rows {
                 self.error(format!("minute {minute} must have {kind}, not `{text:.40}`"))
             })
         });
-        Ok(Counts { offset: self.offset, each: each.collect::<Result<_, _>>()? })
+        let (each, minutes) = (each.collect::<Result<Vec<_>, _>>()?, &self.header.minutes);
+        if each.len() >= MIN_RUN && each.iter().eq(minutes.iter().map(|(_, minute)| minute)) {
+            return Err(
+                self.error("this looks like a header, but does not name HashApp and HashFunction")
+            );
+        }
+        Ok(Counts { offset: self.offset, each })
     }
 }
 

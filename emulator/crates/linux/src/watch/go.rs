@@ -39,6 +39,22 @@ impl Routine {
     }
 }
 
+/// Says what cannot be followed in a program of Go.
+pub fn warn(takes_census: bool, has_region_symbol: bool) {
+    if takes_census {
+        machine::warn!(
+            "an object of Go is seen to end only when its address is used again, so lifetimes are \
+             upper bounds, and garbage may count as never freed"
+        );
+    }
+    if has_region_symbol {
+        machine::warn!(
+            "--roi does not follow goroutines, so it may end a call of Go's too soon or too late: \
+             use the markers"
+        );
+    }
+}
+
 /// That of a call whose entry the hart is at.
 pub fn frame(hart: &Hart) -> Frame {
     Frame { stack_pointer: hart.x(GOROUTINE), ..Frame::of(hart) }

@@ -106,6 +106,7 @@ impl Kernel {
         if space.functions.has_go && !std::mem::replace(&mut self.watcher.has_met_go, true) {
             self.watcher.small_objects.fragmentation = Fragmentation::UNKNOWN;
             self.machine.timing.iter_mut().for_each(|own| own.probes().stop_all_skims());
+            go::warn(self.watcher.census.is_some(), symbol.is_some());
         }
         for (&address, function) in &space.functions.by_address {
             // A jump out of a function may end the region.

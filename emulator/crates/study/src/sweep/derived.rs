@@ -28,6 +28,11 @@ pub struct Derived {
 
 impl Derived {
     pub fn read(file: &TomlFile, document: &Document<&str>, version: &str) -> Result<Self, Error> {
+        if let Some((key, item)) = document.iter().find(|(key, _)| !KEYS.contains(key)) {
+            let problem =
+                format!("`{key}` is none of the keys of such a plan: {}", KEYS.join(", "));
+            return Err(file.error(item.span(), problem));
+        }
         let (reader, top) = Reader::open(file, document, version, &[KEYS], &[])?;
         let names = |key| {
             let names = top.get(key).map_or(Ok(Vec::new()), |item| reader.choices(item))?;

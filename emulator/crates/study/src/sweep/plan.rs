@@ -133,7 +133,11 @@ impl Plan {
     ) -> Result<Self, Error> {
         let document = file.parse()?;
         if let Some(item) = document.get(BASE) {
-            return Err(file.error(item.span(), "a plan that another is based on must be whole"));
+            return Err(
+                file.error(item.span(), "based_on cannot name a plan that has based_on itself")
+            );
+        } else if let Some(item) = document.get("only").or(document.get("without")) {
+            return Err(file.error(item.span(), "`only` and `without` need based_on"));
         }
         let (reader, top) = Reader::open(file, &document, VERSION, &[TOP, ANYWHERE], overrides)?;
         let points = cross(&reader, &top)?;

@@ -152,7 +152,13 @@ pub const TOPICS: &[Topic] = &[
                 .stated(&[(ALL, "0.90x"), ("C++", "0.59x"), ("Servers", "0.95x")]),
             Ratio
                 .of("Aggregate memory: kernel", |w| w.plain()?.memory(Figures::kernel_total_bytes))
-                .stated(&[(ALL, "0.72x"), ("C++", "0.75x"), ("Servers", "0.50x")]),
+                .stated(&[
+                    (ALL, "0.72x"),
+                    ("Python", "0.71x"),
+                    ("C++", "0.75x"),
+                    ("Go", "0.71x"),
+                    ("Servers", "0.50x"),
+                ]),
             Ratio.of("Peak memory", |w| peak(w.plain()?)),
         ],
     },
@@ -167,6 +173,7 @@ pub const TOPICS: &[Topic] = &[
                 .of("HOT hits: frees", |w| rates(w)?.hot_free_hit_rate)
                 .plotted("hits")
                 .stated(&[(ALL, "83%")]),
+            Share.of("AAC hits", |w| rates(w)?.aac_hit_rate),
             Share
                 .of("List operations: allocations", |w| rates(w)?.alloc_list_rate)
                 .stated(&[(ALL, "under 1%")]),

@@ -81,7 +81,9 @@ pub fn section(all: &[Workload]) -> Option<Section> {
             interval: interval.map(|[low, high]| [stated / high, stated / low]),
         }))
     });
-    table.row("Unexplained", left);
+    if rungs.len() >= HANDLER {
+        table.row("Unexplained", left);
+    }
     let stated = SPEEDUP.statement(ALL).and_then(range);
     let rows =
         rungs.iter().filter_map(|[own, ..]| own.whisker(own.name, own.of_column(ALL, all), false));

@@ -105,8 +105,12 @@ impl Measure {
     }
 
     pub fn cell(&self, column: &str, all: &[Workload]) -> String {
-        let estimate = self.of_column(column, all);
-        let stated = self.statement(column).filter(|_| estimate.is_some());
+        self.cell_of(column, self.of_column(column, all))
+    }
+
+    /// With what the paper states for this column or program.
+    pub fn cell_of(&self, label: &str, estimate: Option<Estimate>) -> String {
+        let stated = self.statement(label).filter(|_| estimate.is_some());
         self.kind.cell(estimate) + &stated.map_or(String::new(), |text| format!(" [{text}]"))
     }
 

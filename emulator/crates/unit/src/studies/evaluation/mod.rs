@@ -53,10 +53,10 @@ fn programs(all: &[Workload]) -> Section {
         let Some(pair) = own.plain() else { continue };
         let pages = pair.baseline.within(Scope::Whole).map_or(0, |run| run.counts().os.peak_pages);
         let mark = if own.is_filtered_out() { ", too low" } else { "" };
-        let [speedup, handler, over_best] =
-            [SPEEDUP, HANDLER, OVER_BEST].map(|measure| measure.kind.cell(measure.of_program(own)));
+        let [speedup, handler, over_best] = [SPEEDUP, HANDLER, OVER_BEST]
+            .map(|measure| measure.cell_of(own.name(), measure.of_program(own)));
         let cells = [
-            format!("{:.0} ms", 1000.0 * pair.baseline.figures().seconds),
+            format!("{:.1} ms", 1000.0 * pair.baseline.figures().seconds),
             mebibytes((pages * PAGE_SIZE) as f64),
             own.allocation_rate().map_or(NONE.into(), |rate| format!("{rate:.2}{mark}")),
             speedup,

@@ -81,9 +81,10 @@ impl<'a> Workload<'a> {
         self.pair(self.unit)
     }
 
-    /// A variant's last run, over its baseline.
+    /// A variant's run, over its baseline. A variant of two heaps needs `own_baseline`.
     pub fn under(self, variant: &str) -> Option<Pair<'a>> {
-        self.pair(self.jobs(variant).filter(|row| !row.is_baseline()).last()?)
+        let mut runs = self.jobs(variant).filter(|row| !row.is_baseline());
+        self.pair(runs.next().filter(|_| runs.next().is_none())?)
     }
 
     /// Memento over that run.
