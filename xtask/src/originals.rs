@@ -55,10 +55,11 @@ pub fn ensure() -> Result<()> {
         &PLAIN.map(|name| (name, &older)),
     ]
     .concat();
-    let state = [&driver, &workloads.join("python/installed")].map(fs::read_to_string);
-    let dates = [&tree, &older].map(|own| fs::metadata(own.join(RECEIPT))?.modified());
+    let state = fs::read_to_string(&driver)?;
+    let dates = [&tree, &older, &workloads.join("python")]
+        .map(|own| fs::metadata(own.join(RECEIPT))?.modified());
     // These runs also compile the modules that each imports, which would otherwise be measured.
-    once(&folder.join("checked"), &format!("{state:?} {dates:?}"), || {
+    once(&folder.join("checked"), &format!("{state}{dates:?}"), || {
         let checks = for_all(&cases, |&(name, tree)| {
             let (mut ours, mut qemu) = (command(&emulator), command("qemu-riscv64"));
             ours.env_clear().args(["run", "-EPYTHONHASHSEED=0"]);
