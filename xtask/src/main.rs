@@ -216,11 +216,11 @@ const ONE_PASS: &[&str] = &[
     "heap::musl::",
     "linux::dates::",
     "linux::manual::",
+    "sysroot::",
     // These choose no engine.
     "sweep::",
     "lifetime::invariants::",
     "lifetime::learning::",
-    "sysroot::",
     // These are about the watcher's own records.
     "profile::a_live_object_",
     "profile::gos_allocator_",
