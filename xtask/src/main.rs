@@ -63,7 +63,6 @@ usage: cargo xtask TASK
   programs [NAME...]
                    put Debian's programs to work on each heap, or only the named programs and heaps
   papers           check that the program builds without each paper in turn
-  aarch64          check that the emulator compiles for a host that has no JIT
   calibrate        derive the kernel costs of Linux mode from real kernels
   validate         compare the model with other simulators, and Linux mode with real kernels
   sampling [regions]
@@ -108,6 +107,7 @@ const STAGES: &[Stage] = &[
     ),
     ("references", &["setup", "build", "sysroot", "stock"], validate::check),
     ("manual", &["setup", "build", "sysroot", "binutils", "workloads"], manual::check),
+    ("aarch64", &["setup"], lint::aarch64),
     ("install", &["setup", "lint-host"], install::check),
     ("library", &["setup", "install"], seams::example),
     ("cpython", &["setup", "build", "sysroot"], cpython::quick),
@@ -153,7 +153,6 @@ fn main() -> ExitCode {
         ["guests"] => &guests::build_all,
         ["binutils"] => &binutils::build,
         ["papers"] => &seams::papers,
-        ["aarch64"] => &lint::aarch64,
         ["images"] => &images::rebuild,
         ["help" | "--help" | "-h"] => {
             println!("{usage}");
@@ -224,6 +223,14 @@ const ONE_PASS: &[&str] = &[
     // These are about the watcher's own records.
     "profile::a_live_object_",
     "profile::gos_allocator_",
+    // These are about devices, files and reports, which lie outside both engines.
+    "boot::console::",
+    "boot::disk::",
+    "compare::files::",
+    "compare::intervals::",
+    // These compare cycles, which `engine::` shows to be the same on both.
+    "offload::half_the_turn_",
+    "timing::sharing::",
     // These run no guest.
     "boot::errors::",
     "cli::bad_arguments",
