@@ -36,6 +36,11 @@ fn jobs(out: &Path) -> Vec<Value> {
     jobs
 }
 
+fn assert_page_fits(out: &Path) {
+    let page = browser::inspect(&out.join("report.html"), 1100);
+    assert_eq!((page.overflow, page.clipped), (0, 0));
+}
+
 #[test]
 fn the_quick_evaluation_fills_in_the_papers_tables() {
     let out = scratch();
@@ -73,7 +78,10 @@ fn the_quick_evaluation_fills_in_the_papers_tables() {
     let row = cells("Speedup");
     starts(row[0], (logs.iter().sum::<f64>() / logs.len() as f64).exp());
     assert!(row[0].contains(" ± ") && row[0].ends_with("[1.16x]"), "{outcome}");
-    starts(row[1], whole[0]);
+    for index in 0..3 {
+        let expected = if passes[index] { format!("{:.2}x", whole[index]) } else { "-".into() };
+        assert_eq!(row[1 + index].split(' ').next(), Some(&*expected), "{outcome}");
+    }
     starts(row[4], speedup("Servers", "", "/stats/roi/cycles"));
     starts(row[5], speedup("Platform", "", "/stats/roi/cycles"));
     starts(cells("Speedup without the filter")[0], whole.iter().product::<f64>().cbrt());
@@ -94,6 +102,22 @@ fn the_quick_evaluation_fills_in_the_papers_tables() {
     starts(cells("Speedup over the best software allocator")[2], best / unit);
     starts(cells("In the cache: speedup")[2], baseline / cycles("zeroing=cache", "memento"));
     starts(cells("Kernel: the pool is free")[2], baseline / cycles("kernel", "memento"));
+    let both = |part: &str, keys: [&str; 2]| -> f64 {
+        let run = result("C++", "kernel", "memento");
+        keys.iter().map(|key| number(run, &format!("/stats/{part}/{key}"))).sum()
+    };
+    let calls =
+        both("timing/cycles", ["alloc", "free"]) - both("timing/large_objects", ["alloc", "free"]);
+    // A hit in the HOT takes two cycles.
+    let hits = 2.0 * both("memento", ["allocs", "frees"]);
+    starts(
+        cells("Integration: calls are free")[2],
+        baseline / (cycles("kernel", "memento") - calls + hits),
+    );
+    let [alloc, free, pages] = ["alloc", "free", "page_management"]
+        .map(|key| number(result("Python", "", "system"), &format!("/stats/timing/cycles/{key}")));
+    let user = 100.0 * (alloc + free) / (alloc + free + pages);
+    assert_eq!(cells("Memory management in user mode")[1], format!("{user:.1}% [48%]"));
     starts(
         cells("Ideal Mallacc: speedup")[2],
         cycles("Mallacc off", "mallacc") / cycles("Mallacc ideal", "mallacc"),
@@ -151,8 +175,7 @@ fn the_quick_evaluation_fills_in_the_papers_tables() {
     assert_ne!(cells("Over that when they run in turn"), ["-"]);
     let plot = fs::read_to_string(out.path().join("speedup.svg")).unwrap();
     assert!(plot.contains(">transactions<") && plot.contains(&format!(">{:.2}x<", whole[0])));
-    let page = browser::inspect(&out.path().join("report.html"), 1100);
-    assert_eq!((page.overflow, page.clipped), (0, 0));
+    assert_page_fits(out.path());
 }
 
 #[test]
@@ -168,6 +191,7 @@ fn every_job_of_the_whole_evaluation_can_start() {
     let listed =
         sweep("evaluation", &out.path().join("results"), &[&large, &older, "--dry-run"]).finish();
     let programs = listed.assert_code(0).stdout.lines().map(|line| line.split(" (").next());
+    assert!(programs.clone().count() > 100);
     // The paper's 16 functions, 4 servers and 3 operations, SQLite once more, and ten mixes.
     assert_eq!(BTreeSet::from_iter(programs).len(), 16 + 4 + 3 + 1 + 10);
 }
@@ -185,6 +209,7 @@ fn the_rivals_plans_fill_in_their_tables() {
     let ring = jobs(out.path()).into_iter().find(|job| job["variant"] == "ring").unwrap();
     let speedup = format!("{:.2}x", ring["speedup"].as_f64().unwrap());
     assert_eq!(cells(&offload, "xalan: offload, ring")[0], speedup);
+    assert_page_fits(out.path());
 
     let out = scratch();
     let outcome = sweep("llama", out.path(), &["--define=size=small", "--only=fluctuate"]).finish();
@@ -198,6 +223,7 @@ fn the_rivals_plans_fill_in_their_tables() {
         cells(&outcome, "fluctuate: lifetime, learned")[3],
         format!("{:.1}%", 100.0 * (1.0 - wasted[1] / wasted[0]))
     );
+    assert_page_fits(out.path());
 }
 
 #[test]
