@@ -3,12 +3,11 @@
 
 use std::fs;
 use std::os::unix::fs::symlink;
-use std::path::Path;
 
 use anyhow::{Result, ensure};
 
 use crate::calibrate::rig::for_all;
-use crate::shell::{Run, command, root};
+use crate::shell::{RECEIPT, Run, command, once, root};
 use crate::{older_python, sysroot, workloads};
 
 const PACKAGES: [&str; 10] = [
@@ -72,18 +71,4 @@ pub fn ensure() -> Result<()> {
         });
         checks.map(drop)
     })
-}
-
-const RECEIPT: &str = "installed";
-
-/// Has `work` fill an empty folder, unless it has done so from the same `recipe`.
-fn once(folder: &Path, recipe: &str, work: impl FnOnce() -> Result<()>) -> Result<()> {
-    let receipt = folder.join(RECEIPT);
-    if fs::read_to_string(&receipt).is_ok_and(|installed| installed == recipe) {
-        return Ok(());
-    }
-    command("rm").arg("-rf").arg(folder).run()?;
-    fs::create_dir_all(folder)?;
-    work()?;
-    Ok(fs::write(receipt, recipe)?)
 }

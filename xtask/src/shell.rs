@@ -96,3 +96,18 @@ pub fn replace(path: &Path, contents: &[u8], permissions: u32) -> Result<()> {
     };
     write().with_context(|| format!("cannot write {}", path.display()))
 }
+
+/// The file in which [`once`] keeps a folder's recipe.
+pub const RECEIPT: &str = "installed";
+
+/// Has `work` fill an empty folder, unless it has done so from the same `recipe`.
+pub fn once(folder: &Path, recipe: &str, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    let receipt = folder.join(RECEIPT);
+    if fs::read_to_string(&receipt).is_ok_and(|installed| installed == recipe) {
+        return Ok(());
+    }
+    command("rm").arg("-rf").arg(folder).run()?;
+    fs::create_dir_all(folder)?;
+    work()?;
+    Ok(fs::write(receipt, recipe)?)
+}

@@ -7,7 +7,7 @@ use std::{env, fs};
 
 use anyhow::{Context, Result};
 
-use crate::shell::{Run, command, has_extension, replace, root, sources};
+use crate::shell::{Run, command, has_extension, once, replace, root, sources};
 use crate::sysroot;
 
 pub const SOURCES: &str = "examples/workloads";
@@ -48,26 +48,22 @@ pub fn words(folder: &Path, name: &str) -> Vec<OsString> {
 /// Installs the functions' packages, and puts their driver and its module of markers beside them.
 fn python(folder: &Path, tree: &Path) -> Result<()> {
     let sources = root().join(SOURCES).join("python");
+    let (requirements, packages) = (sources.join("requirements.txt"), folder.join("packages"));
+    once(folder, &fs::read_to_string(&requirements)?, || {
+        let mut pip = command("pip3");
+        pip.args(["install", "--quiet", "--no-deps", "--no-compile", "--only-binary=:all:"]);
+        pip.args(["--python-version=3.13", "--require-hashes", "--requirement"]).arg(&requirements);
+        pip.arg("--target").arg(&packages).run()?;
+        command("qemu-riscv64")
+            .arg("-L")
+            .args([tree, &tree.join("usr/bin/python3")])
+            .args(["-I", "-m", "compileall", "-q"])
+            .args(IMPORTED.map(|name| packages.join(name)))
+            .run()
+    })?;
     replace(&folder.join("function.py"), &fs::read(sources.join("function.py"))?, 0o644)?;
     let markers = sources.join("roi.c");
-    compile(gcc("gcc", &markers).args(["-shared", "-fPIC"]), &folder.join("_roi.abi3.so"))?;
-    let (requirements, packages) = (sources.join("requirements.txt"), folder.join("packages"));
-    let (wanted, receipt) = (fs::read(&requirements)?, folder.join("installed"));
-    if fs::read(&receipt).is_ok_and(|installed| installed == wanted) {
-        return Ok(());
-    }
-    command("rm").arg("-rf").arg(&packages).run()?;
-    let mut pip = command("pip3");
-    pip.args(["install", "--quiet", "--no-deps", "--no-compile", "--only-binary=:all:"]);
-    pip.args(["--python-version=3.13", "--require-hashes", "--requirement"]).arg(requirements);
-    pip.arg("--target").arg(&packages).run()?;
-    command("qemu-riscv64")
-        .arg("-L")
-        .args([tree, &tree.join("usr/bin/python3")])
-        .args(["-I", "-m", "compileall", "-q"])
-        .args(IMPORTED.map(|name| packages.join(name)))
-        .run()?;
-    replace(&receipt, &wanted, 0o644)
+    compile(gcc("gcc", &markers).args(["-shared", "-fPIC"]), &folder.join("_roi.abi3.so"))
 }
 
 fn cpp(folder: &Path, tree: &Path) -> Result<()> {

@@ -127,7 +127,7 @@ impl Measure {
 
     /// A row for each program, and one for the mean of each group.
     pub fn whiskers(&self, heading: &str, all: &[Workload]) -> Option<Whiskers> {
-        let mut rows = Vec::new();
+        let (name, mut rows) = (self.plot?, Vec::new());
         for column in FUNCTIONS.into_iter().chain([ALL]).chain(STEADY) {
             for &own in all.iter().filter(|own| own.group() == column) {
                 let mark = if own.is_filtered_out() { " (in no mean)" } else { "" };
@@ -136,7 +136,7 @@ impl Measure {
             }
             rows.extend(self.whisker(column, self.of_column(column, all), true));
         }
-        self.plot_of(self.plot?, format!("{heading}: {}", self.name), rows)
+        self.plot_of(name, format!("{heading}: {}", self.name), rows)
     }
 
     pub fn plot_of(
