@@ -52,8 +52,13 @@ fn real_programs_run_on_it_and_hear_that_there_is_no_model() {
     );
     assert_eq!(stats["lifetime"]["allocs"], stats["lifetime"]["allocs_by_class"][0]);
     assert!(count(&stats["lifetime"]["allocs"]) > 20_000 && count(&stats["os"]["huge_pages"]) > 0);
-    for server in ["servers/sqlite", "servers/memcached", "servers/redis_crowd", "cpp/image_server"]
-    {
+    for server in [
+        "servers/sqlite",
+        "servers/memcached",
+        "servers/redis_crowd",
+        "cpp/image_server",
+        "cpp/word_count",
+    ] {
         assert!(
             count(
                 &on_lifetime(&options[2..], &workload(server), &["small"]).1["lifetime"]["allocs"]
@@ -70,6 +75,28 @@ fn a_double_free_ends_the_program() {
         let outcome = run(&["--heap", "lifetime"], &program).arg(size.to_string()).finish();
         assert!(outcome.assert_code(134).stderr.contains("double free"), "{outcome}");
     }
+}
+
+#[test]
+fn cached_pages_stay_in_the_footprint_and_calloc_clears_them() {
+    // Each wave fills eight huge pages, and dirties them.
+    let source = "#include <stdlib.h>
+        int main() {
+            for (int wave = 0; wave < 3; wave++) {
+                char *objects[16];
+                for (int i = 0; i < 16; i++) if ((objects[i] = calloc(1, 1 << 20))[1 << 19]++) return 1;
+                for (int i = 0; i < 16; i++) free(objects[i]);
+            }
+        }";
+    let program = Guest::dynamic(Guest::source("c", source)).flag("-fno-builtin").build();
+    let [none, three] = [0, 3].map(|pages| {
+        let cache = format!("--set=lifetime.page_cache={pages}");
+        let stats = on_lifetime(&["--timing", &cache], &program, &[]).1;
+        ["/lifetime/pages_opened", "/lifetime/pages_reused", "/footprint/final/resident"]
+            .map(|key| count(stats.pointer(key).unwrap()))
+    });
+    assert_eq!([&none[..2], &three[..2]], [[24, 0], [18, 6]]);
+    assert_eq!((three[2] - none[2]) >> 20, 6);
 }
 
 /// 32 MiB in objects of 1 KiB, of which one in 500 stays.

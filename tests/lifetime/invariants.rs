@@ -53,10 +53,12 @@ struct Rig {
     deadline: Word,
     threads: [Local; 2],
     live: BTreeMap<usize, Object>,
+    /// The most empty pages that it keeps.
+    cache: usize,
 }
 
 impl Rig {
-    fn new() -> Self {
+    fn new(cache: usize) -> Self {
         let rig = Self {
             global: Global::default(),
             pages: (0..128).map(|_| Page::default()).collect(),
@@ -64,7 +66,9 @@ impl Rig {
             deadline: Word::default(),
             threads: Default::default(),
             live: BTreeMap::new(),
+            cache,
         };
+        rig.global.cache_room.set(cache);
         rig.deadline.set(4 * BASE as usize);
         os::RELEASED.take();
         rig
@@ -141,9 +145,10 @@ impl Rig {
                 needed.insert(page);
             }
         }
+        let cached = self.cache - self.global.cache_room.get();
         assert_eq!(
             self.counted(Counter::PagesOpened) - self.counted(Counter::PagesReleased),
-            needed.len()
+            needed.len() + cached
         );
     }
 }
@@ -155,9 +160,10 @@ fn size() -> impl Strategy<Value = usize> {
 /// Runs bursts of objects, each freed at the end of its true class, under a way of predicting.
 fn churn(
     bursts: &[(usize, usize, u32, usize, usize)],
+    cache: usize,
     predict: impl Fn(usize, usize) -> usize,
 ) -> Rig {
-    let (mut rig, mut deaths) = (Rig::new(), BTreeMap::new());
+    let (mut rig, mut deaths) = (Rig::new(cache), BTreeMap::new());
     for &(truth, size, power, count, noise) in bursts {
         for index in 0..count.min(1 + 400_000 / size) {
             // Every fifth outlives its neighbours, which leaves lines free around it.
@@ -190,9 +196,11 @@ proptest! {
     fn both_invariants_hold_whatever_is_predicted(
         bursts in prop::collection::vec((0..3usize, size(), prop_oneof![9 => Just(0), 1 => 0..14u32], 1..60usize, 0..100usize), 300),
     ) {
-        let right = churn(&bursts, |truth, _| truth);
-        let too_short = churn(&bursts, |_, _| 0);
-        let always_wrong = churn(&bursts, |truth, noise| (truth + 1 + noise % 6) % CLASSES);
+        let right = churn(&bursts, 0, |truth, _| truth);
+        let too_short = churn(&bursts, 0, |_, _| 0);
+        let always_wrong = churn(&bursts, 0, |truth, noise| (truth + 1 + noise % 6) % CLASSES);
+        let cached = churn(&bursts, 2, |truth, _| truth);
+        prop_assert!(cached.counted(Counter::PagesReused) > 0 && right.counted(Counter::PagesReused) == 0);
         // The requests do reach each mechanism.
         prop_assert!(right.counted(Counter::RecycledBlocks) > 0 && always_wrong.counted(Counter::Demotions) > 0);
         for counter in [Counter::Promotions, Counter::RecycledSpans, Counter::OverflowSpans] {
@@ -203,7 +211,7 @@ proptest! {
 
 #[test]
 fn a_page_is_filled_recycled_demoted_promoted_and_returned_as_in_figure_6() {
-    let mut rig = Rig::new();
+    let mut rig = Rig::new(0);
     let quarter = HUGE_PAGE / 4;
     let residual: Vec<_> = (0..4).map(|_| rig.alloc(0, 2, quarter, 16)).collect();
     assert_eq!(residual, [0, quarter, 2 * quarter, 3 * quarter]);
@@ -228,7 +236,7 @@ fn a_page_is_filled_recycled_demoted_promoted_and_returned_as_in_figure_6() {
 
 #[test]
 fn free_lines_wait_for_the_deadline_and_larger_objects_overflow() {
-    let mut rig = Rig::new();
+    let mut rig = Rig::new(0);
     let lines: Vec<_> = (0..=HUGE_PAGE / 128).map(|_| rig.alloc(0, 0, 128, 16)).collect();
     [lines[1], lines[3]].into_iter().for_each(|offset| rig.free(0, offset));
     assert_eq!(rig.alloc(1, 1, 16, 16), 2 * HUGE_PAGE);

@@ -179,6 +179,51 @@ fn the_model_generalises_where_a_table_cannot_and_follows_its_seed() {
     assert_eq!(json(&folder.path().join("scores.json"))["stacks"][1], 100);
 }
 
+/// A profile of stacks with these lifetimes, counts and bytes for each object, each in a function of its own.
+fn of_stacks(stacks: &[(u64, u64, u64)]) -> String {
+    let list = stacks.iter().enumerate().map(|(index, (nanos, count, size))| {
+        json!({"frames": [index], "samples": count, "allocations": count, "bytes": count * size, "lifetimes": {nanos.to_string(): count}})
+    });
+    let functions = Vec::from_iter((0..stacks.len()).map(|index| format!("f{index}")));
+    json!({"stacks": {"period": 1, "functions": functions, "list": Vec::from_iter(list)}})
+        .to_string()
+}
+
+#[test]
+fn the_time_scale_parts_large_brief_objects_from_those_that_would_hold_their_pages() {
+    let folder = scratch();
+    let scores = |stacks: &[_], options: &str| {
+        fs::write(folder.path().join("p.json"), of_stacks(stacks)).unwrap();
+        train(folder.path(), &format!("p.json --steps 1 --json s.json{options}")).assert_code(0);
+        json(&folder.path().join("s.json"))
+    };
+    // Only 3 and 4 as the digit put a boundary between 2 and 4 ms, where the many bytes end. The
+    // others leave about 100 longer-lived objects on each of their pages, which then stay twice as long.
+    let stacks = [(1_000_000, 9000, 1 << 18), (2_000_000, 9000, 1 << 18), (4_000_000, 200_000, 16)];
+    for factor in [1, 1000] {
+        let scaled = stacks.map(|(nanos, count, size)| (nanos * factor, count, size));
+        let chosen = scores(&scaled, "");
+        let base = count(&chosen["base_nanos"]);
+        assert!([3, 4].contains(&(base / 10u64.pow(base.ilog10()))), "{base}");
+        let usual =
+            chosen["scales"].as_array().unwrap().iter().find(|own| own["base_nanos"] == 10_000_000);
+        assert!((1.9..2.1).contains(&usual.unwrap()["held"].as_f64().unwrap()), "{usual:?}");
+    }
+    assert_eq!(scores(&stacks, " --base 20us")["base_nanos"], 20_000);
+    assert_eq!(scores(&stacks[..1], "")["base_nanos"], 10_000);
+
+    // A stack of 1,000 keeps one in 1,000 with a chance of 63%. The bounds are four standard deviations.
+    let thinned = scores(&[(500, 1000, 16); 400], " --thin 1000");
+    assert!((214..292).contains(&count(&thinned["stacks"][0])), "{}", thinned["stacks"]);
+    train(folder.path(), "p.json --thin 1000000000")
+        .assert_code(2)
+        .assert_message(&["--thin leaves no"]);
+    run(&["--set", "lifetime.base=500ns"], &stacks_program("-O2"))
+        .finish()
+        .assert_code(2)
+        .assert_message(&["at least 1us"]);
+}
+
 #[test]
 fn bad_profiles_and_damaged_models_are_refused() {
     let (folder, good) = (scratch(), fs::read_to_string(TRAINED.join("lifetime.model")).unwrap());

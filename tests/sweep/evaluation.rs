@@ -212,17 +212,20 @@ fn the_rivals_plans_fill_in_their_tables() {
     assert_page_fits(out.path());
 
     let out = scratch();
-    let outcome = sweep("llama", out.path(), &["--define=size=small", "--only=fluctuate"]).finish();
+    let options = ["--define=size=small", "--define=runs=1", "--only=fluctuate"];
+    let outcome = sweep("llama", out.path(), &options).finish();
     let jobs = jobs(out.path());
-    let wasted = ["", "learned"].map(|variant| {
+    let wasted = |variant: &str, held: &str| {
         let job = jobs.iter().find(|job| job["variant"] == variant).unwrap();
         let last = &job["result"]["stats"]["roi"]["footprint"]["final"];
-        last["resident"].as_f64().unwrap() - last["live"].as_f64().unwrap()
-    });
-    assert_eq!(
-        cells(&outcome, "fluctuate: lifetime, learned")[3],
-        format!("{:.1}%", 100.0 * (1.0 - wasted[1] / wasted[0]))
-    );
+        last[held].as_f64().unwrap() - last["live"].as_f64().unwrap()
+    };
+    for (column, held) in [(0, "occupied"), (5, "resident")] {
+        assert_eq!(
+            cells(&outcome, "fluctuate: lifetime, learned")[column],
+            format!("{:.0}%", 100.0 * (1.0 - wasted("learned", "resident") / wasted("", held)))
+        );
+    }
     assert_page_fits(out.path());
 }
 

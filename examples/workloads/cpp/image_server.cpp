@@ -3,6 +3,7 @@
 #include <deque>
 #include <map>
 #include <memory>
+#include <numeric>
 #include <string>
 #include <vector>
 
@@ -10,15 +11,17 @@
 
 namespace {
 
-// The filters look at one byte in so many, since the heap is what is being measured.
-constexpr size_t STRIDE = 512;
-constexpr unsigned QUIET = 4, THUMBNAILS = 256;
+constexpr unsigned QUIET = 4, THUMBNAILS = 256, SHRINK = 16;
+
+// Eight grey pixels of a byte each, which the filters work on together.
+using Pixels = uint64_t;
+constexpr Pixels EACH = 0x0101010101010101;
 
 uint64_t random_state = chosen_seed();
 
 struct Image {
-    size_t bytes = 0;
-    std::unique_ptr<uint8_t[]> pixels;
+    size_t words = 0;
+    std::unique_ptr<Pixels[]> pixels;
 };
 
 struct Request {
@@ -32,13 +35,19 @@ struct Session {
     std::vector<uint64_t> history;
 };
 
-[[gnu::noinline]] Image blank_image(size_t bytes) {
-    return {bytes, std::unique_ptr<uint8_t[]>(new uint8_t[bytes])};
+[[gnu::noinline]] Image blank_image(size_t words) {
+    return {words, std::unique_ptr<Pixels[]>(new Pixels[words])};
+}
+
+// The mean of each pair of pixels, rounded down.
+Pixels mean(Pixels first, Pixels second) {
+    return (first & second) + ((first ^ second) >> 1 & 0x7f * EACH);
 }
 
 class Server {
   public:
     unsigned served = 0;
+    uint64_t digest = 0;
 
     // Admits requests up to `load`, and takes half of those in flight one stage on.
     void tick(unsigned load) {
@@ -72,28 +81,40 @@ class Server {
     bool advance(Request &request) {
         switch (request.stage++) {
         case 0: decode(request); return true;
-        case 1: invert(request); return true;
+        case 1: blur(request); return true;
         default: respond(request); return false;
         }
     }
 
+    static Pixels pattern(const Request &request, size_t at) { return (request.number + at) * 0x9e3779b97f4a7c15; }
+
     [[gnu::noinline]] static void decode(Request &request) {
-        request.source = blank_image((size_t{16} << 10) + below(&random_state, 496 << 10));
-        for (size_t at = 0; at < request.source.bytes; at += STRIDE) {
-            request.source.pixels[at] = request.number + at / STRIDE;
-        }
+        size_t words = ((size_t{16} << 10) + below(&random_state, 496 << 10)) / sizeof(Pixels);
+        request.source = blank_image(words);
+        Pixels *pixels = request.source.pixels.get();
+        for (size_t at = 0; at < words; at++) pixels[at] = pattern(request, at);
     }
 
-    [[gnu::noinline]] static void invert(Request &request) {
-        request.result = blank_image(request.source.bytes);
-        for (size_t at = 0; at < request.source.bytes; at += STRIDE) {
-            request.result.pixels[at] = ~request.source.pixels[at];
+    // An image is eight pixels wide, and each is mixed with the one above it.
+    [[gnu::noinline]] static void blur(Request &request) {
+        size_t words = request.source.words;
+        request.result = blank_image(words);
+        const Pixels *source = request.source.pixels.get();
+        Pixels *result = request.result.pixels.get(), above = 0;
+        for (size_t at = 0; at < words; at++) {
+            Pixels row = source[at];
+            result[at] = mean(above, row);
+            above = row;
         }
     }
 
     [[gnu::noinline]] void respond(const Request &request) {
-        for (size_t at = 0; at < request.result.bytes; at += STRIDE) {
-            check(request.result.pixels[at] == uint8_t(~(request.number + at / STRIDE)), "each image is inverted");
+        const Pixels *result = request.result.pixels.get();
+        size_t last = request.result.words - 1;
+        digest = std::accumulate(result, result + last + 1, digest);
+        for (unsigned shift = 0; shift < 64; shift += 8) {
+            unsigned sum = uint8_t(pattern(request, last - 1) >> shift) + uint8_t(pattern(request, last) >> shift);
+            check(uint8_t(result[last] >> shift) == sum / 2, "each image is blurred");
         }
         served++;
         if (below(&random_state, 4) == 0) open_session(request);
@@ -112,7 +133,8 @@ class Server {
     }
 
     [[gnu::noinline]] void cache_thumbnail(const Request &request) {
-        thumbnails.push_back(blank_image(request.result.bytes / 16));
+        Image &small = thumbnails.emplace_back(blank_image(request.result.words / SHRINK));
+        for (size_t at = 0; at < small.words; at++) small.pixels[at] = request.result.pixels[at * SHRINK];
         if (thumbnails.size() > THUMBNAILS) thumbnails.pop_front();
     }
 };
@@ -130,5 +152,6 @@ int main(int argc, char **argv) {
         for (unsigned tick = 0; tick < 60; tick++) server.tick(QUIET);
     }
     memento_roi_end();
-    printf("image_server: %u requests from %zu users\n", server.served, server.known_users());
+    printf("image_server: %u requests from %zu users, digest %016lx\n", server.served, server.known_users(),
+           server.digest);
 }

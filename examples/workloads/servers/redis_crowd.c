@@ -1,10 +1,10 @@
 /* Debian's redis-server under crowds of clients that come, store values of 1,000 bytes and go,
- * after section 9 of LLAMA's paper. */
+ * after section 9 of LLAMA's paper: 5,000 at once, and 100,000 values in all. */
 #include <sys/resource.h>
 
 #include "driver.h"
 
-enum { MOST_CLIENTS = 2000, WAVES = 3, ROUNDS = 2, VALUE = 1000 };
+enum { MOST_CLIENTS = 5000, WAVES = 4, ROUNDS = 5, VALUE = 1000 };
 
 static void say(int connection, const char *request, const char *reply) {
     exchange(connection, &(struct batch){(char *)request, (char *)reply, strlen(request), strlen(reply)});
@@ -43,7 +43,7 @@ int main(int argc, char **argv) {
     unsigned clients = chosen_size(argc, argv, MOST_CLIENTS, 20), keys = 0;
     uint64_t random = chosen_seed();
     rlim_t files = MOST_CLIENTS + 64;
-    require(setrlimit(RLIMIT_NOFILE, &(struct rlimit){files, 8 * files}) == 0, "setrlimit");
+    require(setrlimit(RLIMIT_NOFILE, &(struct rlimit){files, 3 * files}) == 0, "setrlimit");
     preload_allocx(argv[0]);
     int first = start(command);
     memento_roi_begin();

@@ -51,6 +51,8 @@ pub fn class_name(class: u8, base: u64) -> String {
 
 /// From 1 microsecond to 10 seconds, in nanoseconds.
 pub const BASES: std::ops::RangeInclusive<u64> = 1000..=10_000_000_000;
+/// Where no profile can choose. The paper has 10 ms, for runs a thousand times as long.
+pub const USUAL_BASE: u64 = 10_000;
 
 #[cfg(test)]
 mod tests {

@@ -9,10 +9,11 @@ use llama_abi::{
     CALL, CLASSES, Counter, FRAME_TOKENS, HEAP, HEAP_BYTES, MAX_TOKENS, Rule, operation, predictor,
 };
 use machine::error::Error;
+use timing::parameters::show_time;
 use timing::{Activity, Config};
 
 use crate::parameters::*;
-use crate::{Model, Oracle};
+use crate::{Model, Oracle, USUAL_BASE};
 
 const NANOS_PER_TICK: u64 = 100;
 
@@ -47,18 +48,26 @@ impl Lifetime {
         if let Predictor::Model(model) = &self.predictor { Ok(model) } else { Err(Errno::INVAL) }
     }
 
+    fn base_nanos(&self) -> u64 {
+        match &self.predictor {
+            Predictor::None => base_nanos(&self.config).unwrap_or(USUAL_BASE),
+            Predictor::Model(model) => model.base_nanos,
+            Predictor::Oracle(oracle) => oracle.base_nanos,
+        }
+    }
+
     /// As `llama_abi::Settings` has them.
-    fn settings(&self) -> [u64; 5] {
-        let config = &self.config;
-        let (kind, base, tokens) = match &self.predictor {
-            Predictor::None => (predictor::NONE, config.get(&LIFETIME_BASE) / 1000, 0),
-            Predictor::Model(model) => {
-                (predictor::MODEL, model.base_nanos, model.vocabulary.tokens())
-            }
-            Predictor::Oracle(oracle) => (predictor::ORACLE, oracle.base_nanos, 0),
+    fn settings(&self) -> [u64; 6] {
+        let (kind, tokens) = match &self.predictor {
+            Predictor::None => (predictor::NONE, 0),
+            Predictor::Model(model) => (predictor::MODEL, model.vocabulary.tokens()),
+            Predictor::Oracle(_) => (predictor::ORACLE, 0),
         };
-        let deadline = config.get(&LIFETIME_DEADLINE) * base / NANOS_PER_TICK;
-        [kind, deadline, config.get(&LIFETIME_RECHECK), config.get(&LIFETIME_MEMO), tokens as u64]
+        let [factor, recheck, memo, page_cache] =
+            [LIFETIME_DEADLINE, LIFETIME_RECHECK, LIFETIME_MEMO, LIFETIME_PAGE_CACHE]
+                .map(|parameter| self.config.get(&parameter));
+        let deadline = factor * self.base_nanos() / NANOS_PER_TICK;
+        [kind, deadline, recheck, memo, tokens as u64, page_cache]
     }
 
     fn serve(&mut self, caller: &mut Caller) -> Result<u64, Errno> {
@@ -131,6 +140,8 @@ impl Service for Lifetime {
                 Predictor::Model(_) => "model",
                 Predictor::Oracle(_) => "oracle",
             },
+            // As text, since a region's numbers are differences.
+            "base": show_time(self.base_nanos()),
             "allocs_by_class": by_class,
             "allocs": by_class.iter().fold(0, |sum: u64, &count| sum.saturating_add(count)),
             "oracle_misses": self.oracle_misses,

@@ -130,7 +130,10 @@ impl Census {
         let (number, birth) = (self.allocations, heap.allocations[class]);
         let key = sample.and_then(|sample| self.key(at.tid, sample, size));
         let slot = self.recorder.as_mut().zip(key).and_then(|(recorder, key)| recorder.add(key));
-        self.stacks.iter_mut().zip(sample).for_each(|(stacks, sample)| stacks.allocate(sample));
+        self.stacks
+            .iter_mut()
+            .zip(sample)
+            .for_each(|(stacks, sample)| stacks.allocate(sample, size));
         let (class, Moment { nanos, in_region, .. }) = (class as u8, at);
         let object = Object { number, birth, nanos, size, site, class, in_region, sample, slot };
         heap.insert(address, object);

@@ -22,6 +22,9 @@ pub struct Stack {
     pub frames: Vec<u32>,
     pub samples: u64,
     pub allocations: u64,
+    /// What those asked for. A profile of the first release has none.
+    #[serde(default)]
+    pub bytes: u64,
     /// The freed ones by their nanoseconds, rounded down to the first digit.
     pub lifetimes: BTreeMap<u64, u64>,
     /// Of the names. It is the same in every run.
@@ -102,10 +105,11 @@ impl Stacks {
         self.all.len() as u32 - 1
     }
 
-    pub fn allocate(&mut self, Sample { stack, weight }: Sample) {
+    pub fn allocate(&mut self, Sample { stack, weight }: Sample, size: u64) {
         let stack = &mut self.all[stack as usize];
         stack.samples += u64::from(weight > 0);
         stack.allocations += u64::from(weight);
+        stack.bytes = stack.bytes.saturating_add(size.saturating_mul(weight.into()));
     }
 
     pub fn free(&mut self, Sample { stack, weight }: Sample, nanos: u64) {

@@ -73,6 +73,8 @@ pub struct Settings {
     pub memo: u64,
     /// The number of embeddings.
     pub vocabulary: u64,
+    /// The most empty huge pages that are kept for reuse.
+    pub page_cache: u64,
 }
 
 /// What each thread counts, after its allocations of each class.
@@ -92,11 +94,12 @@ pub enum Counter {
     PagesReleased,
     Promotions,
     Demotions,
+    PagesReused,
 }
 
 impl Counter {
     /// Their keys in the statistics.
-    pub const NAMES: [&str; 13] = [
+    pub const NAMES: [&str; 14] = [
         "frees",
         "stack_walks",
         "inferences",
@@ -110,6 +113,7 @@ impl Counter {
         "pages_released",
         "promotions",
         "demotions",
+        "pages_reused",
     ];
     /// The words of a thread.
     pub const WORDS: usize = CLASSES + Self::NAMES.len();

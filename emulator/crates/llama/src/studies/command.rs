@@ -33,9 +33,13 @@ struct Arguments {
         visible_alias = "model"
     )]
     out: PathBuf,
-    /// The shortest lifetime class. Each further one is ten times as long
-    #[arg(long, value_name = "TIME", default_value = "10us", value_parser = parse_base)]
-    base: u64,
+    /// The shortest lifetime class. Each further one is ten times as long [default: the one that
+    /// should hold the least memory, by the profiles]
+    #[arg(long, value_name = "TIME", value_parser = parse_base)]
+    base: Option<u64>,
+    /// Learn from only one allocation in N, drawn at random, as from a sparser profile
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
+    thin: u64,
     /// Also score the model on this profile, such as one of another build. It may be repeated
     #[arg(long, value_name = "PROFILE")]
     test: Vec<PathBuf>,
@@ -79,8 +83,12 @@ fn train(arguments: &Arguments) -> Result<u8, Error> {
             say(&format!("step {done} of {steps}, loss {loss:.3}"));
         }
     };
-    let lesson =
-        Lesson { base_nanos: arguments.base, seed: arguments.seed, steps: arguments.steps };
+    let lesson = Lesson {
+        base_nanos: arguments.base,
+        thinning: arguments.thin,
+        seed: arguments.seed,
+        steps: arguments.steps,
+    };
     let trained = lesson.train(corpus, test, &progress);
     bar.finish_and_clear();
     let (model, findings) = trained?;

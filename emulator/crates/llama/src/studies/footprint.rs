@@ -74,6 +74,7 @@ fn work(entry: &Entry, scope: Scope) -> Option<Section> {
         ("Blocks recycled", stats.recycled_blocks),
         ("Huge pages opened", stats.pages_opened),
         ("Huge pages returned", stats.pages_released),
+        ("Huge pages from the cache", stats.pages_reused),
         ("Promotions", stats.promotions),
         ("Demotions", stats.demotions),
     ] {

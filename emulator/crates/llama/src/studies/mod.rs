@@ -20,13 +20,14 @@ use timing::parameters::Parameter;
 
 pub use self::command::VERB;
 use self::train::{Corpus, Lesson};
-use crate::parameters::{LIFETIME_BASE, PARAMETERS};
-use crate::{HEAP, Oracle};
+use crate::parameters::{PARAMETERS, base_nanos};
+use crate::{HEAP, Oracle, USUAL_BASE};
 
 /// The work of the heap, over all processes.
 #[derive(Default, serde::Deserialize)]
 struct Stats {
     predictor: String,
+    base: Option<String>,
     allocs: u64,
     oracle_misses: u64,
     stack_walks: u64,
@@ -36,6 +37,8 @@ struct Stats {
     recycled_blocks: u64,
     pages_opened: u64,
     pages_released: u64,
+    #[serde(default)]
+    pages_reused: u64,
     promotions: u64,
     demotions: u64,
 }
@@ -89,7 +92,7 @@ impl Chapter for Llama {
 
 impl Predicting for Llama {
     fn recorder(&self, config: &Config) -> Box<dyn Recorder> {
-        Box::new(Oracle::new(config.get(&LIFETIME_BASE) / 1000))
+        Box::new(Oracle::new(base_nanos(config).unwrap_or(USUAL_BASE)))
     }
 
     fn oracle(&self, recorder: &dyn Recorder) -> Result<Vec<u8>, Error> {
@@ -99,7 +102,7 @@ impl Predicting for Llama {
     fn model(&self, stacks: &Stacks, config: &Config, seed: u64) -> Result<Vec<u8>, Error> {
         let mut corpus = Corpus::default();
         corpus.add(&SampledStacks::new(stacks));
-        let lesson = Lesson { base_nanos: config.get(&LIFETIME_BASE) / 1000, seed, steps: None };
+        let lesson = Lesson { base_nanos: base_nanos(config), thinning: 1, seed, steps: None };
         Ok(lesson.train(corpus, Corpus::default(), &|_, _, _| ())?.0.to_file())
     }
 }

@@ -95,6 +95,7 @@ fn start() -> Option<()> {
     } == 0)
         .then_some(())?;
     deadline.set(settings().deadline as usize);
+    global.cache_room.set(settings().page_cache as usize);
     if settings().predictor == predictor::MODEL {
         let bytes = settings().vocabulary as usize * size_of::<Embedding>() + size_of::<Layers>();
         weights.set(kernel::map(0, bytes)?);

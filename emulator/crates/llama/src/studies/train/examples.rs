@@ -9,13 +9,17 @@ use std::rc::Rc;
 use linux::census::Stack;
 use llama_abi::MAX_FRAMES;
 use machine::error::Error;
+use rand_chacha::ChaCha8Rng;
 use serde::Deserialize;
 use study::SampledStacks;
 use timing::toml_file::decode;
 
+use super::fraction;
 use crate::{FOREVER, class_of};
 
 const MAX_BYTES: u64 = 1 << 30;
+/// Of an object, in a profile that has no sizes.
+const USUAL_SIZE: u64 = 64;
 
 pub struct Example {
     /// Innermost first.
@@ -26,6 +30,23 @@ pub struct Example {
 
 #[derive(Default)]
 pub struct Corpus(BTreeMap<Vec<Rc<str>>, Stack>);
+
+pub fn label(stack: &Stack, base_nanos: u64) -> u8 {
+    stack.percentile_95().map_or(FOREVER, |nanos| class_of(nanos, base_nanos))
+}
+
+/// `period` times a binomial draw, by the gaps between those kept. Chance hardly moves a large count.
+fn thinned(count: u64, period: u64, random: &mut ChaCha8Rng) -> u64 {
+    if period == 1 || count / period > 10_000 {
+        return count;
+    }
+    let (miss, mut place) = ((-1.0 / period as f64).ln_1p(), 0.0);
+    let next_is_within = |_: &u64| {
+        place += (fraction(random).ln() / miss).floor() + 1.0;
+        place <= count as f64
+    };
+    period.saturating_mul((0..).take_while(next_is_within).count() as u64)
+}
 
 impl Corpus {
     /// Adds the stacks of a file that `memento profile --json` wrote.
@@ -67,6 +88,9 @@ impl Corpus {
                 stack.frames.iter().take(MAX_FRAMES).map(|&id| functions.get(id as usize).cloned());
             let merged = self.0.entry(frames.collect::<Option<_>>()?).or_default();
             merged.allocations = merged.allocations.saturating_add(stack.allocations);
+            let usual = stack.allocations.saturating_mul(USUAL_SIZE);
+            merged.bytes =
+                merged.bytes.saturating_add(if stack.bytes == 0 { usual } else { stack.bytes });
             for (&nanos, &count) in &stack.lifetimes {
                 let sum = merged.lifetimes.entry(nanos).or_default();
                 *sum = sum.saturating_add(count);
@@ -75,11 +99,33 @@ impl Corpus {
         Some(())
     }
 
+    pub fn stacks(&self) -> Vec<&Stack> {
+        self.0.values().collect()
+    }
+
+    /// Keeps each allocation with a chance of one in `period`, and lets it stand for that many.
+    pub fn thin(&mut self, period: u64, random: &mut ChaCha8Rng) {
+        self.0.retain(|_, stack| {
+            let mut never_freed = stack.allocations;
+            for count in stack.lifetimes.values_mut() {
+                never_freed = never_freed.saturating_sub(*count);
+                *count = thinned(*count, period, random);
+            }
+            stack.lifetimes.retain(|_, count| *count > 0);
+            let freed = stack.lifetimes.values();
+            let all = freed
+                .fold(thinned(never_freed, period, random), |sum, &own| sum.saturating_add(own));
+            stack.bytes = (stack.bytes as f64 * all as f64 / stack.allocations as f64) as u64;
+            stack.allocations = all;
+            all > 0
+        });
+    }
+
     pub fn labelled(self, base_nanos: u64) -> Vec<Example> {
         let example = |(frames, stack): (_, Stack)| Example {
             frames,
             allocations: stack.allocations,
-            label: stack.percentile_95().map_or(FOREVER, |nanos| class_of(nanos, base_nanos)),
+            label: label(&stack, base_nanos),
         };
         self.0.into_iter().map(example).collect()
     }

@@ -2,6 +2,7 @@
 
 mod examples;
 mod network;
+mod scale;
 mod score;
 
 use std::iter::repeat_n;
@@ -27,7 +28,10 @@ const HELD_OUT: usize = 5;
 const HIDDEN_WORDS: u32 = 20;
 
 pub struct Lesson {
-    pub base_nanos: u64,
+    /// The default is the one that suits the profiles.
+    pub base_nanos: Option<u64>,
+    /// It learns from one allocation in so many.
+    pub thinning: u64,
     pub seed: u64,
     /// The steps of Adam. The default grows with the number of stacks.
     pub steps: Option<u64>,
@@ -56,15 +60,20 @@ impl Lesson {
     /// that the model lacks none, and is scored on those and on `test`.
     pub fn train(
         &self,
-        corpus: Corpus,
+        mut corpus: Corpus,
         test: Corpus,
         progress: &dyn Fn(u64, u64, f32),
     ) -> Result<(Model, Findings), Error> {
-        let (mut all, test) = (corpus.labelled(self.base_nanos), test.labelled(self.base_nanos));
-        if all.is_empty() {
-            return Err(Error::Options("the profiles hold no allocation with a stack".into()));
-        }
         let mut random = ChaCha8Rng::seed_from_u64(self.seed);
+        let had_stacks = !corpus.stacks().is_empty();
+        corpus.thin(self.thinning, &mut random);
+        if corpus.stacks().is_empty() {
+            let cause = if had_stacks { "--thin leaves" } else { "the profiles hold" };
+            return Err(Error::Options(format!("{cause} no allocation with a stack")));
+        }
+        let scales = scale::all(&corpus.stacks());
+        let base_nanos = self.base_nanos.unwrap_or_else(|| scale::best(&scales));
+        let (mut all, test) = (corpus.labelled(base_nanos), test.labelled(base_nanos));
         shuffle(&mut all, &mut random);
         let (held_out, known) = all.split_at(all.len() / HELD_OUT);
         let vocabulary =
@@ -79,8 +88,9 @@ impl Lesson {
             let second = trainer.try_on("training", &all, &all)?;
             let trials = [first, second, trainer.try_on("test", &all, &test)?];
             let (weights, vocabulary) = (trainer.network.weights()?, trainer.vocabulary);
-            let findings = Findings::new(self, steps, &vocabulary, &all, trials);
-            Ok((Model { base_nanos: self.base_nanos, vocabulary, weights }, findings))
+            let findings =
+                Findings::new(self, (base_nanos, scales), steps, &vocabulary, &all, trials);
+            Ok((Model { base_nanos, vocabulary, weights }, findings))
         };
         run()
             .map_err(|error: candle_core::Error| Error::host("train", std::io::Error::other(error)))

@@ -5,9 +5,11 @@ use std::rc::Rc;
 
 use llama_abi::CLASSES;
 use serde::Serialize;
-use study::report::number::{grouped, percent};
+use study::report::number::{grouped, percent, times};
 use study::report::{CHECKED_AGAINST, Report, Section, Table};
+use timing::parameters::show_time;
 
+use super::scale::Scale;
 use super::{Example, Lesson};
 use crate::studies::section;
 use crate::{Vocabulary, class_name};
@@ -21,6 +23,8 @@ pub struct Findings {
     schema: u32,
     version: &'static str,
     base_nanos: u64,
+    scales: Vec<Scale>,
+    thinning: u64,
     seed: u64,
     steps: u64,
     tokens: usize,
@@ -49,6 +53,7 @@ struct Accuracy {
     unweighted: f64,
     /// Weighted, and with a neighbouring class as right.
     within_one: f64,
+    within_one_unweighted: f64,
 }
 
 #[derive(Serialize)]
@@ -92,7 +97,12 @@ impl Accuracy {
         };
         let count = |example: &Example| example.allocations as f64;
         let (weighted, within_one) = (share(count, 0), share(count, 1));
-        Self { weighted, unweighted: share(|_| 1.0, 0), within_one }
+        Self {
+            weighted,
+            unweighted: share(|_| 1.0, 0),
+            within_one,
+            within_one_unweighted: share(|_| 1.0, 1),
+        }
     }
 }
 
@@ -155,6 +165,7 @@ impl Trial {
 impl Findings {
     pub(super) fn new(
         lesson: &Lesson,
+        (base_nanos, scales): (u64, Vec<Scale>),
         steps: u64,
         vocabulary: &Vocabulary,
         all: &[Example],
@@ -168,7 +179,9 @@ impl Findings {
         Self {
             schema: SCHEMA,
             version: env!("CARGO_PKG_VERSION"),
-            base_nanos: lesson.base_nanos,
+            base_nanos,
+            scales,
+            thinning: lesson.thinning,
             seed: lesson.seed,
             steps,
             tokens: vocabulary.tokens(),
@@ -190,6 +203,14 @@ impl Findings {
             table.row(class_name(class, self.base_nanos), cells);
         }
         let labels = section("Lifetime classes", table);
+        // A base ten times as long has the same boundaries, but for the first and the last.
+        let mut table = Table::new(["", "Memory held, over the least"]);
+        let is_near = |own: &&Scale| own.base_nanos.ilog10() == self.base_nanos.ilog10();
+        for &Scale { base_nanos, held } in self.scales.iter().filter(is_near) {
+            let mark = if base_nanos == self.base_nanos { ", this model's" } else { "" };
+            table.row(format!("--base {}{mark}", show_time(base_nanos)), [times(Some(held))]);
+        }
+        let scales = section("Estimates for other time scales", table);
         let mut warnings = Vec::new();
         if self.trials[0].name != "held_out" {
             warnings.push("there are too few stacks to hold any out".into());
@@ -206,7 +227,10 @@ impl Findings {
             headlines: vec![headline.into()],
             closing: vec![CHECKED_AGAINST.into()],
             warnings,
-            sections: [labels].into_iter().chain(self.trials.iter().map(Trial::section)).collect(),
+            sections: [labels, scales]
+                .into_iter()
+                .chain(self.trials.iter().map(Trial::section))
+                .collect(),
             ..Report::default()
         }
     }

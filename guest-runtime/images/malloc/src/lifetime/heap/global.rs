@@ -7,7 +7,7 @@ use core::sync::atomic::Ordering::*;
 
 use llama_abi::{CLASSES, Counter};
 
-use super::{BLOCK, BLOCKS, Counters, HUGE_PAGE, Heap, OPEN, Page, SPAN, aligned, at, os};
+use super::{BLOCK, BLOCKS, Counters, HUGE_PAGE, Heap, OPEN, Page, SPAN, SPANS, aligned, at, os};
 
 const SPAN_BLOCKS: usize = SPAN / BLOCK;
 
@@ -149,7 +149,7 @@ impl Locked<'_> {
         let open = at(&self.heap.global.open, class);
         let (number, mut first) = (open.get() / BLOCKS, aligned(open.get(), alignment));
         if open.get() == 0 || first + count > (number + 1) * BLOCKS {
-            let new = self.open_pages(class, 1)?;
+            let new = self.reuse_page(class).or_else(|| self.open_pages(class, 1))?;
             if open.get() != 0 {
                 self.activate(number, class);
             }
@@ -161,7 +161,10 @@ impl Locked<'_> {
         if is_full {
             self.activate(first / BLOCKS, class);
         }
-        Some(Grant { offset: first * BLOCK, is_fresh: true })
+        Some(Grant {
+            offset: first * BLOCK,
+            is_fresh: self.page(first / BLOCKS).is_dirty.get() == 0,
+        })
     }
 
     /// Pages in a row for one object. Shorter classes can recycle the rest of the last.
@@ -172,6 +175,30 @@ impl Locked<'_> {
             self.activate(number, class);
         }
         Some(Grant { offset: start * BLOCK, is_fresh: true })
+    }
+
+    fn reuse_page(&self, class: usize) -> Option<usize> {
+        let global = self.heap.global;
+        let number = global.cached.find(0..global.top.get(), true)?;
+        global.cached.put(number, false);
+        global.cache_room.set(global.cache_room.get() + 1);
+        self.page(number).class.set(class);
+        self.counters.count(Counter::PagesReused);
+        Some(number)
+    }
+
+    /// An empty page goes to the cache if that has room, and otherwise back to the OS.
+    fn close_page(&self, number: usize) {
+        let (global, room) = (self.heap.global, self.heap.global.cache_room.get());
+        self.page(number).is_dirty.set(usize::from(room > 0));
+        if room > 0 {
+            global.cached.put(number, true);
+            global.cache_room.set(room - 1);
+        } else {
+            global.used.put(number, false);
+            os::release(number, at(self.heap.marks, number));
+            self.counters.count(Counter::PagesReleased);
+        }
     }
 
     fn open_pages(&self, class: usize, count: usize) -> Option<usize> {
@@ -193,7 +220,7 @@ impl Locked<'_> {
         page.residual.fill(blocks, true);
     }
 
-    /// Frees blocks of one page. The page then goes back to the OS, or is demoted, if it can.
+    /// Frees blocks of one page. The page is then closed or demoted, if it can.
     fn free_blocks(&self, blocks: Range<usize>) {
         let (number, global) = (blocks.start / BLOCKS, self.heap.global);
         let (page, class) = (self.page(number), self.page(number).class.get());
@@ -205,9 +232,7 @@ impl Locked<'_> {
                 at(&global.open, class).set(0);
             }
             page.deadline.set(0);
-            global.used.put(number, false);
-            os::release(number, at(self.heap.marks, number));
-            self.counters.count(Counter::PagesReleased);
+            self.close_page(number);
         } else if page.residual.is_empty() {
             page.residual.copy_from(&page.live);
             self.activate(number, class - 1);
@@ -258,9 +283,9 @@ impl Locked<'_> {
 
     fn find_partial_spans(&self, number: usize) {
         let page = self.page(number);
-        for (index, count) in page.counts.iter().enumerate() {
+        for index in 0..SPANS {
             let offset = number * HUGE_PAGE + index * SPAN;
-            let is_closed = (1..OPEN).contains(&count.load(Acquire));
+            let is_closed = (1..OPEN).contains(&self.heap.count_of(offset).load(Acquire));
             if is_closed && self.heap.marks_of(offset).hole(offset, offset).is_some() {
                 page.partial.put(index * SPAN_BLOCKS, true);
             }

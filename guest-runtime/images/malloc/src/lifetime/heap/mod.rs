@@ -26,15 +26,23 @@ pub const GRAIN: usize = 16;
 pub const PAGES: usize = HEAP_BYTES as usize / HUGE_PAGE;
 const BLOCKS: usize = HUGE_PAGE / BLOCK;
 const SPANS: usize = HUGE_PAGE / SPAN;
+/// Of a page's counts. Each is as long as a line of the cache.
+const ROWS: usize = SPANS * size_of::<AtomicU32>() / 64;
 
 /// In a span's count, the reference of the thread that has it open.
 const OPEN: u32 = 1 << 31;
 
-/// All zeros is a free page.
+/// All zeros is a free page. The counts come first, so that each row fills a line.
+#[repr(C, align(64))]
 pub struct Page {
+    /// The objects in each span of small ones. Neighbouring spans tend to be different threads',
+    /// so their counts take the rows in turn.
+    counts: [[AtomicU32; SPANS / ROWS]; ROWS],
     pub class: Word,
     /// 0 until the page is active.
     pub deadline: Word,
+    /// Set once it has been in the cache, until the OS has it back.
+    is_dirty: Word,
     live: Bits,
     residual: Bits,
     /// The first and the last block of each large object.
@@ -42,15 +50,13 @@ pub struct Page {
     ends: Bits,
     /// The first block of each closed span that had free lines at the last deadline.
     partial: Bits,
-    /// The objects in each span of small ones.
-    counts: [AtomicU32; SPANS],
 }
 
 impl Default for Page {
     fn default() -> Self {
-        let (class, deadline, live, residual, starts, ends, partial) = Default::default();
-        let counts = [const { AtomicU32::new(0) }; SPANS];
-        Self { class, deadline, live, residual, starts, ends, partial, counts }
+        let (class, deadline, is_dirty, live, residual, starts, ends, partial) = Default::default();
+        let counts = [const { [const { AtomicU32::new(0) }; SPANS / ROWS] }; ROWS];
+        Self { counts, class, deadline, is_dirty, live, residual, starts, ends, partial }
     }
 }
 
@@ -61,6 +67,9 @@ pub struct Global {
     /// For each class, the next block of its open page, or 0 if it has none.
     open: [Word; CLASSES],
     used: Bits<{ PAGES / 64 }>,
+    /// Those among the used pages that are empty, and how many more may be kept so.
+    cached: Bits<{ PAGES / 64 }>,
+    pub cache_room: Word,
     /// No page from here on has been used.
     top: Word,
     /// For each class, its active pages that have free blocks or lines to recycle.
@@ -116,7 +125,8 @@ impl Heap<'_> {
     /// The count of the span that `offset` lies in. It is 0 in a large object.
     #[inline(always)]
     fn count_of(&self, offset: usize) -> &AtomicU32 {
-        &at(self.pages, offset / HUGE_PAGE).counts[offset / SPAN % SPANS]
+        &at(self.pages, offset / HUGE_PAGE).counts[offset / SPAN % ROWS]
+            [offset / SPAN % SPANS / ROWS]
     }
 
     #[inline(always)]
