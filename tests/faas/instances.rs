@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use super::{Site, number};
-use crate::support::{Finish, browser, memento, root, sysroot};
+use crate::support::{Finish, memento, root, sysroot};
 
 /// Runs a handler in `file` that calls three of the examples, and gives its figures on each heap.
 /// Its answers, before a reclaim and after, must be those of the host's own runtime.
@@ -15,7 +15,7 @@ fn three_functions(file: &str, source: &str, heaps: &str, on_the_host: &[&str]) 
     let expected =
         Command::new(on_the_host[0]).args(&on_the_host[1..]).current_dir(site.path()).finish();
     let plan = format!(
-        "policies = 'vanilla'\nheaps = {heaps}\nprofile_invocations = 2\n[[function]]\nname = 'all'\nfile = '{file}'"
+        "policies = 'vanilla'\nheaps = {heaps}\nprofile_invocations = 2\nmode = 'execute'\ntraffic.invocations = 1\n[[function]]\nname = 'all'\nfile = '{file}'"
     );
     let outcome = site.run(&plan);
     assert!(!outcome.assert_code(0).stderr.contains("answers differ"), "{outcome}");
@@ -121,50 +121,6 @@ def handler(event):
             .unwrap()
             .contains("&lt;b&gt;no")
     );
-}
-
-#[test]
-fn a_replay_agrees_with_full_execution() {
-    replay_beside_execution("eager");
-    let executed = replay_beside_execution("desiccant");
-    assert!(
-        number(&executed["reclaims"]) > 3.0 && number(&executed["evictions"]) > 0.0,
-        "{executed}"
-    );
-}
-
-/// Holds the two to each other, and gives the executed run.
-fn replay_beside_execution(policy: &str) -> serde_json::Value {
-    let site = Site::new();
-    let plan = "mode = ['replay', 'execute']
-        memory = '45MiB'
-        instance_memory = '32MiB'
-        profile_invocations = 8
-        desiccant.threshold = 0.1
-        traffic = { functions = 3, rate = 1, invocations = 16, skew = 2 }
-        [[function]]
-        name = 'network'
-        file = 'network.py'
-        event = '{\"size\": 500}'";
-    let outcome = site.run(&format!("policies = '{policy}'\n{plan}"));
-    assert!(outcome.assert_code(0).stdout.contains("Replay over execution"));
-    let mut results = site.results();
-    let [replayed, executed] = [0, 1].map(|index| results["runs"][index].take());
-    for key in ["cold_starts", "reclaims"] {
-        assert_eq!(number(&replayed[key]), number(&executed[key]), "{key}: {outcome}");
-    }
-    for key in ["p99", "serving_nanos", "reclaiming_nanos", "mean_uss", "mean_pss", "mean_rss"] {
-        assert!(
-            (number(&replayed[key]) / number(&executed[key]) - 1.0).abs() < 0.1,
-            "{key}: {outcome}"
-        );
-    }
-    let page = site.path().join("plan-results/report.html");
-    assert_eq!(
-        (browser::inspect(&page, 500).overflow, browser::inspect(&page, 1100).clipped),
-        (0, 0)
-    );
-    executed
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! `memento faas`. The policy's own tests are beside it, in the library.
 
 mod instances;
+mod replay;
+mod settings;
 mod traffic;
 
 use std::fs;

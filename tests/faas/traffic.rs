@@ -1,9 +1,12 @@
 //! Plans, traces and synthetic traffic.
 
+use std::fs;
 use std::process::Command;
 
+use serde_json::Value;
+
 use super::{Site, number};
-use crate::support::Finish;
+use crate::support::{Finish, memento, root, sysroot};
 
 const FUNCTION: &str = "[[function]]\nname = 'table'\nfile = 'table.py'\nevent = '{\"size\": 2}'";
 
@@ -179,6 +182,27 @@ fn a_mistake_in_a_plan_is_reported_with_its_line() {
         ("policies = ['lazy']", "plan.toml:2: `lazy`: expected vanilla or eager or desiccant"),
         ("timeout = 3", "plan.toml:2: `3`: expected a time with its unit"),
         ("desiccant.threshold = 60", "plan.toml:2: `60`: expected a number from 0 to 1"),
+        ("instance_cpu = 14", "plan.toml:2: `14`: expected a number from 0.01 to 1"),
+        (
+            "memory = ['1GiB', '512MiB']\ninstance_memory = ['64MiB', '1GiB']",
+            "plan.toml:2: `512MiB`: expected whole MiB, from 1024",
+        ),
+        (
+            "[[function]]\nname = 'a'\nfile = 'fft.js'\nnext = 'b'",
+            "plan.toml:5: `b`: the plan has no function of that name",
+        ),
+        (
+            "[[function]]\nname = 'a'\nfile = 'fft.js'\nnext = 'table'",
+            "plan.toml:5: `table`: that function has an event of its own",
+        ),
+        (
+            "[[function]]\nname = 'a'\nfile = 'fft.js'\nnext = 'a'",
+            "plan.toml:5: this chain leads back to itself",
+        ),
+        (
+            "[[function]]\nname = 'a'\nfile = 'fft.js'\nnext = 'b'\n[[function]]\nname = 'b'\nfile = 'fft.js'\nnext = 'b'",
+            "plan.toml:9: a function can follow only one other",
+        ),
         ("[[function]]\nname = 'a'\nfile = 'none.py'", "plan.toml:4: cannot find none.py"),
         (
             "[[function]]\nname = 'a'\nfile = 'plan.toml'",
@@ -191,5 +215,33 @@ fn a_mistake_in_a_plan_is_reported_with_its_line() {
         ("[[function]]\nname = 'a'\nfile = 'Broken.java'", "Broken.java:1: error"),
     ] {
         site.run(&format!("{text}\n{FUNCTION}")).assert_code(2).assert_message(&[complaint]);
+    }
+}
+
+#[test]
+fn a_plan_and_a_profile_of_the_first_release_give_the_figures_that_they_had() {
+    let (site, fixture) = (Site::new(), root().join("tests/fixtures/faas-1"));
+    fs::copy(fixture.join("plan.toml"), site.path().join("plan.toml")).unwrap();
+    let run = || {
+        let sysroot = format!("--define=sysroot={}", sysroot().display());
+        memento()
+            .args(["faas", "plan.toml", &sysroot])
+            .current_dir(site.path())
+            .finish()
+            .assert_code(0);
+    };
+    run();
+    // Its name is a digest of the emulator, among other things.
+    for entry in fs::read_dir(site.path().join("plan-results/profiles")).unwrap().flatten() {
+        fs::copy(fixture.join("profile.json"), entry.path()).unwrap();
+    }
+    run();
+    let old: Value =
+        serde_json::from_slice(&fs::read(fixture.join("results.json")).unwrap()).unwrap();
+    for list in ["runs", "functions"] {
+        let new = site.results()[list][0].take();
+        for (key, value) in old[list][0].as_object().unwrap() {
+            assert_eq!(new[key], *value, "{key}");
+        }
     }
 }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::heap::{check_the_malloc_tests, on_lifetime};
 use super::{count, json, profile, stacks_program};
-use crate::support::{Finish, Guest, Outcome, memento, run, scratch, sysroot};
+use crate::support::{Finish, Guest, Outcome, memento, root, run, scratch, sysroot};
 
 /// The one stack of a profile whose named functions are these. Unnamed ones are left out.
 fn stack<'a>(profile: &'a Value, functions: &[&str]) -> &'a Value {
@@ -255,4 +255,21 @@ fn bad_profiles_and_damaged_models_are_refused() {
         outcome.assert_code(125).assert_message(&[cause]);
     }
     run(&[&model()], &program).finish().assert_code(2).assert_message(&["for the heap `lifetime`"]);
+}
+
+#[test]
+fn a_model_an_oracle_and_a_profile_of_the_first_release_still_serve() {
+    let (fixture, folder) = (root().join("tests/fixtures/lifetime-1"), scratch());
+    let program = Guest::linux(fixture.join("kept.c")).build();
+    let [model, oracle, profile] =
+        ["kept.model", "kept.oracle", "profile.json"].map(|name| fixture.join(name));
+    let learned = folder.path().join("model");
+    memento().arg("train").arg(profile).arg("--out").arg(&learned).finish().assert_code(0);
+    for (option, file) in [("--model", model), ("--oracle", oracle), ("--model", learned)] {
+        let stats = on_lifetime(&[option, file.to_str().unwrap()], &program, &[]).1;
+        // The C library keeps four objects. One holds the program's path, so an oracle may not know its size.
+        let unknown = count(&stats["lifetime"]["oracle_misses"]).min(1);
+        let expected = json!([200 + unknown, 0, 0, 0, 0, 0, 14 - unknown]);
+        assert_eq!(stats["lifetime"]["allocs_by_class"], expected, "{file:?}");
+    }
 }

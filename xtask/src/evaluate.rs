@@ -9,7 +9,8 @@ use crate::shell::{Run, command, has_extension, replace, root, sources};
 use crate::tables::{Table, publish};
 
 const SWEEPS: [&str; 5] = ["evaluation", "design-space", "mallacc", "nextgen", "llama"];
-const OTHERS: [&str; 3] = ["faas", "replay", "training"];
+const OTHERS: [&str; 7] =
+    ["faas", "heap-sizes", "arenas", "replay", "replay-long", "training", "paths"];
 /// Those of the plots in this folder that a plan makes are replaced.
 const PLOTS: &str = "docs/studies/plots";
 
@@ -19,8 +20,10 @@ pub fn run(plan: Option<&str>, folder: Option<&str>) -> Result<()> {
     let Some(plan) = plan else { return plans.iter().try_for_each(|plan| run(Some(plan), None)) };
     ensure!(plans.contains(&plan), "the plans are {}", plans.join(", "));
     let program = crate::release()?;
-    if plan == "training" {
-        return publish("evaluate training", &[crate::training::table(&program)?]);
+    match plan {
+        "training" => return publish("evaluate training", &crate::training::tables(&program)?),
+        "paths" => return publish("evaluate paths", &[crate::paths::table(&program)?]),
+        _ => {}
     }
     let (is_sweep, mut memento) = (SWEEPS.contains(&plan), command(program));
     memento.args([if is_sweep { "sweep" } else { "faas" }, &format!("examples/{plan}.toml")]);

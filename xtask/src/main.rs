@@ -17,6 +17,7 @@ mod lint;
 mod manual;
 mod older_python;
 mod originals;
+mod paths;
 mod programs;
 mod sampling;
 mod seams;
@@ -71,8 +72,9 @@ usage: cargo xtask TASK
   container        measure what setting up a container costs on Debian's kernel
   record [GEM5]    time the cases of validate again on rvsim, or on this build of gem5
   evaluate [PLAN [FOLDER]]
-                   run the plans evaluation, design-space, mallacc, nextgen, llama, faas, replay
-                   and training, or one, or take its results from FOLDER
+                   run the plans evaluation, design-space, mallacc, nextgen, llama, faas,
+                   heap-sizes, arenas, replay, replay-long, training and paths, or one, or take
+                   its results from FOLDER
   images           rebuild the guest images that the emulator embeds
 
 bench, calibrate, validate, sampling, zeroing, container and evaluate rewrite their tables in the

@@ -12,6 +12,7 @@ use rustc_hash::FxBuildHasher;
 use super::Launch;
 use super::instance::{Action, Instance, Step};
 use super::pages::{Catalogue, PageSet};
+use super::plan::MAX_EVENT;
 
 /// As on AWS Lambda, a start has at least so many nanoseconds.
 const START_TIMEOUT: u64 = 10_000_000_000;
@@ -19,15 +20,15 @@ const START_TIMEOUT: u64 = 10_000_000_000;
 const MAX_TEXT: usize = 200;
 
 pub struct Guest<'a> {
-    container: Container,
+    pub container: Container,
     launch: &'a Launch,
     catalogue: &'a RefCell<Catalogue>,
     pub files: FilePages,
-    /// The start of the last one.
+    /// The last one, or as much of it as shows that it is too long for an event.
     pub answer: String,
 }
 
-fn shortened(text: &str) -> String {
+pub fn shortened(text: &str) -> String {
     text.chars().take(MAX_TEXT).collect()
 }
 
@@ -63,12 +64,15 @@ impl Instance for Guest<'_> {
         };
         let private;
         (private, self.files) = container.memory();
+        let busy = container.cpu_nanos().saturating_sub(cpu);
+        let nanos = match action {
+            // Its pauses need no core, and a real platform would cut them short for a request.
+            Action::Reclaim => busy,
+            _ => (container.nanos() - start).min(limit),
+        };
         let step = Step {
-            nanos: match action {
-                // Its pauses need no core, and a real platform would cut them short for a request.
-                Action::Reclaim => container.cpu_nanos().saturating_sub(cpu),
-                _ => (container.nanos() - start).min(limit),
-            },
+            nanos,
+            idle_nanos: nanos.saturating_sub(busy),
             system_nanos: container.system_nanos().saturating_sub(system),
             private,
             files: self.files.values().map(|pages| pages.len() as u64 * PAGE_SIZE).sum(),
@@ -79,13 +83,13 @@ impl Instance for Guest<'_> {
         let reply = parse_reply(&output).ok_or("it read its input and gave no answer".into());
         match served.and(reply) {
             Ok((is_ok, heap, live, answer)) => {
-                self.answer = shortened(answer);
+                self.answer = answer.chars().take(MAX_EVENT + 1).collect();
                 Step {
                     // CPython cannot tell its heap's size cheaply.
                     heap: if heap == 0 { private } else { heap },
                     live,
                     answer: FxBuildHasher.hash_one(answer),
-                    failure: (!is_ok).then(|| format!("it threw {}", self.answer)),
+                    failure: (!is_ok).then(|| format!("it threw {}", shortened(answer))),
                     ..step
                 }
             }

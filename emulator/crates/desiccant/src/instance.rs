@@ -22,6 +22,9 @@ pub enum Action {
 pub struct Step {
     pub nanos: u64,
     pub system_nanos: u64,
+    /// The part of `nanos` in which it slept.
+    #[serde(default)]
+    pub idle_nanos: u64,
     /// All but the clean pages of files.
     pub private: u64,
     pub files: u64,

@@ -5,10 +5,13 @@
 //! (`replay`). The stand-ins follow what `profile` has measured of each function.
 
 mod azure;
+mod chain;
 mod command;
 mod execution;
 mod instance;
+mod keys;
 mod latency;
+mod measuring;
 mod pages;
 mod plan;
 mod platform;
@@ -18,6 +21,8 @@ mod replay;
 mod report;
 mod results;
 mod runtime;
+mod single;
+mod swap;
 #[cfg(test)]
 mod tests;
 mod traffic;

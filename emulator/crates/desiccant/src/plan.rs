@@ -1,17 +1,16 @@
 //! A plan for `memento faas`. `docs/reference/formats.md` describes the format.
 
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use engine::options::parse_size;
 use linux::heap::Heap;
 use machine::error::Error;
 use serde::Serialize;
-use study::reader::{Reader, Section};
+use study::reader::Reader;
 use timing::Config;
-use timing::parameters::Unit;
-use timing::toml_file::{Span, TomlFile};
+use timing::toml_file::TomlFile;
 
+use super::chain::Chains;
+use super::keys::{Keys, number, one_of, size, time, whole};
 use super::platform;
 use super::policy::{self, Policy, SECOND};
 use super::runtime::Runtime;
@@ -20,8 +19,10 @@ use super::traffic::Traffic;
 /// Goes up when a key is removed or changes its meaning.
 const VERSION: &str = "1";
 /// A request must fit a pipe.
-const MAX_EVENT: usize = 32 << 10;
-const MAX_LIST: usize = 100;
+pub const MAX_EVENT: usize = 32 << 10;
+/// Of a profile, as in the paper.
+pub const USUAL_INVOCATIONS: usize = 100;
+const MAX_RUNS: usize = 100_000;
 
 const TOP: &[&str] = &[
     "version",
@@ -30,12 +31,15 @@ const TOP: &[&str] = &[
     "sysroot",
     "memory",
     "instance_memory",
+    "instance_cpu",
+    "reserve",
     "cores",
     "policies",
     "heaps",
     "mode",
     "timeout",
     "profile_invocations",
+    "swap_latency",
     "config",
     "set",
     "traffic",
@@ -45,7 +49,7 @@ const TOP: &[&str] = &[
 const TRAFFIC: &[&str] =
     &["trace", "rate", "skew", "functions", "invocations", "scale", "warm_up", "seed"];
 const DESICCANT: &[&str] = &["threshold", "rise", "ceiling", "timeout", "unmap"];
-const FUNCTION: &[&str] = &["name", "file", "handler", "event"];
+const FUNCTION: &[&str] = &["name", "file", "handler", "event", "next"];
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -61,8 +65,17 @@ pub struct Plan {
     #[serde(skip)]
     pub is_evaluation: bool,
     pub sysroot: PathBuf,
+    /// With the first of `memories` and of `instance_memories`.
     #[serde(flatten)]
     pub platform: platform::Settings,
+    #[serde(skip)]
+    pub memories: Vec<u64>,
+    #[serde(skip)]
+    pub instance_memories: Vec<u64>,
+    #[serde(skip)]
+    pub seeds: Vec<u64>,
+    #[serde(skip)]
+    pub chains: Chains,
     #[serde(skip)]
     pub policies: Vec<(String, Policy)>,
     #[serde(skip)]
@@ -73,6 +86,8 @@ pub struct Plan {
     pub scales: Vec<f64>,
     pub timeout: u64,
     pub profile_invocations: usize,
+    /// The nanoseconds of a read from the swap device.
+    pub swap_latency: u64,
     pub traffic: Traffic,
     pub functions: Vec<Function>,
     pub config: Config,
@@ -85,102 +100,20 @@ pub struct Function {
     pub runtime: Runtime,
     pub handler: String,
     pub event: String,
+    /// The function that gets its answer.
+    pub next: Option<String>,
     /// Its place in the plan.
     #[serde(skip)]
     pub place: String,
 }
 
-fn number(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> {
-    move |text| {
-        let value = text.replace('_', "").parse().ok().filter(|value| range.contains(value));
-        value.ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
-    }
-}
-
-fn whole(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> {
-    let problem = format!("expected a whole number from {} to {}", range.start(), range.end());
-    move |text| text.parse().ok().filter(|value| range.contains(value)).ok_or(problem.clone())
-}
-
-fn time(text: &str) -> Result<u64, &'static str> {
-    let nanos = Unit::Picoseconds.parse(text).and_then(|time| u64::try_from(time / 1000).ok());
-    let nanos = nanos.filter(|&nanos| nanos <= 10_000_000 * SECOND);
-    nanos.ok_or("expected a time with its unit, such as 500ms or 60s")
-}
-
-fn size(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> {
-    let (least, most) = (range.start() >> 20, range.end() >> 20);
-    move |text| match parse_size(text)? {
-        bytes if range.contains(&bytes) && bytes.is_multiple_of(1 << 20) => Ok(bytes),
-        _ => Err(format!("expected whole MiB, from {least} to {most}")),
-    }
-}
-
-fn one_of<T: Clone>(named: &[(&str, T)]) -> impl Fn(&str) -> Result<(String, T), String> {
-    let names = Vec::from_iter(named.iter().map(|(name, _)| *name)).join(" or ");
-    move |text| match named.iter().find(|(name, _)| *name == text) {
-        Some((_, value)) => Ok((text.into(), value.clone())),
-        None => Err(format!("expected {names}")),
-    }
-}
-
-/// A table that may be missing.
-struct Keys<'a>(&'a Reader<'a>, Option<Section<'a>>);
-
-impl Keys<'_> {
-    fn item(&self, key: &str) -> Option<&toml_edit::Item> {
-        self.1.as_ref()?.get(key)
-    }
-
-    fn or<T, E: std::fmt::Display>(
-        &self,
-        key: &str,
-        default: T,
-        parse: impl Fn(&str) -> Result<T, E>,
-    ) -> Result<T, Error> {
-        self.item(key).map_or(Ok(default), |item| self.0.parsed(item, parse))
-    }
-
-    fn list<T>(
-        &self,
-        key: &str,
-        default: &[&str],
-        parse: impl Fn(&str) -> Result<T, String>,
-    ) -> Result<Vec<T>, Error> {
-        let default = || Ok(default.iter().map(|&word| (word.into(), None)).collect());
-        let words: Vec<(String, _)> =
-            self.item(key).map_or_else(default, |item| self.0.choices(item))?;
-        let value = |(index, (word, span)): (usize, (String, _))| {
-            let parsed = match index {
-                MAX_LIST => Err(format!("a list can have at most {MAX_LIST} values")),
-                _ => parse(&word).map_err(|problem| format!("`{word}`: {problem}")),
-            };
-            parsed.map_err(|problem| self.0.file.error(span, problem))
-        };
-        words.into_iter().enumerate().map(value).collect()
-    }
-
-    fn resolve(&self, name: &str, span: Span) -> Result<PathBuf, Error> {
-        let path = self.0.directory.join(self.0.existing(name, span)?);
-        Ok(path.canonicalize().unwrap_or(path))
-    }
-
-    fn path(&self, key: &str) -> Result<Option<PathBuf>, Error> {
-        self.item(key).map(|item| self.resolve(&self.0.text(item)?, item.span())).transpose()
-    }
-
-    fn paths(&self, key: &str) -> Result<Vec<PathBuf>, Error> {
-        let Some(item) = self.item(key) else { return Ok(Vec::new()) };
-        match self.0.list(item)? {
-            names if names.is_empty() => Err(self.error(key, "the list is empty")),
-            names => names.into_iter().map(|(name, span)| self.resolve(&name, span)).collect(),
-        }
-    }
-
-    fn error(&self, key: &str, problem: &str) -> Error {
-        let table = || self.1.as_ref()?.span.clone();
-        self.0.file.error(self.item(key).map_or_else(table, |item| item.span()), problem)
-    }
+/// What makes instances differ, so that each needs profiles of its own.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+pub struct Setup<'a> {
+    pub heap: &'a str,
+    pub instance_memory: u64,
+    #[serde(skip)]
+    pub heap_index: usize,
 }
 
 impl Plan {
@@ -192,24 +125,31 @@ impl Plan {
         let traffic = Keys(&reader, reader.table(&section, "traffic", TRAFFIC)?);
         let desiccant = Keys(&reader, reader.table(&section, "desiccant", DESICCANT)?);
         let named = reader.named(&section, "function", &[FUNCTION])?.into_iter();
-        let functions = named
-            .map(|(name, own)| function(name, &Keys(&reader, Some(own))))
-            .collect::<Result<Vec<_>, _>>()?;
+        let named = Vec::from_iter(named.map(|(name, own)| (name, Keys(&reader, Some(own)))));
+        let functions = named.iter().map(|(name, keys)| function(name.clone(), keys));
+        let functions = functions.collect::<Result<Vec<_>, _>>()?;
         let top = Keys(&reader, Some(section));
         if functions.is_empty() {
             return Err(top.error("function", "the plan has no [[function]]"));
         }
+        let chains = chains(&named)?;
         let mut settings = reader.machine(top.item("config"))?;
         for (key, item) in reader.entries(top.item("set"))? {
             settings.push(reader.setting(&key, (reader.text(item)?, item.span())));
         }
-        let instance_memory = top.or("instance_memory", 256 << 20, size(32 << 20..=64 << 30))?;
-        let (usual, usual_memory) = (policy::Settings::default(), instance_memory.max(2 << 30));
+        let instance_memories =
+            top.list("instance_memory", &["256MiB"], size(32 << 20..=64 << 30))?;
+        let largest = instance_memories.iter().copied().max().unwrap_or_default();
+        let (usual, usual_memory) = (policy::Settings::default(), largest.max(2 << 30).to_string());
+        let memories = top.list("memory", &[&usual_memory], size(largest..=1 << 44))?;
+        let seeds = traffic.list("seed", &["0"], whole(0..=u64::MAX))?;
         let platform = platform::Settings {
-            memory: top.or("memory", usual_memory, size(instance_memory..=1 << 44))?,
-            instance_memory,
+            memory: memories[0],
+            instance_memory: instance_memories[0],
+            reserve: top.or("reserve", true, str::parse)?,
             cores: top.or("cores", 4, whole(1..=1024))? as usize,
-            handlers: functions.len(),
+            instance_cpu: top.or("instance_cpu", 1.0, number(0.01..=1.0))?,
+            memory_error: 0.0,
             warm_up: traffic.or("warm_up", 0, time)?,
             desiccant: policy::Settings {
                 threshold: desiccant.or("threshold", usual.threshold, number(0.0..=1.0))?,
@@ -228,14 +168,14 @@ impl Plan {
             }
         }
         let (most_functions, most_invocations) =
-            if trace.is_some() { (1000, u64::MAX) } else { (functions.len() as u64, 10_000) };
+            if trace.is_some() { (1000, u64::MAX) } else { (chains.all().len() as u64, 10_000) };
         let methods = [("replay", Method::Replay), ("execute", Method::Execute)];
         let methods = top.list("mode", &["replay"], one_of(&methods))?;
         let policies = Policy::NAMED.map(|(name, _)| name);
         let hardware = study::designs().heaps().filter(|own| own.is_front_end);
         let hardware = hardware.map(|own| (own.name, Heap::Own(own)));
         let heaps = Vec::from_iter([("system", Heap::System)].into_iter().chain(hardware));
-        Ok(Self {
+        let plan = Self {
             name: path.display().to_string(),
             is_evaluation: top.or("evaluation", false, str::parse)?,
             sysroot: top.path("sysroot")?.ok_or_else(|| {
@@ -247,20 +187,53 @@ impl Plan {
             methods: methods.into_iter().map(|(_, method)| method).collect(),
             scales: traffic.list("scale", &["1"], number(0.001..=1e6))?,
             timeout: top.or("timeout", 3 * SECOND, time)?,
-            profile_invocations: top.or("profile_invocations", 100, whole(2..=10_000))? as usize,
+            profile_invocations: top.or(
+                "profile_invocations",
+                USUAL_INVOCATIONS as u64,
+                whole(2..=10_000),
+            )? as usize,
+            swap_latency: top.or("swap_latency", 100_000, time)?,
             traffic: Traffic {
                 rate: traffic.or("rate", 10.0, number(0.001..=1e6))?,
                 skew: traffic.or("skew", 1.0, number(0.0..=10.0))?,
                 functions: traffic.or("functions", most_functions, whole(1..=100_000))? as usize,
                 invocations: traffic.or("invocations", most_invocations, whole(1..=1 << 40))?,
-                seed: traffic.or("seed", 0, str::parse)?,
+                seed: seeds[0],
                 trace,
                 traces,
             },
             functions,
             config: study::config().apply(&settings)?,
+            memories,
+            instance_memories,
+            seeds,
+            chains,
+        };
+        let Self { memories, scales, seeds, policies, methods, .. } = &plan;
+        let lists = [memories.len(), scales.len(), seeds.len(), policies.len(), methods.len()];
+        if plan.setups().count() * lists.iter().product::<usize>() > MAX_RUNS {
+            return Err(top.error("memory", "the plan's lists make more than 100,000 runs"));
+        }
+        Ok(plan)
+    }
+
+    pub fn setups(&self) -> impl Iterator<Item = Setup<'_>> {
+        self.heaps.iter().enumerate().flat_map(move |(heap_index, (heap, _))| {
+            let sizes = self.instance_memories.iter();
+            sizes.map(move |&instance_memory| Setup { heap, instance_memory, heap_index })
         })
     }
+}
+
+fn chains(functions: &[(String, Keys)]) -> Result<Chains, Error> {
+    let find = |name: &str| match functions.iter().position(|(own, _)| own == name) {
+        Some(index) if functions[index].1.item("event").is_none() => Ok(Some(index)),
+        Some(_) => Err("that function has an event of its own, in place of this one's answer"),
+        None => Err("the plan has no function of that name"),
+    };
+    let next = functions.iter().map(|(_, keys)| keys.or("next", None, find));
+    Chains::new(next.collect::<Result<_, _>>()?)
+        .map_err(|(index, problem)| functions[index].1.error("next", problem))
 }
 
 fn function(name: String, keys: &Keys) -> Result<Function, Error> {
@@ -279,5 +252,6 @@ fn function(name: String, keys: &Keys) -> Result<Function, Error> {
     }
     let place = keys.0.file.place(keys.item("file").and_then(|item| item.span()));
     let handler = keys.or("handler", "handler".into(), text)?;
-    Ok(Function { name, file, runtime, handler, event, place })
+    let next = keys.or("next", None, |name| text(name).map(Some))?;
+    Ok(Function { name, file, runtime, handler, event, next, place })
 }

@@ -17,6 +17,10 @@ pub enum Policy {
 impl Policy {
     pub const NAMED: [(&str, Self); 3] =
         [("vanilla", Self::Vanilla), ("eager", Self::Eager), ("desiccant", Self::Desiccant)];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMED[self as usize].0
+    }
 }
 
 /// Thresholds are shares of the platform's memory.

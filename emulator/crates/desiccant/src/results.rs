@@ -7,28 +7,35 @@ use serde::Serialize;
 use study::report::number::ratio;
 
 use super::execution::Guest;
-use super::instance::{Instance, Step};
+use super::instance::Instance;
+use super::measuring::Measured;
 use super::pages::Catalogue;
-use super::plan::Function;
-use super::platform::{Platform, Tally};
+use super::plan::Setup;
+use super::platform::{Platform, Settings, Tally};
 use super::policy::{Policy, SECOND};
-use super::profile::{Profile, WINDOW};
-use super::replay::Original;
-use super::runtime::Runtime;
-use super::{Launch, Method, Plan, Survey, Track};
+use super::replay::{Original, StandIn};
+use super::single::Single;
+use super::{Method, Plan, Survey};
 
 /// Goes up when a key is removed or changes its meaning, but not when one is added.
 const SCHEMA: u32 = 1;
+/// How far a replay's memory is typically from that of execution.
+pub const MEMORY_ERROR: f64 = 0.02;
+/// A run of more invocations would take hours to execute, and is not replayed again for that error.
+const FEW: u64 = 10_000;
 
 /// One run of the platform.
 #[derive(Clone, Copy, PartialEq, Serialize)]
 pub struct Case<'a> {
-    pub heap: &'a str,
+    #[serde(flatten)]
+    pub setup: Setup<'a>,
+    pub memory: u64,
     pub scale: f64,
+    pub seed: u64,
     pub policy: Policy,
     pub mode: Method,
     #[serde(skip)]
-    pub heap_index: usize,
+    pub setup_index: usize,
 }
 
 /// Times are in nanoseconds, memory is in bytes, and a share is a fraction of 1.
@@ -37,11 +44,15 @@ pub struct Run<'a> {
     #[serde(flatten)]
     pub case: Case<'a>,
     pub requests: u64,
+    pub invocations: u64,
     pub failed: u64,
     pub cold_starts: u64,
+    /// Those of a short replay if its instances were smaller or larger by [`MEMORY_ERROR`].
+    pub cold_starts_range: Option<[u64; 2]>,
     pub cold_start_rate: Option<f64>,
     pub throughput: Option<f64>,
     pub p50: Option<u64>,
+    pub p50_interval: Option<[u64; 2]>,
     pub p90: Option<u64>,
     pub p95: Option<u64>,
     pub p99: Option<u64>,
@@ -50,40 +61,29 @@ pub struct Run<'a> {
     pub reclaimed_bytes: u64,
     pub serving_nanos: u64,
     pub reclaiming_nanos: u64,
+    /// Shares of the whole time of all cores.
+    pub cpu_busy: Option<f64>,
+    pub cpu_reclaiming: Option<f64>,
+    /// Of an invocation.
     pub mean_queueing_nanos: Option<f64>,
+    pub mean_running_nanos: Option<f64>,
     pub mean_instances: Option<f64>,
     pub mean_uss: Option<f64>,
     pub mean_pss: Option<f64>,
     pub mean_rss: Option<f64>,
     pub failures: Vec<String>,
+    /// One for each function that was called.
+    pub functions: Vec<Share>,
 }
 
-/// One instance of a function, alone. A figure is missing if the instance did not come so far.
+/// A function's part in a run. A chain's latencies stand with its last function.
 #[derive(Serialize)]
-pub struct Single<'a> {
-    pub function: &'a str,
-    pub runtime: Runtime,
-    pub heap: &'a str,
-    pub answer: &'a str,
-    pub changed_answers: usize,
-    pub failure: Option<&'a str>,
-    pub cold_nanos: Option<u64>,
-    pub warm_nanos: Option<f64>,
-    pub vanilla_uss: Option<u64>,
-    pub vanilla_rss: Option<u64>,
-    pub eager_uss: Option<u64>,
-    pub reclaimed_uss: Option<u64>,
-    pub live: Option<u64>,
-    pub mean_ratio: Option<f64>,
-    pub max_ratio: Option<f64>,
-    pub reclaim_nanos: Option<u64>,
-    pub slowdown: Option<f64>,
-    pub arenas_released_serving: Option<f64>,
-    pub arenas_released_reclaiming: Option<u64>,
-    /// Each point is a number of invocations and the USS then.
-    pub vanilla_curve: Vec<(usize, u64)>,
-    pub eager_curve: Vec<(usize, u64)>,
-    pub reclaimed_curve: Vec<(usize, u64)>,
+pub struct Share {
+    pub function: String,
+    pub cold_starts: u64,
+    pub p50: Option<u64>,
+    pub p50_interval: Option<[u64; 2]>,
+    pub p99: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -96,20 +96,25 @@ pub struct Study<'a> {
     pub runs: Vec<Run<'a>>,
 }
 
-pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let (sum, count) =
-        values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    (count > 0.0).then(|| sum / count)
-}
-
 impl<'a> Case<'a> {
     pub fn all(plan: &'a Plan) -> Vec<Self> {
         let mut cases = Vec::new();
-        for (heap_index, (heap, _)) in plan.heaps.iter().enumerate() {
+        for (setup_index, setup) in plan.setups().enumerate() {
             for &scale in &plan.scales {
-                for &(_, policy) in &plan.policies {
-                    for &mode in &plan.methods {
-                        cases.push(Self { heap, scale, policy, mode, heap_index });
+                for &memory in &plan.memories {
+                    for &seed in &plan.seeds {
+                        for &(_, policy) in &plan.policies {
+                            let case = |&mode| Self {
+                                setup,
+                                memory,
+                                scale,
+                                seed,
+                                policy,
+                                mode,
+                                setup_index,
+                            };
+                            cases.extend(plan.methods.iter().map(case));
+                        }
                     }
                 }
             }
@@ -117,41 +122,60 @@ impl<'a> Case<'a> {
         cases
     }
 
-    /// Both lists have an entry for each of the plan's functions, on this case's heap.
-    pub fn run(
-        self,
-        plan: &Plan,
-        launches: &[Launch],
-        tracks: &[[Track; 3]],
-    ) -> Result<Run<'a>, Error> {
+    /// `functions` are the plan's, in this case's set-up.
+    pub fn run(self, plan: &Plan, functions: &[Measured]) -> Result<Run<'a>, Error> {
         let mut catalogue = Catalogue::default();
-        let originals = Vec::from_iter(tracks.iter().map(|own| Original::new(own, &mut catalogue)));
+        let originals =
+            Vec::from_iter(functions.iter().map(|own| Original::all(&own.paces, &mut catalogue)));
         let (catalogue, is_eager) = (RefCell::new(catalogue), self.policy == Policy::Eager);
         let spawn = |handler: usize| -> Result<Box<dyn Instance>, Error> {
             Ok(match self.mode {
-                Method::Replay => Box::new(originals[handler].stand_in(is_eager)),
-                Method::Execute => Box::new(Guest::new(&launches[handler], &catalogue)?),
+                Method::Replay => Box::new(StandIn::new(&originals[handler], is_eager)),
+                Method::Execute => Box::new(Guest::new(&functions[handler].launch, &catalogue)?),
             })
         };
-        let requests = plan.traffic.requests(self.scale)?;
-        Ok(self.figures(plan, &Platform::new(plan.platform, self.policy).serve(&spawn, requests)?))
+        let serve = |memory_error| {
+            let (memory, instance_memory) = (self.memory, self.setup.instance_memory);
+            let settings = Settings { memory, instance_memory, memory_error, ..plan.platform };
+            let requests = plan.traffic.requests(self.scale, self.seed)?;
+            Platform::new(settings, self.policy, &plan.chains).serve(&spawn, requests)
+        };
+        let tally = serve(0.0)?;
+        let mut run = self.figures(plan, &tally);
+        if self.mode == Method::Replay && tally.invocations <= FEW {
+            run.cold_starts_range =
+                Some([serve(-MEMORY_ERROR)?.cold_starts, serve(MEMORY_ERROR)?.cold_starts]);
+        }
+        Ok(run)
     }
 
     fn figures(self, plan: &Plan, tally: &Tally) -> Run<'a> {
-        let &Tally { requests, failed, cold_starts, elapsed, areas, .. } = tally;
+        let &Tally { requests, invocations, failed, cold_starts, elapsed, areas, .. } = tally;
+        let of_cores = |nanos| ratio(nanos, elapsed).map(|busy| busy / plan.platform.cores as f64);
+        let per_invocation = |sum: u128| (invocations > 0).then(|| sum as f64 / invocations as f64);
         let per_instance = |area: u128| (areas[0] > 0).then(|| area as f64 / areas[0] as f64);
         let failures = tally.failures.iter().map(|((handler, cause), &count)| {
             let often = if count == 1 { "once".into() } else { format!("{count} times") };
             format!("{} failed {often}: {cause}", plan.functions[*handler].name)
         });
+        let functions = tally.by_handler.iter().map(|(&handler, (cold_starts, latencies))| Share {
+            function: plan.functions[handler].name.clone(),
+            cold_starts: *cold_starts,
+            p50: latencies.percentile(50),
+            p50_interval: latencies.median_interval(),
+            p99: latencies.percentile(99),
+        });
         Run {
             case: self,
             requests,
+            invocations,
             failed,
             cold_starts,
-            cold_start_rate: ratio(cold_starts, requests),
+            cold_starts_range: None,
+            cold_start_rate: ratio(cold_starts, invocations),
             throughput: ratio(requests - failed, elapsed).map(|rate| rate * SECOND as f64),
             p50: tally.latencies.percentile(50),
+            p50_interval: tally.latencies.median_interval(),
             p90: tally.latencies.percentile(90),
             p95: tally.latencies.percentile(95),
             p99: tally.latencies.percentile(99),
@@ -160,77 +184,32 @@ impl<'a> Case<'a> {
             reclaimed_bytes: tally.reclaimed_bytes,
             serving_nanos: tally.serving,
             reclaiming_nanos: tally.reclaiming,
-            mean_queueing_nanos: (requests > 0).then(|| tally.queueing as f64 / requests as f64),
+            cpu_busy: of_cores(tally.serving + tally.reclaiming),
+            cpu_reclaiming: of_cores(tally.reclaiming),
+            mean_queueing_nanos: per_invocation(tally.queueing),
+            mean_running_nanos: per_invocation(tally.running),
             mean_instances: (elapsed > 0).then(|| areas[0] as f64 / elapsed as f64),
             mean_uss: per_instance(areas[1]),
             mean_pss: per_instance(areas[2]),
             mean_rss: per_instance(areas[3]),
             failures: failures.collect(),
-        }
-    }
-}
-
-impl<'a> Single<'a> {
-    fn new(function: &'a Function, heap: &'a str, tracks: &'a [Track; 3], count: usize) -> Self {
-        let profile = Profile::new(tracks);
-        let is_good = |step: &&Step| step.failure.is_none();
-        let good = |steps: &[&'a Step], index: usize| steps.get(index).copied().filter(is_good);
-        let (first, last) = (good(&profile.vanilla, 0), good(&profile.vanilla, count - 1));
-        let curve = |steps: &[&Step]| {
-            let points = (1..).zip(steps).filter(|(_, step)| is_good(step));
-            points.map(|(served, step)| (served, step.private)).collect()
-        };
-        let reclaims = || profile.segments.iter().filter(|segment| is_good(&segment.reclaim));
-        let end = reclaims().find(|segment| segment.served == count);
-        let garbage = |(served, step): (usize, &&Step)| {
-            let nearest = profile.nearest(served, |segment| is_good(&segment.reclaim))?;
-            ratio(step.private, profile.segments[nearest].reclaim.private)
-        };
-        let ratios = || (1..).zip(&profile.vanilla).filter(|_| end.is_some()).filter_map(garbage);
-        let pace = |steps: &[&Step]| {
-            mean(steps.iter().map(|step| step.nanos as f64)).filter(|_| steps.iter().all(is_good))
-        };
-        let warm = pace(&profile.vanilla[profile.vanilla.len().saturating_sub(WINDOW)..]);
-        let mut steps = tracks.iter().flat_map(|track| &track.steps);
-        Self {
-            function: &function.name,
-            runtime: function.runtime,
-            heap,
-            answer: &tracks[0].first_answer,
-            changed_answers: profile.changed_answers(),
-            failure: steps.find_map(|(_, step)| step.failure.as_deref()),
-            cold_nanos: first.map(|first| profile.start.nanos + first.nanos),
-            warm_nanos: warm,
-            vanilla_uss: last.map(|step| step.private),
-            vanilla_rss: last.map(|step| step.private + step.files),
-            eager_uss: good(&profile.collections, count - 1).map(|step| step.private),
-            reclaimed_uss: end.map(|end| end.reclaim.private),
-            live: end.map(|end| end.reclaim.live),
-            mean_ratio: mean(ratios()),
-            max_ratio: ratios().reduce(f64::max),
-            reclaim_nanos: end.map(|end| end.reclaim.nanos),
-            slowdown: end.and_then(|end| Some(pace(&end.after)? / warm? - 1.0)),
-            arenas_released_serving: mean(profile.vanilla.iter().map(|step| step.released as f64)),
-            arenas_released_reclaiming: end.map(|end| end.reclaim.released),
-            vanilla_curve: curve(&profile.vanilla),
-            eager_curve: curve(&profile.collections),
-            reclaimed_curve: reclaims().map(|own| (own.served, own.reclaim.private)).collect(),
+            functions: functions.collect(),
         }
     }
 }
 
 impl<'a> Study<'a> {
-    /// `tracks` are by heap, then by function.
+    /// `measured` is by set-up, then by function.
     pub fn new(
         plan: &'a Plan,
         traffic: Survey,
-        tracks: &'a [Vec<[Track; 3]>],
+        measured: &'a [Vec<Measured>],
         runs: Vec<Run<'a>>,
     ) -> Self {
         let mut functions = Vec::new();
-        for ((heap, _), tracks) in plan.heaps.iter().zip(tracks) {
-            for (function, tracks) in plan.functions.iter().zip(tracks) {
-                functions.push(Single::new(function, heap, tracks, plan.profile_invocations));
+        for (setup, all) in plan.setups().zip(measured) {
+            for (function, own) in plan.functions.iter().zip(all) {
+                functions.push(Single::new(plan, function, setup, own.tracks()));
             }
         }
         Self { schema: SCHEMA, version: env!("CARGO_PKG_VERSION"), plan, traffic, functions, runs }

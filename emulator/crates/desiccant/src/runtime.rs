@@ -6,13 +6,12 @@ use std::process::Command;
 use std::{fs, io};
 
 use linux::first_program;
-use linux::heap::Heap;
 use machine::error::Error;
 use serde::Serialize;
 use simulator::Options;
 use simulator::digest::{digest_of, digest_of_file};
 
-use super::plan::{Function, Plan};
+use super::plan::{Function, Plan, Setup};
 
 const JAVA: &str = "/usr/lib/jvm/java-21-openjdk-riscv64/bin/java";
 const JAVA_ADAPTER: &str = "MementoAdapter";
@@ -25,6 +24,8 @@ pub enum Runtime {
 }
 
 impl Runtime {
+    pub const ALL: [Self; 3] = [Self::Java, Self::JavaScript, Self::Python];
+
     pub fn of(file: &Path) -> Option<Self> {
         match file.extension()?.to_str()? {
             "java" => Some(Self::Java),
@@ -43,23 +44,31 @@ pub struct Launch {
     pub event: String,
     /// The nanoseconds that an action may take.
     pub timeout: u64,
-    /// A digest of all this, and of the function's files.
+    /// A digest of all this but the event, and of the function's files.
     pub key: String,
 }
 
 impl Launch {
-    /// One for each of the plan's heaps. Java's classes go in a folder under `folder`.
+    /// One for each of the plan's set-ups. Java's classes go in a folder under `folder`.
     pub fn all(plan: &Plan, function: &Function, folder: &Path) -> Result<Vec<Self>, Error> {
         let refuse = |problem: String| Error::Options(format!("{}{problem}", function.place));
+        let classes = digest_of(function.file.as_os_str().as_encoded_bytes());
+        let classes = folder.join("classes").join(&classes[..16]);
+        if function.runtime == Runtime::Java {
+            compile(&function.file, &classes).map_err(|error| refuse(error.to_string()))?;
+        }
+        plan.setups()
+            .map(|setup| Self::new(plan, function, setup, &classes).map_err(refuse))
+            .collect()
+    }
+
+    fn new(plan: &Plan, function: &Function, setup: Setup, classes: &Path) -> Result<Self, String> {
         let (file, mebibytes) =
-            (function.file.clone().into_os_string(), plan.platform.instance_memory >> 20);
+            (function.file.clone().into_os_string(), setup.instance_memory >> 20);
         let words = |text: &str| text.split(' ').map(OsString::from).collect::<Vec<_>>();
         // The sizes are shares of the instance's memory like those that AWS Lambda sets.
         let (program, mut args, rest) = match function.runtime {
             Runtime::Java => {
-                let classes =
-                    folder.join("classes").join(&digest_of(file.as_encoded_bytes())[..16]);
-                compile(&function.file, &classes).map_err(|error| refuse(error.to_string()))?;
                 let flags = format!(
                     "-XX:+UseSerialGC -XX:-TieredCompilation -XX:-UsePerfData -Xmx{}m -XX:ErrorFile=/dev/null \
                      -XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0 \
@@ -86,30 +95,30 @@ impl Launch {
         args.extend(rest.into_iter().chain([function.handler.clone().into()]));
         // A path that the sysroot lacks would be looked for on the host.
         if plan.sysroot.join(&program[1..]).symlink_metadata().is_err() {
-            return Err(refuse(format!(
+            return Err(format!(
                 "the sysroot has no {program}; `memento sysroot` can add its package"
-            )));
+            ));
         }
-        let launch = |heap: &Heap| {
-            let base = engine::options::Options {
-                args: args.clone(),
-                env: words("PATH=/usr/bin:/bin LANG=C.UTF-8 PYTHONHASHSEED=0"),
-                sysroot: Some(plan.sysroot.clone()),
-                memory: plan.platform.instance_memory,
-                timing: Some(plan.config.clone()),
-                ..Default::default()
-            };
-            let options = Options { base, heap: heap.clone(), ..study::options() };
-            let (elf, _) = first_program(program.as_ref(), &options)
-                .map_err(|error| refuse(error.to_string()))?;
-            let sources = sources(&function.file)
-                .map_err(|error| refuse(format!("cannot read its folder: {error}")))?;
-            let (event, timeout) = (function.event.clone(), plan.timeout);
-            let inputs = (&options.base, heap, &event, timeout, sources, digest_of(elf.bytes()));
-            let key = digest_of(format!("{inputs:?}"));
-            Ok(Self { program: program.into(), options, event, timeout, key })
+        let base = engine::options::Options {
+            args,
+            env: words("PATH=/usr/bin:/bin LANG=C.UTF-8 PYTHONHASHSEED=0"),
+            sysroot: Some(plan.sysroot.clone()),
+            memory: setup.instance_memory,
+            timing: Some(plan.config.clone()),
+            ..Default::default()
         };
-        plan.heaps.iter().map(|(_, heap)| launch(heap)).collect()
+        let heap = &plan.heaps[setup.heap_index].1;
+        let options = Options { base, heap: heap.clone(), ..study::options() };
+        let (elf, _) =
+            first_program(program.as_ref(), &options).map_err(|error| error.to_string())?;
+        let sources =
+            sources(&function.file).map_err(|error| format!("cannot read its folder: {error}"))?;
+        let (event, timeout) = (function.event.clone(), plan.timeout);
+        let key = digest_of(format!(
+            "{:?}",
+            (&options.base, heap, timeout, sources, digest_of(elf.bytes()))
+        ));
+        Ok(Self { program: program.into(), options, event, timeout, key })
     }
 }
 

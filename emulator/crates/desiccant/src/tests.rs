@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use super::chain::Chains;
 use super::instance::{Action, Instance, Step};
 use super::pages::PageSet;
 use super::platform::{Platform, Settings, Tally};
@@ -59,14 +60,17 @@ fn settings() -> Settings {
     Settings {
         memory: 100 * PAGE,
         instance_memory: 30 * PAGE,
+        reserve: true,
         cores: 1,
         warm_up: 0,
         desiccant,
-        handlers: 10,
+        instance_cpu: 1.0,
+        memory_error: 0.0,
     }
 }
 
-/// Each request is a millisecond and a function. Also gives the functions in the order of their reclaims.
+/// Each request is a millisecond and a function. Function 10 is a chain of handlers 10 and 11.
+/// Also gives the functions in the order of their reclaims.
 fn serve(
     settings: Settings,
     policy: Policy,
@@ -79,7 +83,8 @@ fn serve(
         Ok(Box::new(Fake { function, served: 0, pages, reclaimed: &reclaimed }))
     };
     let requests = requests.iter().map(|&(ms, function)| Ok(Request { at: ms * MS, function }));
-    (Platform::new(settings, policy).serve(&spawn, requests).unwrap(), reclaimed.take())
+    let chains = Chains::new([&[None; 10][..], &[Some(11), None]].concat()).unwrap();
+    (Platform::new(settings, policy, &chains).serve(&spawn, requests).unwrap(), reclaimed.take())
 }
 
 fn latencies(tally: &Tally) -> [u64; 3] {
@@ -189,4 +194,44 @@ fn requests_queue_for_cores_and_a_crash_costs_one_request() {
     let tally = serve(settings(), Policy::Vanilla, |_| 0, &[(0, 9), (200, 9), (400, 9)]).0;
     assert_eq!([tally.requests, tally.failed, tally.cold_starts], [3, 1, 2]);
     assert_eq!(Vec::from_iter(tally.failures), [((9, "crash".into()), 1)]);
+}
+
+#[test]
+fn an_instance_with_a_quarter_of_a_core_takes_four_times_as_long_beside_three_others() {
+    let quarter = Settings { instance_cpu: 0.25, memory: 1000 * PAGE, ..settings() };
+    // Four start cold at once, in 400 ms. The fifth waits for one of them, and takes 40 ms.
+    let tally = serve(quarter, Policy::Vanilla, |_| 0, &[(0, 0); 5]).0;
+    assert_eq!((tally.cold_starts, latencies(&tally)), (4, [400, 400, 440]));
+    assert_eq!(tally.serving, 410 * MS);
+
+    // Function 0 is ripe at 1,400 ms, while a cold start leaves it three quarters of the core. By
+    // 1,420 it has had 15 of its 20 ms, and its request waits for the other 5 at its own share.
+    let desiccant = policy::Settings { threshold: 0.0, ..settings().desiccant };
+    let requests = [(0, 0), (1300, 1), (1420, 0)];
+    let tally = serve(Settings { desiccant, ..quarter }, Policy::Desiccant, |_| 0, &requests).0;
+    assert_eq!([latencies(&tally)[0], tally.reclaiming / MS], [20 + 40, 20]);
+}
+
+#[test]
+fn a_chain_is_one_request_with_an_instance_for_each_function() {
+    let two_cores = Settings { cores: 2, memory: 1000 * PAGE, ..settings() };
+    // An eager collection does not hold up the next function, if that has a core.
+    for policy in [Policy::Vanilla, Policy::Eager] {
+        let tally = serve(two_cores, policy, |_| 0, &[(0, 10), (1000, 10)]).0;
+        assert_eq!([tally.requests, tally.invocations, tally.cold_starts], [2, 4, 2]);
+        assert_eq!(latencies(&tally), [20, 20, 200]);
+    }
+    // On one core, a request that came at 50 ms goes before the second function, ready at 100.
+    let tally = serve(settings(), Policy::Vanilla, |_| 0, &[(0, 10), (50, 0)]).0;
+    assert_eq!(latencies(&tally), [150, 150, 300]);
+}
+
+#[test]
+fn without_reservations_the_memory_bounds_only_the_frozen() {
+    let cache = Settings { reserve: false, cores: 5, ..settings() };
+    // All five run at once, and three of 30 pages stay. Function 0 is frozen first, and so is gone.
+    let requests = [(0, 0), (1, 1), (2, 2), (3, 3), (4, 4), (200, 2), (300, 0)];
+    let tally = serve(cache, Policy::Vanilla, |_| 0, &requests).0;
+    assert_eq!([tally.cold_starts, tally.evictions], [6, 3]);
+    assert_eq!(latencies(&tally), [10, 100, 100]);
 }

@@ -34,6 +34,7 @@ pub struct Traffic {
     pub skew: f64,
     pub functions: usize,
     pub invocations: u64,
+    /// The first of the plan's.
     pub seed: u64,
 }
 
@@ -58,15 +59,17 @@ impl Traffic {
         if self.traces.is_empty() {
             return Ok(Survey { invocations: self.invocations, ..Survey::default() });
         }
-        let survey = azure::survey(&self.traces, self.functions, self.random())?;
+        let survey =
+            azure::survey(&self.traces, self.functions, ChaCha8Rng::seed_from_u64(self.seed))?;
         Ok(Survey { invocations: survey.invocations.min(self.invocations), ..survey })
     }
 
     /// The times between them are divided by `scale`.
-    pub fn requests(&self, scale: f64) -> Result<Requests, Error> {
+    pub fn requests(&self, scale: f64, seed: u64) -> Result<Requests, Error> {
+        let random = ChaCha8Rng::seed_from_u64(seed);
         let all = match &self.traces[..] {
-            [] => self.synthetic(self.random()),
-            paths => azure::requests(paths, self.functions, self.random())?,
+            [] => self.synthetic(random),
+            paths => azure::requests(paths, self.functions, random)?,
         };
         let scaled = move |request: Request| match (request.at as f64 / scale) as u64 {
             at @ ..MAX_NANOS => Ok(Request { at, ..request }),
@@ -77,10 +80,6 @@ impl Traffic {
         Ok(Box::new(
             all.take(self.invocations as usize).map(move |request| request.and_then(scaled)),
         ))
-    }
-
-    fn random(&self) -> ChaCha8Rng {
-        ChaCha8Rng::seed_from_u64(self.seed)
     }
 
     fn synthetic(&self, mut random: ChaCha8Rng) -> Requests {

@@ -137,6 +137,14 @@ impl Container {
         (mapped.private.len() as u64 * PAGE_SIZE, mapped.files)
     }
 
+    /// Gives `visit` the address and the frame of each of its own pages, but for a hardware
+    /// allocator's, and whether that has been touched since the last call. This takes no time.
+    pub fn scan_accessed(&mut self, mut visit: impl FnMut(u64, u64, bool)) {
+        self.for_each_space(|mm| {
+            mm.scan_accessed(&mut |address, frame, is_touched| visit(address, frame.0, is_touched))
+        });
+    }
+
     /// Unmaps the clean pages that `is_chosen` picks by their files and numbers. That takes time.
     pub fn unmap(&mut self, is_chosen: &dyn Fn(&str, u32) -> bool) {
         self.for_each_space(|mm| mm.unmap_clean(is_chosen));

@@ -67,6 +67,14 @@ impl PageTable {
         (pte != EMPTY).then(|| if is_huge(pte) { part_of(pte, address % HUGE_PAGE) } else { pte })
     }
 
+    /// Clears the accessed bit of the leaf for `address`, at no cost to the guest.
+    pub fn forget_access(self, ram: &mut Ram, address: u64) {
+        let found = sv39::find_leaf(self.root, VirtAddr(address), |slot| Ok(read(ram, slot).0));
+        if let Ok(Some(leaf)) = found {
+            write(ram, leaf.slot, Pte(leaf.pte.0 & !Pte::A));
+        }
+    }
+
     /// Enters a leaf, with any tables that it needs. A huge one must not take the place of a table.
     pub fn set(
         self,

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use machine::memory::sv39::Pte;
 use rustc_hash::FxHashSet;
 
 use super::huge::frames_of;
@@ -55,6 +56,26 @@ impl Mm<'_> {
                 None => _ = mapped.files.insert(path.into(), [number].into()),
             },
         });
+    }
+
+    /// Gives `visit` the address and the frame of each page that a kernel could swap out, and
+    /// whether it has been touched since the last call.
+    pub fn scan_accessed(&mut self, visit: &mut dyn FnMut(u64, PhysAddr, bool)) {
+        let mut private = Vec::new();
+        self.visit_pages(|address, frame, file| {
+            private.extend(file.is_none().then_some((address, frame)))
+        });
+        let (table, ram) = (self.memory.spaces[self.id].table, &mut self.machine.bus.ram);
+        for same in private.chunk_by(|a, b| a.0 == b.0) {
+            let address = same[0].0;
+            let Some(leaf) = table.get(ram, address) else { continue };
+            for (page, &(_, frame)) in (address..).step_by(PAGE_SIZE as usize).zip(same) {
+                visit(page, frame, leaf.has(Pte::A));
+            }
+            table.forget_access(ram, address);
+        }
+        // The timing model has TLBs of its own, which notice nothing.
+        self.machine.harts.iter_mut().for_each(|hart| hart.tlb.flush());
     }
 
     /// Takes away the clean pages that `is_chosen` picks, as a `madvise` for each run of them would.

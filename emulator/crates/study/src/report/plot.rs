@@ -4,6 +4,12 @@ use maud::{Markup, html};
 
 use super::chart::colour;
 
+/// Of a file, and the plot's own edges in it. The room at the right is for names.
+const SIZE: [f64; 2] = [760.0, 340.0];
+const ACROSS: [f64; 2] = [70.0, 640.0];
+const UP: [f64; 2] = [305.0, 35.0];
+const INKS: [&str; 3] = ["#0072b2", "#e69f00", "#009e73"];
+
 /// Curves over two axes that start at 0.
 pub struct Plot {
     pub title: String,
@@ -28,6 +34,31 @@ pub fn together(plots: &[Plot]) -> Markup {
 impl Plot {
     fn points(&self) -> impl Iterator<Item = &(f64, f64)> {
         self.curves.iter().flat_map(|curve| &curve.points)
+    }
+
+    /// As a file of its own, with a mark at each point. It suits curves of few points.
+    pub fn to_svg(&self) -> String {
+        let most =
+            |of: fn(&(f64, f64)) -> f64| self.points().map(of).fold(f64::MIN_POSITIVE, f64::max);
+        let (width, height) = (most(|point| point.0), most(|point| point.1));
+        let place = |share: f64, [start, end]: [f64; 2]| (start + (end - start) * share).round();
+        let (x, y) = (|x: f64| place(x / width, ACROSS), |y: f64| place(y / height, UP));
+        let marks = html! {
+            text x=(ACROSS[0]) y="18" { (self.title) }
+            @for share in [0.0, 0.25, 0.5, 0.75, 1.0] {
+                @let (across, up) = (place(share, ACROSS), place(share, UP));
+                path d={ "M" (ACROSS[0]) " " (up) "H" (ACROSS[1]) "M" (across) " " (UP[0]) "V" (UP[1]) } stroke="#9aa3ae" opacity="0.3" {}
+                text x=(ACROSS[0] - 6.0) y=(up + 4.0) text-anchor="end" { ((self.spell_y)(share * height)) }
+                text x=(across) y=(UP[0] + 20.0) text-anchor="middle" { ((self.spell_x)(share * width)) }
+            }
+            @for ((line, curve), ink) in (1..).zip(&self.curves).zip(INKS.iter().cycle()) {
+                @let points = curve.points.iter().map(|point| format!("{},{} ", x(point.0), y(point.1)));
+                polyline points=(String::from_iter(points)) fill="none" stroke=(ink) stroke-width="2" {}
+                @for point in &curve.points { circle cx=(x(point.0)) cy=(y(point.1)) r="3" fill=(ink) {} }
+                text x=(ACROSS[1] + 16.0) y=(UP[1] + 18.0 * f64::from(line)) fill=(ink) { (curve.name) }
+            }
+        };
+        super::picture(SIZE, marks)
     }
 
     fn render(&self, height: f64) -> Markup {
