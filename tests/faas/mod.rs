@@ -7,10 +7,14 @@ mod traffic;
 
 use std::fs;
 use std::path::Path;
+use std::time::Duration;
 
 use serde_json::Value;
 
 use crate::support::{Finish, Outcome, memento, root, scratch, sysroot};
+
+/// One plan may start a dozen instances of Node.js.
+const TIME_LIMIT: Duration = Duration::from_secs(900);
 
 /// A folder with copies of the example functions.
 struct Site(tempfile::TempDir);
@@ -35,7 +39,10 @@ impl Site {
     /// The plan gets a first line, which names the sysroot.
     fn run(&self, plan: &str) -> Outcome {
         self.write("plan.toml", format!("sysroot = {:?}\n{plan}", sysroot()));
-        memento().args(["faas", "plan.toml"]).current_dir(self.path()).finish()
+        memento()
+            .args(["faas", "plan.toml"])
+            .current_dir(self.path())
+            .finish_within(TIME_LIMIT, b"")
     }
 
     fn results(&self) -> Value {

@@ -42,6 +42,10 @@ fn a_chain_hands_its_answer_on_and_is_one_request() {
         assert_eq!([&run["requests"], &run["invocations"], &run["cold_starts"]], [3, 6, 2]);
         assert!((number(&run["p99"]) / (cold[0] + cold[1]) - 1.0).abs() < 0.01, "{run}");
     }
+    let outcome = site.run(&plan(100).replace("event = 100", "event = 'null'"));
+    assert!(
+        outcome.assert_code(1).stderr.contains("total failed while it was profiled with no event")
+    );
     let outcome = site.run(&plan(9000));
     assert!(
         outcome
@@ -64,11 +68,10 @@ fn a_share_of_a_core_stretches_work_but_not_sleep() {
         // Percentiles have four digits.
         assert!(whole >= 0.0 && (seventh - whole / 0.14).abs() < 2e5, "{whole} and {seventh}");
     }
+    // Each of the nine sleeps for 50 ms, which takes no core.
     let capacity = 4.0 * 9.0 / number(&whole["throughput"]) * 1e9;
-    assert!(
-        (number(&whole["cpu_busy"]) * capacity / number(&whole["serving_nanos"]) - 1.0).abs()
-            < 1e-6
-    );
+    let work = number(&whole["serving_nanos"]) - 9.0 * 50e6;
+    assert!((number(&whole["cpu_busy"]) * capacity / work - 1.0).abs() < 0.01, "{whole}");
 }
 
 #[test]
@@ -113,4 +116,11 @@ fn budgets_and_seeds_make_a_curve_and_swapping_costs_what_is_touched_again() {
     let reads = |key: &str| number(&single[key]) * 2.0 * number(&single["warm_nanos"]) / 1e6;
     let [oldest, least_recent] = ["swap_slowdown_oldest", "swap_slowdown_least_recent"].map(reads);
     assert!(oldest > least_recent + 16.0, "{single}");
+
+    site.run(
+        &(top.replace("['2GiB', '80MiB', '160MiB']", "'16MiB'\nreserve = false")
+            + &function("litter", "")),
+    )
+    .assert_code(0);
+    assert!(!folder.join("cold-starts-1.svg").exists());
 }

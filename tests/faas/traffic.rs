@@ -193,7 +193,7 @@ fn a_mistake_in_a_plan_is_reported_with_its_line() {
         ),
         (
             "[[function]]\nname = 'a'\nfile = 'fft.js'\nnext = 'table'",
-            "plan.toml:5: `table`: that function has an event of its own",
+            "plan.toml:9: this function's event is the answer of the one before it",
         ),
         (
             "[[function]]\nname = 'a'\nfile = 'fft.js'\nnext = 'a'",

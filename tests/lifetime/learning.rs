@@ -254,6 +254,9 @@ fn bad_profiles_and_damaged_models_are_refused() {
             run(&["--heap", "lifetime", "--model", at("m").to_str().unwrap()], &program).finish();
         outcome.assert_code(125).assert_message(&[cause]);
     }
+    let other =
+        run(&["--heap", "lifetime", "--set", "lifetime.base=7s", &model()], &program).finish();
+    assert!(other.assert_code(0).stderr.contains("lifetime.base has no effect"), "{other}");
     run(&[&model()], &program).finish().assert_code(2).assert_message(&["for the heap `lifetime`"]);
 }
 
@@ -267,9 +270,10 @@ fn a_model_an_oracle_and_a_profile_of_the_first_release_still_serve() {
     memento().arg("train").arg(profile).arg("--out").arg(&learned).finish().assert_code(0);
     for (option, file) in [("--model", model), ("--oracle", oracle), ("--model", learned)] {
         let stats = on_lifetime(&[option, file.to_str().unwrap()], &program, &[]).1;
-        // The C library keeps four objects. One holds the program's path, so an oracle may not know its size.
-        let unknown = count(&stats["lifetime"]["oracle_misses"]).min(1);
-        let expected = json!([200 + unknown, 0, 0, 0, 0, 0, 14 - unknown]);
-        assert_eq!(stats["lifetime"]["allocs_by_class"], expected, "{file:?}");
+        // The C library keeps a few objects too. They vary with the environment, so an oracle may not know them.
+        let [brief, kept] = [0, 6].map(|class| count(&stats["lifetime"]["allocs_by_class"][class]));
+        let (all, unknown) =
+            (count(&stats["lifetime"]["allocs"]), count(&stats["lifetime"]["oracle_misses"]));
+        assert!(brief == 200 + unknown && kept >= 10 && brief + kept == all, "{file:?}: {stats}");
     }
 }

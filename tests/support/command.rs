@@ -19,8 +19,12 @@ pub struct Outcome {
 }
 
 pub trait Finish {
-    /// Runs with `input` as standard input. A missing program or a hang fails the test.
-    fn finish_with_input(&mut self, input: &[u8]) -> Outcome;
+    /// Runs with `input` as standard input. A missing program fails the test, as does a hang past `limit`.
+    fn finish_within(&mut self, limit: Duration, input: &[u8]) -> Outcome;
+
+    fn finish_with_input(&mut self, input: &[u8]) -> Outcome {
+        self.finish_within(TIME_LIMIT, input)
+    }
 
     fn finish(&mut self) -> Outcome {
         self.finish_with_input(b"")
@@ -28,7 +32,7 @@ pub trait Finish {
 }
 
 impl Finish for Command {
-    fn finish_with_input(&mut self, input: &[u8]) -> Outcome {
+    fn finish_within(&mut self, limit: Duration, input: &[u8]) -> Outcome {
         let command = format!("{self:?}");
         // Files, unlike pipes, never fill up, so nobody has to drain them meanwhile.
         let [mut stdin, stdout, stderr] = [(); 3].map(|()| tempfile::tempfile().unwrap());
@@ -41,10 +45,10 @@ impl Finish for Command {
             if let Some(status) = child.try_wait().unwrap() {
                 break status;
             }
-            if start.elapsed() > TIME_LIMIT {
+            if start.elapsed() > limit {
                 child.kill().unwrap();
                 child.wait().unwrap();
-                panic!("{command} still ran after {TIME_LIMIT:?}");
+                panic!("{command} still ran after {limit:?}");
             }
             std::thread::sleep(Duration::from_millis(3));
         };

@@ -46,10 +46,13 @@ fn faas(arguments: &Arguments) -> Result<u8, Error> {
     })?;
     let study = Study::new(&plan, survey, &measured, runs);
     let (report, curves) = (study.report(), study.curves());
-    let names =
-        Vec::from_iter((1..=curves.len()).map(|number| format!("cold-starts-{number}.svg")));
+    let name = |number: usize| format!("cold-starts-{number}.svg");
+    let names = Vec::from_iter((1..=curves.len()).map(name));
     let mut files = vec![("results.json", study.to_json()?.into())];
     files.extend(names.iter().zip(curves).map(|(name, plot)| (&**name, plot.to_svg().into())));
     folder.publish(&report, files)?;
+    // The curves of an earlier plan would pass for this one's.
+    let mut stale = (names.len() + 1..).map(name).map(|name| folder.path.join(name));
+    stale.all(|path| std::fs::remove_file(path).is_ok());
     Ok(study.has_failures().into())
 }

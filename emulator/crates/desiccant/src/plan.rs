@@ -141,12 +141,17 @@ impl Plan {
             top.list("instance_memory", &["256MiB"], size(32 << 20..=64 << 30))?;
         let largest = instance_memories.iter().copied().max().unwrap_or_default();
         let (usual, usual_memory) = (policy::Settings::default(), largest.max(2 << 30).to_string());
-        let memories = top.list("memory", &[&usual_memory], size(largest..=1 << 44))?;
+        let reserve = top.or("reserve", true, str::parse)?;
+        let memories = top.list("memory", &[&usual_memory], |text| match reserve {
+            true => size(largest..=1 << 44)(text)
+                .map_err(|problem| problem + ", to hold instance_memory"),
+            false => size(1 << 20..=1 << 44)(text),
+        })?;
         let seeds = traffic.list("seed", &["0"], whole(0..=u64::MAX))?;
         let platform = platform::Settings {
             memory: memories[0],
             instance_memory: instance_memories[0],
-            reserve: top.or("reserve", true, str::parse)?,
+            reserve,
             cores: top.or("cores", 4, whole(1..=1024))? as usize,
             instance_cpu: top.or("instance_cpu", 1.0, number(0.01..=1.0))?,
             memory_error: 0.0,
@@ -226,14 +231,23 @@ impl Plan {
 }
 
 fn chains(functions: &[(String, Keys)]) -> Result<Chains, Error> {
-    let find = |name: &str| match functions.iter().position(|(own, _)| own == name) {
-        Some(index) if functions[index].1.item("event").is_none() => Ok(Some(index)),
-        Some(_) => Err("that function has an event of its own, in place of this one's answer"),
-        None => Err("the plan has no function of that name"),
+    let find = |name: &str| {
+        let index = functions.iter().position(|(own, _)| own == name);
+        index.map(Some).ok_or("the plan has no function of that name")
     };
     let next = functions.iter().map(|(_, keys)| keys.or("next", None, find));
-    Chains::new(next.collect::<Result<_, _>>()?)
-        .map_err(|(index, problem)| functions[index].1.error("next", problem))
+    let chains = Chains::new(next.collect::<Result<_, _>>()?)
+        .map_err(|(index, problem)| functions[index].1.error("next", problem))?;
+    let later = chains.all().flat_map(|chain| chain.into_iter().skip(1));
+    let with_event =
+        later.map(|index| &functions[index].1).find(|keys| keys.item("event").is_some());
+    match with_event {
+        Some(keys) => Err(keys.error(
+            "event",
+            "this function's event is the answer of the one before it in its chain",
+        )),
+        None => Ok(chains),
+    }
 }
 
 fn function(name: String, keys: &Keys) -> Result<Function, Error> {

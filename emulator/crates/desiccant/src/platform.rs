@@ -51,6 +51,8 @@ pub struct Tally {
     pub latencies: Latencies,
     pub elapsed: u64,
     pub serving: u64,
+    /// What instances slept, of `serving` and of eager collections.
+    pub sleeping: u64,
     /// What instances spent running, at their share of a core.
     pub running: u128,
     /// What requests spent in the queue, for a core or for memory.
@@ -328,6 +330,7 @@ impl<'a> Platform<'a> {
         self.note(slot);
         let Tally { serving, reclaiming, .. } = &mut self.tally;
         *if action == Action::Collect { reclaiming } else { serving } += weight * slot.last.nanos;
+        self.tally.sleeping += weight * slot.last.idle_nanos.min(slot.last.nanos);
         slot.last.nanos + self.throttled(slot.last.nanos.saturating_sub(slot.last.idle_nanos))
     }
 

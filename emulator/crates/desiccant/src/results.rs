@@ -184,7 +184,7 @@ impl<'a> Case<'a> {
             reclaimed_bytes: tally.reclaimed_bytes,
             serving_nanos: tally.serving,
             reclaiming_nanos: tally.reclaiming,
-            cpu_busy: of_cores(tally.serving + tally.reclaiming),
+            cpu_busy: of_cores(tally.serving + tally.reclaiming - tally.sleeping),
             cpu_reclaiming: of_cores(tally.reclaiming),
             mean_queueing_nanos: per_invocation(tally.queueing),
             mean_running_nanos: per_invocation(tally.running),

@@ -63,13 +63,14 @@ impl<'a> Single<'a> {
             let nearest = profile.nearest(served, |segment| is_good(&segment.reclaim))?;
             ratio(step.private, nearest.reclaim.private)
         };
-        let ratios = || (1..).zip(&profile.vanilla).filter(|_| end.is_some()).filter_map(garbage);
+        let ratios =
+            || (1..).zip(&profile.vanilla).filter(|_| last.and(end).is_some()).filter_map(garbage);
         let pace = |steps: &[&Step]| {
             mean(steps.iter().map(|step| step.nanos as f64)).filter(|_| steps.iter().all(is_good))
         };
         let warm = pace(&profile.vanilla[profile.vanilla.len().saturating_sub(WINDOW)..]);
         // A hardware allocator's pages are in a table of its own, which the kernel does not scan.
-        let reads = tracks[0].swap.filter(|_| setup.heap == "system");
+        let reads = tracks[0].swap.filter(|_| setup.heap == "system" && last.is_some());
         let swapped = |reads: u64| {
             let window = profile.vanilla.get(count - swap_window(count)..)?;
             let nanos = window.iter().map(|step| step.nanos).sum();

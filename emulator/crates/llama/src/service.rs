@@ -41,7 +41,18 @@ impl Lifetime {
                 Predictor::None
             }
         };
-        Ok(Self { predictor, config: options.timing.clone().unwrap_or_default(), oracle_misses: 0 })
+        let own = Self {
+            predictor,
+            config: options.timing.clone().unwrap_or_default(),
+            oracle_misses: 0,
+        };
+        if base_nanos(&own.config).is_some_and(|base| base != own.base_nanos()) {
+            let base = show_time(own.base_nanos());
+            machine::warn!(
+                "lifetime.base has no effect, since the model or the oracle was made with {base}"
+            );
+        }
+        Ok(own)
     }
 
     fn model(&self) -> Result<&Model, Errno> {

@@ -1,6 +1,6 @@
 //! Cold starts as a curve over the platform's memory, with intervals over the traffic's seeds.
 
-use study::report::number::{percent, ratio};
+use study::report::number::ratio;
 use study::report::{Curve, Plot, Section, Table};
 
 use super::cells::{mean_percent, mean_times};
@@ -60,7 +60,9 @@ impl Study<'_> {
             Plot {
                 title: format!("{}, scale {}", words.join(", "), points[0].scale),
                 spell_x: |bytes| format!("{:.0} MiB", bytes / f64::from(1 << 20)),
-                spell_y: |rate| percent(Some(rate)),
+                spell_y: |rate| {
+                    format!("{:.1$}%", 100.0 * rate, if rate > 0.0 && rate < 0.01 { 3 } else { 1 })
+                },
                 curves: self.plan.policies.iter().map(curve).collect(),
             }
         };
@@ -68,21 +70,24 @@ impl Study<'_> {
     }
 
     pub(super) fn budgets(&self) -> Section {
-        let rivals = [Policy::Vanilla, Policy::Eager];
-        let names = self.plan.policies.iter().map(|(name, _)| name.as_str());
-        let mut table =
-            Table::new([""].into_iter().chain(names).chain(["Fewer than vanilla", "than eager"]));
+        let has = |policy| self.plan.policies.iter().any(|own| own.1 == policy);
+        let mut rivals = vec![Policy::Vanilla, Policy::Eager];
+        rivals.retain(|&rival| has(rival) && has(Policy::Desiccant));
+        let names = self.plan.policies.iter().map(|(name, _)| name.clone());
+        let fewer = rivals.iter().map(|rival| format!("Fewer than {}", rival.name()));
+        let mut table = Table::new([String::new()].into_iter().chain(names).chain(fewer));
         for point in self.points().filter(|_| self.plan.memories.len() * self.plan.seeds.len() > 1)
         {
             let rates =
                 self.plan.policies.iter().map(|&(_, own)| mean_percent(self.rates(point, own)));
             let fewer = rivals
-                .map(|rival| mean_times(self.gains(point, rival, |run| Some(run.cold_starts))));
+                .iter()
+                .map(|&rival| mean_times(self.gains(point, rival, |run| Some(run.cold_starts))));
             let name = Some(self.budget_words(point).join(", ")).filter(|name| !name.is_empty());
             table.row(name.unwrap_or("all seeds".into()), rates.chain(fewer));
         }
         let note = "The share of invocations that start cold, and how many times fewer Desiccant has. Each is a mean over the \
-            traffic's seeds, with the reach of its 95% interval. The other tables show the first seed.";
+            traffic's seeds, with the reach of its 95% interval.";
         Section { plots: self.curves(), ..Section::new("Cold starts by budget", note, table) }
     }
 }

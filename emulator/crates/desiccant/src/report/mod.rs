@@ -28,10 +28,14 @@ impl Study<'_> {
         let mut ends = vec![memories.clone().min(), memories.max()];
         ends.dedup();
         let memory = Vec::from_iter(ends.into_iter().map(memory)).join(" to ");
+        let mut headline = format!("{requests} requests on {cores} cores and {memory}.");
+        if let [first, _, ..] = self.plan.seeds[..] {
+            headline += &format!(" The tables of single runs show seed {first}.");
+        }
         Report {
             title: "memento faas".into(),
             subject: self.plan.name.clone(),
-            headlines: vec![format!("{requests} requests on {cores} cores and {memory}.").into()],
+            headlines: vec![headline.into()],
             closing: vec![CHECKED_AGAINST.into()],
             warnings: self.warnings(),
             sections,
@@ -68,12 +72,24 @@ impl Study<'_> {
         [self.setup_words(single.setup), vec![single.function.into()]].concat().join(", ")
     }
 
+    fn lacks_event(&self, single: &Single) -> bool {
+        let alike = self.functions.iter().filter(|own| own.setup == single.setup);
+        self.plan.functions.iter().zip(alike).any(|(function, before)| {
+            function.next.as_deref() == Some(single.function) && before.cold_nanos.is_none()
+        })
+    }
+
     fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         for single in &self.functions {
             let (title, count) = (self.title(single), single.changed_answers);
             if let Some(cause) = single.failure {
-                warnings.push(format!("{title} failed while it was profiled: {cause}"));
+                let excuse = if self.lacks_event(single) {
+                    " with no event, since the function before it failed"
+                } else {
+                    ""
+                };
+                warnings.push(format!("{title} failed while it was profiled{excuse}: {cause}"));
             }
             if count > 0 {
                 warnings.push(format!("{title}: {count} answers differ after a collection; does it keep state, or read a clock?"));
@@ -105,7 +121,7 @@ impl Study<'_> {
             let (name, wait) = (self.name(run), milliseconds(run.mean_queueing_nanos));
             warnings.push(format!(
                 "{name} is overloaded: a request waits {wait} on average for a core or for memory, so its \
-                 latencies are those of the queue; lower traffic.scale, or add cores or memory"
+                 latencies are those of the queue; lower traffic.rate or traffic.scale, or add cores or memory"
             ));
         }
         let (count, compiles) =

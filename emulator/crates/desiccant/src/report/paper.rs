@@ -48,7 +48,7 @@ impl Study<'_> {
             average("less memory than eager", eager, |chain| {
                 over_reclaimed(chain, |own| own.eager_uss)
             });
-            average("highest frozen-garbage ratio", garbage, |chain| {
+            average("mean of the highest frozen-garbage ratios", garbage, |chain| {
                 mean(chain.iter().filter_map(|own| own.max_ratio))
             });
         }

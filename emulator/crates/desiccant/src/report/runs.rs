@@ -15,7 +15,7 @@ impl Run<'_> {
     }
 
     fn reclaiming_share(&self) -> Option<f64> {
-        ratio(self.reclaiming_nanos, self.serving_nanos + self.reclaiming_nanos)
+        Some(self.cpu_reclaiming? / self.cpu_busy.filter(|&busy| busy > 0.0)?)
     }
 }
 
@@ -41,7 +41,7 @@ impl Study<'_> {
         }));
         let chart = Chart { title: "Invocations that start cold".into(), legend: Vec::new(), bars };
         let table = tabulate(&self.shown(), |run| self.name(run), columns);
-        let note = "A latency runs from the arrival to the answer, in simulated time. The median has a 95% interval, \
+        let note = "The rate is among invocations, of which a chain makes several. A latency runs from the arrival to the answer, in simulated time. The median has a 95% interval, \
             which is wide if it lies between the quick invocations and the slow.";
         Section { charts: vec![chart], ..Section::new("Requests", note, table) }
     }
