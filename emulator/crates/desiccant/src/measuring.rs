@@ -106,7 +106,9 @@ fn answer(plan: &Plan, function: usize, measured: &[Measured]) -> Result<String,
             "{}its answer is the next function's event, which can have at most 32 KiB",
             plan.functions[function].place
         ))),
-        answer => Ok(answer.clone().unwrap_or("null".into())),
+        // Java would take a carriage return for the end of the request.
+        Some(answer) => Ok(answer.replace('\r', " ")),
+        None => Ok("null".into()),
     }
 }
 

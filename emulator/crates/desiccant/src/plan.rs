@@ -22,7 +22,7 @@ const VERSION: &str = "1";
 pub const MAX_EVENT: usize = 32 << 10;
 /// Of a profile, as in the paper.
 pub const USUAL_INVOCATIONS: usize = 100;
-const MAX_RUNS: usize = 100_000;
+const MAX_RUNS: usize = 10_000;
 
 const TOP: &[&str] = &[
     "version",
@@ -217,7 +217,7 @@ impl Plan {
         let Self { memories, scales, seeds, policies, methods, .. } = &plan;
         let lists = [memories.len(), scales.len(), seeds.len(), policies.len(), methods.len()];
         if plan.setups().count() * lists.iter().product::<usize>() > MAX_RUNS {
-            return Err(top.error("memory", "the plan's lists make more than 100,000 runs"));
+            return Err(top.error("memory", "the plan's lists make more than 10,000 runs"));
         }
         Ok(plan)
     }

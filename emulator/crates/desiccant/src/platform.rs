@@ -169,18 +169,8 @@ impl<'a> Platform<'a> {
             memory.checked_div(self.reservation()).unwrap_or(u64::MAX).min(capacity / self.share())
                 as usize;
         loop {
-            let ready = |own: &Self, next: Option<Call>| {
-                own.handed_on
-                    .values()
-                    .next()
-                    .copied()
-                    .into_iter()
-                    .chain(next)
-                    .map(|call| call.ready)
-                    .min()
-            };
             while self.running.len() < at_once
-                && let Some(first) = ready(&self, next).filter(|&first| first <= self.now)
+                && let Some(first) = self.earliest(next).filter(|&first| first <= self.now)
             {
                 if let Some(entry) = self.handed_on.first_entry().filter(|own| own.key().0 == first)
                 {
@@ -192,7 +182,7 @@ impl<'a> Platform<'a> {
                     next = requests.next().transpose()?;
                 }
             }
-            let waiting = ready(&self, next);
+            let waiting = self.earliest(next);
             if waiting.is_none() && self.running.is_empty() {
                 return Ok(self.tally);
             }
@@ -220,6 +210,11 @@ impl<'a> Platform<'a> {
                 }
             }
         }
+    }
+
+    /// When the first of the waiting calls is ready, among those of chains and the `next` request's.
+    fn earliest(&self, next: Option<Call>) -> Option<u64> {
+        self.handed_on.values().next().into_iter().chain(&next).map(|call| call.ready).min()
     }
 
     /// 1 once the warm-up is over.
