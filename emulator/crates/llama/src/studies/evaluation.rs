@@ -19,11 +19,7 @@ fn over_layouts(
     row: &Row,
     figure: impl Fn(&Counts, &Counts) -> Option<f64>,
 ) -> Option<(f64, Option<[f64; 2]>)> {
-    let of_layout = |layout| {
-        let [own, baseline] = [row.own, row.baseline].map(|run| run.stats_in(layout));
-        figure(row.scope().of(own?), row.scope().of(baseline?))
-    };
-    let values = Vec::from_iter((0..).map_while(of_layout));
+    let values = row.by_layout(figure);
     let mean = values.iter().sum::<f64>() / values.len() as f64;
     (!values.is_empty()).then(|| (mean, of_layouts(&values)))
 }

@@ -99,12 +99,9 @@ pub fn sections(rows: &[Row]) -> Vec<Section> {
 /// Each figure over the baseline's, with its interval and what the paper states.
 fn cells(row: &Row, columns: &[Column], stated: &[f64]) -> Vec<String> {
     let cell = |(index, (_, figure)): (usize, &Column)| {
-        let of = |layout| {
-            let [own, baseline] = [row.own, row.baseline]
-                .map(|run| Some(figure(row.scope().of(run.stats_in(layout)?))));
-            Some(own? / baseline?).filter(|ratio| ratio.is_normal())
-        };
-        let ratios = Vec::from_iter((0..).map_while(of));
+        let ratios = row.by_layout(|own, baseline| {
+            Some(figure(own) / figure(baseline)).filter(|ratio| ratio.is_normal())
+        });
         let paper =
             stated.get(index).map_or(String::new(), |&own| format!(" [{}]", times(Some(own))));
         let first = ratios.first().copied();

@@ -103,6 +103,15 @@ impl<'a> Row<'a> {
             .filter(|_| self.own.origin.agrees_with(&self.baseline.origin))
     }
 
+    /// A figure of its own counts and its baseline's, for each layout in turn that has one.
+    pub fn by_layout(&self, figure: impl Fn(&Counts, &Counts) -> Option<f64>) -> Vec<f64> {
+        let of_layout = |layout| {
+            let [own, baseline] = [self.own, self.baseline].map(|run| run.stats_in(layout));
+            figure(self.scope().of(own?), self.scope().of(baseline?))
+        };
+        (0..).map_while(of_layout).collect()
+    }
+
     pub fn speedup_in(&self, scope: Scope) -> Option<f64> {
         self.relative(scope, Counts::elapsed).filter(|&time| time > 0.0).map(f64::recip)
     }
